@@ -1,0 +1,14 @@
+"""The only names of components that the framework itself knows."""
+
+PROVIDER = "gpframe-emulator"
+"""The distribution whose components a bare name means first."""
+
+EMULATORS = ("gp",)
+"""`fit` takes the first of these that has every option it was given."""
+
+DESIGN = "maximin_lhs"
+
+DIAGNOSTICS = ("rmse", "srmse", "q2", "standardised_errors", "mahalanobis")
+
+RENDERER = "gpframe.report.html:save_html"
+"""Bound late, as a lazy plugin is, so that results can offer `save_html` from a lower layer."""

@@ -1,0 +1,18 @@
+"""Analyses: questions put to a fitted emulator."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpframe.core.results import Reportable
+
+if TYPE_CHECKING:
+    from gpframe.workflow.model import Model
+
+
+class Analysis(ABC):
+    """Define `run`."""
+
+    @abstractmethod
+    def run(self, model: "Model", rng: np.random.Generator) -> Reportable: ...

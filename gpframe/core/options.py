@@ -1,0 +1,153 @@
+"""Checking options against the annotated fields of an attrs class."""
+
+import numbers
+from collections import abc
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
+
+import attrs
+import cattrs
+import numpy as np
+
+from gpframe.core.errors import SpecError, suggest
+
+T = TypeVar("T")
+
+MAX_DEPTH = 20
+
+_MISMATCH = (ValueError, TypeError, OverflowError, AttributeError)
+_depth = ContextVar("depth", default=0)
+_folder = ContextVar("folder", default=Path())
+
+
+def build(cls: type[T], options: Mapping[str, object]) -> T:
+    """An instance of an attrs class. Any fault is a `SpecError` with the path to it."""
+    if _depth.get() >= MAX_DEPTH:
+        raise SpecError(f"Specs nest more than {MAX_DEPTH} deep. Flatten them.")
+    fields = {f.alias: f for f in attrs.fields(attrs.resolve_types(cls)) if f.init}  # type: ignore[type-var,arg-type]
+    for key in options:
+        if key not in fields:
+            raise SpecError(f"No such option. {suggest(key, fields)}", (str(key),))
+    for key, field in fields.items():
+        if key not in options and field.default is attrs.NOTHING:
+            raise SpecError("This option is required.", (key,))
+    with _setting(_depth, _depth.get() + 1):
+        values = {key: _option(key, value, fields[key].type) for key, value in options.items()}
+    try:
+        return cls(**values)
+    except SpecError:
+        raise
+    except (ValueError, TypeError) as error:  # attrs validators put their message first
+        raise SpecError(str(error.args[0] if error.args else error)) from error
+
+
+def relative_to(folder: Path) -> Any:
+    """A context in which options of type `Path` are taken relative to `folder`."""
+    return _setting(_folder, folder)
+
+
+def describe(annotation: Any) -> str:
+    """A type in the words of an error message."""
+    origin, args = get_origin(annotation), get_args(annotation)
+    if origin in (Union, UnionType):
+        return " or ".join(describe(arg) for arg in args if arg is not NoneType)
+    if origin is Literal:
+        return " or ".join(f'"{arg}"' for arg in args)
+    if origin in (tuple, list):
+        return "a list"
+    name = str(getattr(origin or annotation, "__name__", annotation)).lower()
+    return _WORDS.get(name, f"{'an' if name[0] in 'aeiou' else 'a'} {name}")
+
+
+_WORDS = {
+    "float": "a number",
+    "int": "a whole number",
+    "bool": "true or false",
+    "str": "text",
+    "callable": "a function",
+    "dict": "a mapping",
+}
+
+
+@contextmanager
+def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def _option(key: str, value: object, annotation: Any) -> object:
+    try:
+        return converter.structure(value, Any if annotation is None else annotation)
+    except SpecError as error:
+        raise error.under(key) from error.__cause__
+    except _MISMATCH:
+        raise SpecError(f"Expected {describe(annotation)}, not {value!r:.80}.", (key,)) from None
+
+
+def _only(accepts: Callable[[Any], bool], make: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:
+    """A hook that converts without guessing: cattrs alone would read "no" as True."""
+
+    def hook(value: Any, annotation: Any) -> Any:
+        if not accepts(value):
+            raise TypeError(annotation)
+        return make(value)
+
+    return hook
+
+
+def _instances_of(annotation: Any) -> Callable[[Any, Any], Any]:
+    return _only(lambda value: isinstance(value, get_origin(annotation) or annotation), lambda v: v)
+
+
+def _literal(value: Any, annotation: Any) -> Any:
+    return get_args(annotation)[get_args(annotation).index(value)]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value
+
+
+def _first_that_fits(value: object, union: Any) -> object:
+    specific = None
+    for annotation in get_args(union):
+        try:
+            return converter.structure(value, annotation)
+        except SpecError as error:
+            specific = specific or error
+        except _MISMATCH:
+            continue
+    raise specific or TypeError(union)
+
+
+def _sequence(value: Any, annotation: Any) -> tuple[object, ...]:
+    if isinstance(value, str | Mapping):
+        raise TypeError(annotation)
+    items, types = list(value), get_args(annotation)
+    types = types[:1] * len(items) if types[-1] is ... else types
+    return tuple(converter.structure(*pair) for pair in zip(items, types, strict=True))
+
+
+_origin: Callable[[Any], Any] = get_origin
+converter = cattrs.Converter(detailed_validation=False, structure_fallback_factory=_instances_of)
+converter.register_structure_hook(float, _only(_is_number, float))
+converter.register_structure_hook(int, _only(lambda v: _is_number(v) and v == int(v), int))
+converter.register_structure_hook(bool, _only(lambda v: isinstance(v, bool | np.bool_), bool))
+converter.register_structure_hook(str, _only(lambda v: isinstance(v, str), str))
+converter.register_structure_hook(NoneType, _only(lambda v: v is None, lambda v: v))
+converter.register_structure_hook(Path, lambda value, _: _folder.get() / value)
+_HOOKS: list[tuple[Callable[[Any], bool], Callable[[Any, Any], Any]]] = [
+    (lambda t: _origin(t) in (Union, UnionType), _first_that_fits),
+    (lambda t: _origin(t) is Literal, _literal),
+    (lambda t: _origin(t) is tuple, _sequence),
+    (lambda t: _origin(t) is abc.Callable, _only(callable, lambda v: v)),
+    (attrs.has, lambda value, cls: value if isinstance(value, cls) else build(cls, {**value})),
+]
+for _applies, _hook in _HOOKS:
+    converter.register_structure_hook_func(_applies, _hook)
