@@ -1,0 +1,130 @@
+"""Finding the modes of a target by damped Newton steps."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from gpframe.core.errors import DataError
+from gpframe.core.kinds.sampler import Target
+from gpframe.core.types import Array
+
+_RIVAL = 4.0  # log units: a mode of a coarser target this near the best is followed up as well
+
+
+@attrs.frozen(eq=False)
+class Mode:
+    """A local maximum, and its log density."""
+
+    x: Array
+    height: float
+
+
+def find_modes(target: Target, starts: int, rng: np.random.Generator) -> list[Mode]:
+    """The distinct modes reached from several starts, highest first.
+
+    Where the target has a coarser form the starts are tried on that, and only the best followed.
+    """
+    if (coarser := target.coarser(rng)) is None:
+        points = list(target.starts(starts, rng))
+    else:
+        coarser.tolerance = max(coarser.tolerance, 0.3)
+        found = find_modes(coarser, starts, rng)
+        points = [mode.x for mode in found[:2] if mode.height > found[0].height - _RIVAL]
+    modes: list[Mode] = []
+    for point in points:
+        mode = maximise(target, point, known=modes)
+        if mode.height > -math.inf and not any(mode is other for other in modes):
+            modes.append(mode)
+    if not modes:
+        raise DataError(
+            "The density is zero at every start of the search. Check that the kernel is positive "
+            "definite for this many inputs, and that the prior allows moderate values."
+        )
+    if len(modes) > 1:
+        modes = [mode for mode in modes if not target.spurious(mode.x)] or modes
+    return sorted(modes, key=lambda mode: -mode.height)
+
+
+def maximise(target: Target, x: Array, *, known: Sequence[Mode] = (), steps: int = 100) -> Mode:
+    """Climb from x. A climb that heads into a `known` mode stops early and returns that."""
+    x = np.clip(x, target.low, target.high)
+    height, damping = target.log_density(x), 1.0
+    secants: list[tuple[Array, Array]] = []
+    previous: tuple[Array, Array] | None = None
+    for _ in range(steps if height > -math.inf else 0):
+        gradient = target.gradient(x)[1]
+        if previous is not None:
+            secants = [*secants[-3:], (x - previous[0], previous[1] - gradient)]
+        curvature = _corrected(target.curvature(x), secants, target.scale)
+        for attempt in range(8):
+            step = _step(target, x, gradient, curvature, damping)
+            promised = float(step @ (gradient - curvature @ step / 2))
+            if reached := _within(known, x + step, height + promised, curvature, target):
+                return reached
+            if promised < target.tolerance * (1 if damping <= 1 or attempt else 1 / damping):
+                return Mode(x + step if promised < 1e-9 else x, height)  # too small a gain to check
+            if (gain := target.log_density(x + step) - height) > 0:
+                break
+            damping = max(4 * damping, 0.5)
+        else:
+            break  # rounding noise in the density now outweighs what is left to gain
+        damping = max(damping * (0.3 if gain > 0.6 * promised else 1.5), 0.01)
+        previous = (x, gradient)
+        x, height = np.clip(x + step, target.low, target.high), height + gain
+    return Mode(x, height)
+
+
+def _step(target: Target, x: Array, gradient: Array, curvature: Array, damping: float) -> Array:
+    """A Newton step within the box, damped in proportion to each coordinate's own gradient.
+
+    That holds a flat coordinate to one stride without slowing the rest, and vanishes at the mode.
+    """
+    scale = target.scale
+    # In strides, with a margin so that rounding never carries x + step outside.
+    low = np.minimum((target.low - x) / scale + 1e-12, 0)
+    high = np.maximum((target.high - x) / scale - 1e-12, 0)
+    pull = gradient * scale
+    free = np.where(pull < 0, -low, high) > 1e-9
+    ridge = damping * (np.abs(pull) + 0.05 * np.abs(pull[free]).max(initial=0)) + 1e-9
+    matrix = curvature * np.outer(scale, scale) + np.diag(ridge)
+    reach = 1 / max(damping, 0.7)
+    low, high = np.maximum(low, -reach), np.minimum(high, reach)
+    step = np.zeros(len(x))
+    while free.any():  # hold each coordinate that overshoots at its limit, and solve for the rest
+        values, vectors = np.linalg.eigh(matrix[free][:, free])
+        move = np.zeros(len(x))
+        move[free] = vectors @ ((pull - matrix @ step)[free] @ vectors / (np.abs(values) + 1e-9))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            room = np.where(move == 0, np.inf, (np.where(move < 0, low, high) - step) / move)
+        step += min(room.min(), 1) * move
+        if room.min() >= 1:
+            break
+        free[room.argmin()] = False
+    return np.asarray(step * scale)
+
+
+def _corrected(curvature: Array, secants: Sequence[tuple[Array, Array]], scale: Array) -> Array:
+    """BFGS updates along the last few short steps, which mend what the curvature leaves out."""
+    for step, change in secants:
+        image = curvature @ step
+        modelled, observed = step @ image, step @ change
+        if np.abs(step / scale).max() < 0.5 and modelled > 0:
+            share = 1.0 if observed > 0.2 * modelled else 0.8 * modelled / (modelled - observed)
+            blend = share * change + (1 - share) * image  # Powell's damping keeps it definite
+            curvature = curvature - np.outer(image, image) / modelled
+            curvature += np.outer(blend, blend) / (step @ blend)
+    return curvature
+
+
+def _within(
+    known: Sequence[Mode], x: Array, height: float, curvature: Array, target: Target
+) -> Mode | None:
+    """The known mode, if any, that x is on the slope of."""
+    for mode in known:
+        gap = x - mode.x
+        near = gap @ curvature @ gap < 1 and np.abs(gap / target.scale).max() < 1
+        if near and height < mode.height + 0.1:
+            return mode
+    return None

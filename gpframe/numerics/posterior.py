@@ -1,0 +1,175 @@
+"""The posterior of a process's parameters, as a target for any sampler."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from gpframe.core.kinds.prior import Prior
+from gpframe.core.kinds.sampler import Target
+from gpframe.core.space import Space
+from gpframe.core.types import Array
+from gpframe.numerics.conditioned import Conditioned
+from gpframe.numerics.linalg import independent_columns
+from gpframe.numerics.process import Process
+
+# Common lengths, in units of √p, and nuggets from which searches start: the usual case, a rough
+# or noisy one, and a very smooth one. None is near the plateau at δ → 0, where searches stall.
+_STARTS = ((0.5, 1e-4), (0.2, 1e-2), (2.0, 1e-8))
+
+
+@attrs.define(eq=False, slots=False)
+class Posterior(Target):
+    """The marginal likelihood times the priors, over the coordinates of θ that are not `fixed`.
+
+    `prior` governs the lengths, and `nugget_prior` the nugget. Other coordinates keep the normal
+    prior of their `Parameter`. `guess` is a whole θ that replaces the usual starts.
+    """
+
+    process: Process
+    space: Space
+    prior: Prior
+    nugget_prior: Prior | None = None
+    fixed: Mapping[int, float] = attrs.field(factory=dict)
+    guess: Array | None = None
+    jacobian: bool = True
+
+    def __attrs_post_init__(self) -> None:
+        every = self.process.parameters
+        self.free = np.array([k for k in range(len(every)) if k not in self.fixed], dtype=int)
+        self._theta = np.array([self.fixed.get(k, p.start) for k, p in enumerate(every)])
+        self._parameters = free = [every[k] for k in self.free]
+        self._lengths = np.array([p.is_length for p in free], dtype=bool)
+        self._nugget = np.array([p.name == "nugget" for p in free], dtype=bool)
+        self._centre = self._theta[self.free]
+        self.names = tuple(
+            p.name if p.column is None else f"{p.name}[{self.space.columns[p.column]}]"
+            for p in free
+        )
+        self.low, self.high = np.array([p.low for p in free]), np.array([p.high for p in free])
+        self.scale = np.where(self._nugget, 4.0, 1.5)
+        self.start = self._start(*_STARTS[0]) if self.guess is None else self.guess[self.free]
+        self.start = np.clip(self.start, self.low, self.high)
+        self.tolerance = 1e-10 if len(self.process.sites.X) <= 50 else 1e-2
+        self._last: tuple[bytes, Conditioned, tuple[Array, Array] | None] | None = None
+        if not all(prior.proper for prior, _ in self._terms):
+            self.improper = (
+                "The likelihood levels off at very short and very long lengths, so under an "
+                'improper prior the posterior is improper too. Use prior="bounded".'
+            )
+
+    def theta(self, x: Array) -> Array:
+        """The whole of θ, for one point or several."""
+        if not self.fixed:
+            return x
+        theta = np.tile(self._theta, (*x.shape[:-1], 1))
+        theta[..., self.free] = x
+        return theta
+
+    def log_density(self, x: Array) -> float:
+        if (x < self.low).any() or (x > self.high).any():
+            return -math.inf
+        try:
+            value = self._condition(x).log_likelihood() + self.log_prior(x)
+        except np.linalg.LinAlgError:
+            return -math.inf
+        return -math.inf if math.isnan(value) else value
+
+    def log_prior(self, x: Array) -> float:
+        value = 0.0
+        for prior, index in self._terms:
+            value += prior.log_density(np.exp(x[index]))
+        slope, precision = self._gaussian
+        return float(value + (x - self._centre) @ (slope - precision / 2 * (x - self._centre)))
+
+    def prior_derivatives(self, x: Array) -> tuple[Array, Array]:
+        """The gradient and Hessian of `log_prior`."""
+        slope, precision = self._gaussian
+        gradient, hessian = slope - precision * (x - self._centre), np.diag(-precision)
+        for prior, index in self._terms:
+            first, second = prior.derivatives(np.exp(x[index]))
+            gradient[index] += first
+            hessian[index[:, None], index] += second
+        return gradient, hessian
+
+    def gradient(self, x: Array) -> tuple[float, Array]:
+        if (value := self.log_density(x)) == -math.inf:
+            return value, np.zeros(len(x))
+        return value, self._derivatives(x)[0][self.free] + self.prior_derivatives(x)[0]
+
+    def curvature(self, x: Array) -> Array:
+        information = self._derivatives(x)[1][self.free[:, None], self.free]
+        return np.asarray(information - self.prior_derivatives(x)[1])
+
+    def starts(self, count: int, rng: np.random.Generator) -> Array:
+        if self.guess is not None:
+            return self.start[None]
+        points = [self._start(*start) for start in _STARTS[:count]]
+        for _ in range(count - len(points)):
+            points.append(points[0] + self.scale * rng.uniform(-1, 1, len(self.scale)))
+        return np.asarray(np.clip(points, self.low, self.high))
+
+    def objective(self) -> "Posterior":
+        return attrs.evolve(self, jacobian=False) if self.jacobian else self
+
+    def coarser(self, rng: np.random.Generator) -> "Posterior | None":
+        n, q = len(self.process.sites.X), self.process.H.shape[1]
+        count = n * 2 // 5
+        if self.guess is not None or count < max(75, 4 * len(self.free) + q):
+            return None
+        process = self.process.subsample(count, rng)
+        if len(independent_columns(process.H)) < q or process.exact:
+            return None
+        return attrs.evolve(self, process=process)
+
+    def spurious(self, x: Array) -> bool:
+        # At vast lengths σ² grows until the jitter stands in for a nugget that was ruled out.
+        if self.process.nugget != 0 or self.process.noise is not None:
+            return False
+        at = self._condition(x)
+        return bool(
+            np.any(at.jitter * np.abs(at.a).max(axis=0) > 1e-3 * self.process.y.std(axis=0))
+        )
+
+    def _start(self, length: float, nugget: float) -> Array:
+        x = np.where(self._lengths, np.log(length * self.process.X.shape[1] ** 0.5), self._centre)
+        return np.asarray(np.where(self._nugget, np.log(nugget), x))
+
+    @cached_property
+    def _terms(self) -> Sequence[tuple[Prior, Array]]:
+        """Each prior, bound to this process, with the coordinates that it governs."""
+        shared = self.nugget_prior is None and self.prior.joint and self._lengths.any()
+        masks = [
+            (self.prior, self._lengths | (self._nugget & shared)),
+            (self.nugget_prior, self._nugget),
+        ]
+        return [
+            (prior.bind(self.process, self.free[mask], self._theta, self.space), mask.nonzero()[0])
+            for prior, mask in masks
+            if prior is not None and mask.any()
+        ]
+
+    @cached_property
+    def _gaussian(self) -> tuple[Array, Array]:
+        """The slope of the Jacobian, and the precision of coordinates that no prior governs."""
+        slope = np.zeros(len(self.free))
+        precision = np.array([p.sd**-2 for p in self._parameters])
+        for prior, index in self._terms:
+            precision[index] = 0
+            slope[index] = self.jacobian * prior.log_jacobian(len(index))
+        return slope, precision
+
+    def _condition(self, x: Array) -> Conditioned:
+        """An optimiser asks for derivatives where it last asked for the value, so keep that."""
+        if self._last is None or self._last[0] != x.tobytes():
+            self._last = None
+            self._last = (x.tobytes(), Conditioned(self.process, self.theta(x), keep=True), None)
+        return self._last[1]
+
+    def _derivatives(self, x: Array) -> tuple[Array, Array]:
+        conditioned = self._condition(x)
+        derivatives = (self._last and self._last[2]) or conditioned.derivatives()
+        self._last = (x.tobytes(), conditioned, derivatives)
+        return derivatives

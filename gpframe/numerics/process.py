@@ -1,0 +1,109 @@
+"""A Gaussian process with a linear trend, and the runs that it is to explain."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from gpframe.core.kinds.kernel import Kernel, Parameter
+from gpframe.core.types import Array
+from gpframe.numerics.linalg import EPS
+
+
+@attrs.frozen(eq=False)
+class Sites:
+    """The distinct inputs, which are all that a factorisation needs.
+
+    `y` holds each site's mean output less the least-squares `trend`, (sites, outputs), and
+    `scatter` the sum of squares within sites. `index` gives the site of each run.
+    """
+
+    X: Array
+    H: Array
+    y: Array
+    trend: Array
+    counts: Array
+    scatter: Array
+    index: Array
+
+
+@attrs.frozen(eq=False, slots=False)
+class Process:
+    """y ~ N(Hβ, σ²A), where A = C + g I + diag(noise) / σ² and C comes from the kernel.
+
+    β is flat a priori. Several columns of y share A, each with a β and σ² of its own.
+
+    nugget: g, or None to make ln g a coordinate of θ.
+    variance: σ² if known. Otherwise σ² is integrated out, or with known `noise`, which breaks
+        conjugacy, it is the last coordinate of θ.
+    precision_prior: shape and rate of a gamma prior on 1/σ²; (0, 0) is p(σ²) ∝ 1/σ².
+    """
+
+    kernel: Kernel
+    X: Array
+    H: Array
+    y: Array
+    nugget: float | None = None
+    noise: Array | None = None
+    variance: float | None = None
+    precision_prior: tuple[float, float] = (0.0, 0.0)
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The coordinates of θ: the kernel's, then any nugget, then any σ²."""
+        parameters = list(self.kernel.parameters(self.X.shape[1]))
+        if self.nugget is None:
+            parameters.append(Parameter("nugget", np.log(1e-6), 8.0, -36.0, 7.0, np.exp))
+        if self.variance is None and self.noise is not None:
+            start = np.log(np.mean(self.sites.y**2) + 1e-6 * self.noise.mean() + 1e-300)
+            parameters.append(Parameter("sigma2", start, 10.0, start - 25, start + 25, np.exp))
+        return tuple(parameters)
+
+    @cached_property
+    def kernel_size(self) -> int:
+        return len(self.kernel.parameters(self.X.shape[1]))
+
+    @cached_property
+    def df(self) -> float:
+        """ν: the runs, less the basis functions, plus what the prior on σ² is worth."""
+        return float(len(self.y) - self.H.shape[1] + 2 * self.precision_prior[0])
+
+    @cached_property
+    def floor(self) -> float:
+        """The least jitter that outweighs the rounding errors in C."""
+        return 2 * len(self.sites.X) * EPS
+
+    @cached_property
+    def exact(self) -> bool:
+        """Whether the trend explains the outputs to the last digit."""
+        return not (self.sites.y.any() or self.sites.scatter.any())
+
+    @cached_property
+    def sites(self) -> Sites:
+        # Taking the trend out first keeps every digit of outputs that sit far from zero.
+        y = self.y.reshape(len(self.y), -1)
+        norms = np.linalg.norm(self.H, axis=0)
+        trend = np.linalg.lstsq(self.H / norms, y, rcond=None)[0] / norms[:, None]
+        rest = y - self.H @ trend
+        rest[:, np.abs(rest).max(axis=0) <= 1e-13 * np.abs(y).max(axis=0)] = 0
+        index = first = np.arange(len(y))
+        if self.noise is None and len(np.unique(self.X[:, 0])) < len(y):
+            _, first, index = np.unique(self.X, axis=0, return_index=True, return_inverse=True)
+            index = index.ravel()
+        counts = np.bincount(index)
+        means = np.zeros((len(first), y.shape[1]))
+        np.add.at(means, index, rest / counts[index, None])
+        scatter = ((rest - means[index]) ** 2).sum(axis=0)
+        return Sites(self.X[first], self.H[first], means, trend, counts, scatter, index)
+
+    @cached_property
+    def columns(self) -> Array:
+        """H and y side by side, laid out for LAPACK."""
+        return np.asfortranarray(np.hstack([self.sites.H, self.sites.y]))
+
+    def subsample(self, count: int, rng: np.random.Generator) -> "Process":
+        """The process at some of its sites."""
+        chosen = rng.choice(len(self.sites.X), count, replace=False)
+        runs = np.isin(self.sites.index, chosen)
+        noise = None if self.noise is None else self.noise[runs]
+        return attrs.evolve(self, X=self.X[runs], H=self.H[runs], y=self.y[runs], noise=noise)

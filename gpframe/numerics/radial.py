@@ -1,0 +1,182 @@
+"""Stationary kernels that are one function of distance."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from gpframe.core.kinds.kernel import STEP, Kernel, Parameter
+from gpframe.core.types import Array
+from gpframe.numerics.linalg import blocks, mirror, triangle
+
+
+@attrs.frozen(slots=False)
+class RadialKernel(Kernel):
+    """Define `profile`, the correlation at distance r after dividing each input by its length.
+
+    isotropic: one length for all the inputs, once they are scaled to [0, 1].
+    """
+
+    isotropic: bool = attrs.field(default=False, kw_only=True)
+
+    @abstractmethod
+    def profile(self, r: Array) -> Array:
+        """Elementwise, with 1 at r = 0."""
+
+    def decay(self, r: Array) -> Array:
+        """-profile′(r) / (r profile(r)), as a new array. Any finite value will do where r = 0."""
+        step = STEP * np.clip(r, 1e-2, 1)
+        near = np.maximum(r - step, r / 2)
+        drop = self.profile(near) - self.profile(r + step)
+        span = (r + step - near) * r * self.profile(r)
+        return np.asarray(np.divide(drop, span, out=np.zeros_like(r), where=np.abs(span) > 1e-290))
+
+    @property
+    def separable(self) -> bool:
+        """Whether to multiply one profile for each input instead."""
+        return False
+
+    def product(self, r: Array) -> Array:
+        """The product of profiles along the first axis."""
+        return np.asarray(self.profile(r).prod(axis=0))
+
+    def estimated(self) -> tuple[Parameter, ...]:
+        """Options to estimate with the lengths, each a parameter named after its field."""
+        return ()
+
+    @property
+    def stationary(self) -> bool:
+        return True
+
+    def parameters(self, p: int) -> tuple[Parameter, ...]:
+        columns = [None] if self.isotropic else range(p)
+        return (*map(Parameter.length, columns), *self.estimated())
+
+    def correlation(self, X1: Array, X2: Array, theta: Array) -> Array:
+        kernel, rates = self._at(theta)
+        Z1, Z2 = X1 * rates, X2 * rates
+        C = np.empty((len(X1), len(X2)))
+        for rows in blocks(len(X1), len(X2) * self._depth(X1)):
+            C[rows] = kernel._tile(Z1[rows], Z2)
+        return C
+
+    def matrix(self, X: Array, theta: Array) -> Array:
+        kernel, rates = self._at(theta)
+        Z = X * rates
+        if len(X) <= 48:
+            return kernel._tile(Z, Z)
+        C = np.empty((len(X), len(X)))
+        for rows in triangle(len(X), self._depth(X)):
+            C[rows, : rows.stop] = kernel._tile(Z[rows], Z[: rows.stop])
+        return mirror(C)
+
+    def slopes(self, X: Array, theta: Array, motions: Sequence[Array] = ()) -> Iterator[Array]:
+        kernel, rates = self._at(theta)
+        Z, C = X * rates, self.matrix(X, theta)
+        radial = None if self.separable else kernel.decay(cdist(Z, Z))
+
+        def along(velocity: Array) -> Iterator[Array]:
+            for z, v in zip(Z.T, velocity.T, strict=True):
+                gap = z[:, None] - z
+                decay = kernel.decay(np.abs(gap)) if radial is None else radial
+                yield C * decay * gap * (v - v[:, None])
+
+        yield from [sum(along(-Z), np.zeros_like(C))] if self.isotropic else along(-Z)
+        yield from self._option_slopes(X, theta)
+        for motion in motions:
+            yield from along(motion * rates)
+
+    def contract(
+        self, X: Array, theta: Array, C: Array, W: Array, a: Array, motions: Sequence[Array] = ()
+    ) -> tuple[Array, Array]:
+        # With Gᵏ = C ∘ decay ∘ (zₖ - zₖᵀ), a velocity v of column k has slope Gᵏ ∘ (vᵀ - v).
+        # A longer length is the velocity -z, so all the slopes need only a few products with G.
+        kernel, rates = self._at(theta)
+        Z = (X - X.mean(axis=0)) * rates
+        velocity = np.stack([-Z, *(motion * rates for motion in motions)]).transpose(2, 1, 0)
+        B = np.concatenate([np.ones_like(velocity[..., :1]), velocity], axis=2) * a[:, None]
+        weighted, GB = (kernel._by_column if self.separable else kernel._by_distance)(Z, C, W, B)
+        traces = -2 * np.einsum("kic,ki->ck", velocity, weighted)
+        images = (GB[..., 1:] - velocity * GB[..., :1]).transpose(2, 0, 1)
+        options = [(np.vdot(W, slope), slope @ a) for slope in self._option_slopes(X, theta)]
+
+        def ordered(moved: Array, own: list[Any]) -> Array:
+            lengths = moved[0].sum(axis=0, keepdims=True) if self.isotropic else moved[0]
+            return np.concatenate([lengths, *(item[None] for item in own), *moved[1:]])
+
+        return ordered(traces, [t for t, _ in options]), ordered(images, [v for _, v in options])
+
+    def gradient(self, X1: Array, X2: Array, theta: Array, a: Array) -> Array:
+        kernel, rates = self._at(theta)
+        Z1, Z2 = X1 * rates, X2 * rates
+        result = np.empty(X1.shape)
+        for rows in blocks(len(X1), X2.size):
+            gaps = _gaps(Z1[rows], Z2)
+            gaps *= kernel.decay(np.abs(gaps) if self.separable else cdist(Z1[rows], Z2))
+            result[rows] = np.einsum("kij,ij->ik", gaps, kernel._tile(Z1[rows], Z2) * a)
+        return -result * rates
+
+    def _by_distance(self, Z: Array, C: Array, W: Array, B: Array) -> tuple[Array, Array]:
+        """The row sums of W ∘ Gᵏ, and Gᵏ Bᵏ, when all the Gᵏ share one factor F."""
+        n, p = Z.shape
+        flat = np.concatenate([B, B * Z.T[..., None]]).transpose(1, 0, 2).reshape(n, -1)
+        moments = np.column_stack([np.ones(n), Z])
+        FB, FW = np.zeros_like(flat), np.zeros_like(moments)
+        for rows in triangle(n, 1):
+            before = slice(rows.stop)
+            F = self.decay(cdist(Z[rows], Z[before]))
+            F *= C[rows, before]
+            F[:, rows] /= 2  # the transposes below count this square a second time
+            FB[rows] += F @ flat[before]
+            FB[before] += F.T @ flat[rows]
+            F *= W[rows, before]
+            FW[rows] += F @ moments[before]
+            FW[before] += F.T @ moments[rows]
+        FB = FB.reshape(n, 2 * p, -1).transpose(1, 0, 2)
+        return (Z * FW[:, :1] - FW[:, 1:]).T, Z.T[..., None] * FB[:p] - FB[p:]
+
+    def _by_column(self, Z: Array, C: Array, W: Array, B: Array) -> tuple[Array, Array]:
+        """The same, when each Gᵏ has a factor of its own."""
+        weighted, GB = np.zeros(Z.T.shape), np.zeros(B.shape)
+        B = np.ascontiguousarray(B)
+        for rows in triangle(*Z.shape):
+            before = slice(rows.stop)
+            G, factor = _gaps(Z[rows], Z[before]), C[rows, before].copy()
+            factor[:, rows] /= 2
+            G *= self.decay(np.abs(G))
+            G *= factor
+            GB[:, rows] += G @ B[:, before]
+            GB[:, before] -= G.transpose(0, 2, 1) @ B[:, rows]
+            G *= W[rows, before]
+            weighted[:, rows] += G @ np.ones(G.shape[2])
+            weighted[:, before] -= np.ones(G.shape[1]) @ G
+        return weighted, GB
+
+    def _option_slopes(self, X: Array, theta: Array) -> Iterator[Array]:
+        for step in STEP * np.eye(len(theta))[len(theta) - len(self.estimated()) :]:
+            yield (self.matrix(X, theta + step) - self.matrix(X, theta - step)) / (2 * STEP)
+
+    def _at(self, theta: Array) -> "tuple[RadialKernel, Array]":
+        """This kernel with its estimated options filled in, and the reciprocal lengths."""
+        if not (estimated := self.estimated()):
+            return self, np.exp(-theta)
+        lengths, rest = np.split(theta, [len(theta) - len(estimated)])
+        options = {p.name: float(p.decode(x)) for p, x in zip(estimated, rest, strict=True)}
+        return attrs.evolve(self, **options), np.exp(-lengths)  # type: ignore[arg-type]
+
+    def _tile(self, Z1: Array, Z2: Array) -> Array:
+        if not self.separable:
+            return self.profile(cdist(Z1, Z2))
+        gaps = _gaps(Z1, Z2)
+        return self.product(np.abs(gaps, out=gaps))
+
+    def _depth(self, X: Array) -> int:
+        return int(X.shape[1]) if self.separable else 1
+
+
+def _gaps(Z1: Array, Z2: Array) -> Array:
+    """Differences, (columns, len(Z1), len(Z2)): for one tile, never a whole matrix."""
+    return np.asarray(np.subtract(Z1.T[:, :, None], Z2.T.copy()[:, None, :], order="C"))

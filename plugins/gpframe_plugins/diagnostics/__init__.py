@@ -1,0 +1,17 @@
+"""Measures of accuracy, and tests of an emulator's uncertainty."""
+
+from collections.abc import Iterator
+
+import gpframe
+
+
+@gpframe.hookimpl
+def gpframe_components() -> Iterator[gpframe.Component]:
+    for name, target in {
+        "rmse": "accuracy:RMSE",
+        "srmse": "accuracy:SRMSE",
+        "q2": "accuracy:Q2",
+        "standardised_errors": "errors:StandardisedErrors",
+        "mahalanobis": "mahalanobis:Mahalanobis",
+    }.items():
+        yield gpframe.Component("diagnostic", name, f"{__name__}.{target}")

@@ -1,0 +1,43 @@
+"""How far the predictive mean is from the truth: Al-Taweel (2018), section 3.4.2."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from gpframe import Array, Diagnostic, Holdout
+
+
+@attrs.frozen
+class RMSE(Diagnostic):
+    """Root mean squared error: √(Σ (y - m)² / n), in the output's units."""
+
+    vectorised: ClassVar[bool] = True
+
+    def statistic(self, holdout: Holdout) -> Array:
+        return np.asarray(np.sqrt((holdout.errors**2).mean(axis=-1)))
+
+
+@attrs.frozen
+class SRMSE(RMSE):
+    """Standardised error: RMSE / (max y - min y), over the training outputs."""
+
+    def statistic(self, holdout: Holdout) -> Array:
+        return _ratio(super().statistic(holdout), np.ptp(holdout.training_y))
+
+
+@attrs.frozen
+class Q2(Diagnostic):
+    """Predictivity: 1 - Σ (y - m)² / Σ (y - ȳ)², with ȳ the mean training output (3.4.5)."""
+
+    vectorised: ClassVar[bool] = True
+
+    def statistic(self, holdout: Holdout) -> Array:
+        naive = ((holdout.y - holdout.training_y.mean()) ** 2).sum(axis=-1)
+        return 1 - _ratio((holdout.errors**2).sum(axis=-1), naive)
+
+
+def _ratio(error: Array, baseline: Array) -> Array:
+    """No error is 0 even against a baseline of none."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(error == 0, 0.0, error / baseline)

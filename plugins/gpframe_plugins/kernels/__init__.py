@@ -1,0 +1,19 @@
+"""Correlation functions."""
+
+from collections.abc import Iterator
+
+import gpframe
+
+
+@gpframe.hookimpl
+def gpframe_components() -> Iterator[gpframe.Component]:
+    for name, target in {
+        "squared_exponential": "profiles:SquaredExponential",
+        "matern": "matern:Matern",
+        "power_exponential": "profiles:PowerExponential",
+        "rational_quadratic": "profiles:RationalQuadratic",
+        "spherical": "profiles:Spherical",
+        "sum": "combined:Sum",
+        "product": "combined:Product",
+    }.items():
+        yield gpframe.Component("kernel", name, f"{__name__}.{target}")

@@ -1,0 +1,103 @@
+"""Kernels made of other kernels."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from math import prod
+
+import attrs
+import numpy as np
+from scipy.special import softmax
+
+from gpframe import Array, Kernel, Parameter, create
+
+
+def _kernels(specs: Sequence[object]) -> tuple[Kernel, ...]:
+    return tuple(create("kernel", spec) for spec in specs)
+
+
+@attrs.frozen
+class _Combination(Kernel):
+    kernels: tuple[Kernel, ...] = attrs.field(
+        default=("squared_exponential", "matern"),
+        converter=_kernels,
+        validator=attrs.validators.min_len(1),
+    )
+
+    @abstractmethod
+    def _combine(self, parts: list[Array], own: Array) -> Array: ...
+
+    @abstractmethod
+    def _factors(self, parts: list[Array], own: Array) -> Sequence[Array]:
+        """The derivative of the combination with respect to each part."""
+
+    def _own_slopes(self, parts: list[Array], own: Array) -> Iterator[Array]:
+        yield from ()
+
+    @property
+    def stationary(self) -> bool:
+        return all(kernel.stationary for kernel in self.kernels)
+
+    def parameters(self, p: int) -> tuple[Parameter, ...]:
+        return tuple(
+            attrs.evolve(parameter, name=f"kernel{k}.{parameter.name}")
+            for k, kernel in enumerate(self.kernels, 1)
+            for parameter in kernel.parameters(p)
+        )
+
+    def correlation(self, X1: Array, X2: Array, theta: Array) -> Array:
+        pairs, own = self._split(X1, theta)
+        return self._combine([kernel.correlation(X1, X2, t) for kernel, t in pairs], own)
+
+    def slopes(self, X: Array, theta: Array, motions: Sequence[Array] = ()) -> Iterator[Array]:
+        pairs, own = self._split(X, theta)
+        parts = [kernel.matrix(X, t) for kernel, t in pairs]
+        factors = self._factors(parts, own)
+        streams = [kernel.slopes(X, t, motions) for kernel, t in pairs]
+        for factor, stream, (_, t) in zip(factors, streams, pairs, strict=True):
+            yield from (factor * next(stream) for _ in t)
+        yield from self._own_slopes(parts, own)
+        for moved in zip(*streams, strict=True):
+            yield np.asarray(sum(f * slope for f, slope in zip(factors, moved, strict=True)))
+
+    def _split(self, X: Array, theta: Array) -> tuple[list[tuple[Kernel, Array]], Array]:
+        """Each kernel with its share of θ, and the rest of θ."""
+        ends = np.cumsum([len(kernel.parameters(X.shape[1])) for kernel in self.kernels])
+        *shares, own = np.split(theta, ends)
+        return list(zip(self.kernels, shares, strict=True)), own
+
+
+@attrs.frozen
+class Sum(_Combination):
+    """Variation on several scales: Σ wₖ cₖ(x, x′), with estimated weights that sum to 1.
+
+    kernels: the cₖ. Each later weight is reported as its `weight_ratio` to the first.
+    """
+
+    def parameters(self, p: int) -> tuple[Parameter, ...]:
+        ratio = Parameter("weight_ratio", start=-2.0, sd=4.0, low=-25.0, high=25.0, decode=np.exp)
+        return (*super().parameters(p), *[ratio] * (len(self.kernels) - 1))
+
+    def _combine(self, parts: list[Array], own: Array) -> Array:
+        return np.asarray(sum(w * C for w, C in zip(self._factors(parts, own), parts, strict=True)))
+
+    def _factors(self, parts: list[Array], own: Array) -> Sequence[Array]:
+        return list(softmax([0.0, *own]))
+
+    def _own_slopes(self, parts: list[Array], own: Array) -> Iterator[Array]:
+        total = self._combine(parts, own)
+        for weight, C in zip(self._factors(parts, own)[1:], parts[1:], strict=True):
+            yield weight * (C - total)
+
+
+@attrs.frozen
+class Product(_Combination):
+    """As rough as its roughest factor: Π cₖ(x, x′).
+
+    kernels: the cₖ, each with lengths of its own.
+    """
+
+    def _combine(self, parts: list[Array], own: Array) -> Array:
+        return np.asarray(prod(parts))
+
+    def _factors(self, parts: list[Array], own: Array) -> Sequence[Array]:
+        return [np.asarray(prod(parts[:k] + parts[k + 1 :])) for k in range(len(parts))]

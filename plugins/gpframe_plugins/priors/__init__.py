@@ -1,0 +1,15 @@
+"""Priors on correlation lengths and the nugget."""
+
+from collections.abc import Iterator
+
+import gpframe
+
+
+@gpframe.hookimpl
+def gpframe_components() -> Iterator[gpframe.Component]:
+    for name, target in {
+        "flat": "flat:Flat",
+        "bounded": "bounded:Bounded",
+        "jointly_robust": "jointly_robust:JointlyRobust",
+    }.items():
+        yield gpframe.Component("prior", name, f"{__name__}.{target}")

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special
+
+import gpframe
+
+# Two points that differ by (0.3, 0.4) lengths, so that r = 0.5.
+X1, X2, THETA = np.array([[0.1, 0.1]]), np.array([[0.7, 0.3]]), np.log([2.0, 0.5])
+
+
+def bessel_form(nu, r):
+    s = np.sqrt(2 * nu) * r
+    return 2 ** (1 - nu) / special.gamma(nu) * s**nu * special.kv(nu, s)
+
+
+def value(spec, theta=THETA):
+    return gpframe.create("kernel", spec).correlation(X1, X2, theta).item()
+
+
+@pytest.mark.parametrize(
+    ("spec", "expected"),
+    [
+        ("squared_exponential", np.exp(-0.25)),
+        ({"name": "power_exponential", "power": 1}, np.exp(-0.7)),
+        ({"name": "power_exponential", "power": 1, "form": "radial"}, np.exp(-0.5)),
+        ({"name": "rational_quadratic", "alpha": 1}, 0.8),
+        ({"name": "spherical", "form": "radial"}, 0.3125),
+        ("spherical", 0.5635 * 0.432),
+        ("cauchy", 0.8),
+    ],
+)
+def test_value_by_hand(spec, expected):
+    assert value(spec) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("nu", [0.3, 0.5, 1, 1.5, 2.5, 3.5, 4, 17.3])
+def test_matern_is_the_bessel_form(nu):
+    assert_allclose(value({"name": "matern", "nu": nu, "form": "radial"}), bessel_form(nu, 0.5))
+    assert_allclose(
+        value({"name": "matern", "nu": nu}), bessel_form(nu, 0.3) * bessel_form(nu, 0.4)
+    )
+
+
+def test_matern_tends_to_a_gaussian():
+    assert value({"name": "matern", "nu": 2000}) == pytest.approx(np.exp(-0.125), rel=1e-3)
+
+
+def test_combinations():
+    kernels, theta = ["squared_exponential", "cauchy"], np.r_[THETA, THETA]
+    assert_allclose(value({"name": "product", "kernels": kernels}, theta), 0.8 * np.exp(-0.25))
+    total = value({"name": "sum", "kernels": kernels}, np.r_[theta, np.log(3)])
+    assert_allclose(total, 0.25 * np.exp(-0.25) + 0.75 * 0.8)
+
+
+def test_the_power_of_a_brownian_path_is_estimated_near_one():
+    x = np.linspace(0, 1, 300)
+    path = np.random.default_rng(0).standard_normal(300).cumsum()
+    kernel = {"name": "power_exponential", "power": "estimate"}
+    model = gpframe.fit(x, path, "gp", kernel=kernel, nugget=0)
+    assert model.parameters["power"] == pytest.approx(1, abs=0.2)
+
+
+def test_radial_spherical_is_refused_beyond_three_inputs():
+    with pytest.raises(gpframe.SpecError, match="up to three"):
+        gpframe.create("kernel", "spherical", form="radial").parameters(4)
