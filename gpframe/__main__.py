@@ -1,0 +1,3 @@
+from gpframe.cli import main
+
+main()

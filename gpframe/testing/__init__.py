@@ -1,0 +1,39 @@
+"""Conformance checks and hypothesis strategies, for built-in and third-party components alike.
+
+A check is a function `check_...` that takes an instance and raises `AssertionError`. Each lives
+in the module named after its kind. This package needs the `testing` extra.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from gpframe.core.registry import registry
+from gpframe.core.specs import create
+from gpframe.testing import strategies
+
+__all__ = ["check", "checks", "strategies"]
+
+
+def checks(kind: str) -> dict[str, Callable[[Any], None]]:
+    """The checks for a kind of component, by name."""
+    registry.offers(kind)  # rejects an unknown kind
+    names = [f"{__name__}.{name}" for name in ("component", kind)]
+    return {
+        name.removeprefix("check_"): function
+        for module in map(import_module, filter(find_spec, names))
+        for name, function in vars(module).items()
+        if name.startswith("check_")
+    }
+
+
+def check(kind: str, spec: object) -> None:
+    """Run every check for this kind on one component."""
+    component = create(kind, spec)
+    for name, function in checks(kind).items():
+        try:
+            function(component)
+        except AssertionError as error:
+            error.add_note(f"{component!r} fails the {kind} check {name!r}.")
+            raise

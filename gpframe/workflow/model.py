@@ -1,0 +1,170 @@
+"""Fitting, and the model that users hold."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpframe.core.distributions import Distribution
+from gpframe.core.errors import DataError, collect_warnings, listing, warn
+from gpframe.core.kinds.emulator import Fitted
+from gpframe.core.results import Reportable, Section
+from gpframe.core.runs import Runs
+from gpframe.core.types import Array, Seed
+from gpframe.numerics.linalg import threads_for
+from gpframe.workflow import saving
+from gpframe.workflow.chunked import in_chunks
+from gpframe.workflow.columns import Columns, encode
+from gpframe.workflow.prepare import check_shapes, noise_of, outputs_of, prepare
+from gpframe.workflow.recipe import Recipe
+from gpframe.workflow.summary import as_text, describe
+
+_FAR = 0.5  # of an input's training range, beyond either end
+
+
+@attrs.frozen(eq=False, repr=False)
+class Model(Reportable):
+    """A fitted emulator that speaks in the user's units. It never changes.
+
+    `warnings` is what the fit had to say. Plugins may use `runs` and `fitted`, which work in the
+    unit cube of `runs.space`. `named` says whether columns match by name.
+    """
+
+    recipe: Recipe
+    runs: Runs
+    fitted: Fitted
+    named: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.runs.space.names
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.runs.outputs
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """Estimates in the user's units."""
+        return deepcopy(dict(self.fitted.parameters))
+
+    @property
+    def draws(self) -> Mapping[str, Array]:
+        """Posterior draws of the parameters, each (chains, draws, ...), if there are any."""
+        return deepcopy(dict(self.fitted.draws))
+
+    def predict(self, X: Any, *, noise: bool = True) -> Distribution:
+        """The distribution of new runs at X. `noise=False` leaves the nugget out."""
+        predict = partial(self.fitted.predict, noise=noise)
+        return in_chunks(predict, self.runs.space.to_unit(self.encode(X)), self._chunk)
+
+    def gradient(self, X: Any) -> Array:
+        """The gradient of the predictive mean, (points, inputs), or (points, inputs, outputs).
+
+        It is 0 for an input that was ignored, and NaN for a categorical one.
+        """
+        space = self.runs.space
+        unit = space.to_unit(self.encode(X))
+        chunks = np.split(unit, range(self._chunk, len(unit), self._chunk))
+        slopes = np.moveaxis(np.concatenate([self.fitted.gradient(c) for c in chunks]), 1, -1)
+        by_input = space.per_input(slopes / space.width, 0.0)
+        by_input[..., [bool(item.levels) for item in space.inputs]] = np.nan
+        return np.moveaxis(by_input, -1, 1)
+
+    def encode(self, X: Any) -> Array:
+        """Points as numbers, (points, inputs), in the model's order and the user's units."""
+        inputs = encode(X, self.runs.space, self.named)
+        if len(bad := np.flatnonzero(~np.isfinite(inputs).all(axis=1))):
+            raise DataError(
+                f"Points {listing(bad + 1)} hold NaN, infinity or a gap. Correct or remove them."
+            )
+        for item, column in zip(self.runs.space.inputs, inputs.T, strict=True):
+            margin = _FAR * (item.high - item.low) + 1e-6 * abs(item.low) * (item.high == item.low)
+            if far := np.sum((column < item.low - margin) | (column > item.high + margin)):
+                warn(
+                    f"{far} points lie far outside the training range of {item.name!r}, "
+                    f"{item.low:.6g} to {item.high:.6g}. The runs say nothing of its effect there."
+                )
+        return inputs
+
+    def update(self, X: Any, y: Any, *, noise_variance: Any = None) -> "Model":
+        """A new model, fitted in the same way to the old runs followed by these."""
+        old = self.runs.take(np.argsort(self.runs.rows))
+        vectors = Columns.of(X, "X").matching(self.inputs, self.named, "X")
+        new_y = outputs_of(Columns.of(y, "y").matching(self.outputs, False, "y"), self.outputs)
+        check_shapes(np.empty((len(vectors[0]), len(vectors))), new_y)
+        noise = noise_of(noise_variance, len(new_y))
+        if noise is None and old.noise is not None:
+            raise DataError(
+                "The model's runs have a noise_variance. Give one for the new runs too."
+            )
+        if noise is not None:
+            noise = np.concatenate([np.zeros(len(old)) if old.noise is None else old.noise, noise])
+        pairs = zip(old.space.table(old.inputs).items(), vectors, strict=True)
+        inputs = {name: np.concatenate([a, b], dtype=object) for (name, a), b in pairs}
+        outputs = dict(
+            zip(
+                self.outputs,
+                np.concatenate([old.y, new_y]).reshape(-1, len(self.outputs)).T,
+                strict=True,
+            )
+        )
+        return attrs.evolve(_fit(self.recipe, inputs, outputs, noise), named=self.named)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a file that `gpframe.load` reads. It holds no code."""
+        saving.write(path, self.recipe, self.runs, self.fitted, self.named, self.warnings)
+
+    def sections(self) -> Sequence[Section]:
+        return [
+            describe(self.recipe, self.runs, self.fitted, self.warnings),
+            *self.fitted.sections(),
+        ]
+
+    def __repr__(self) -> str:
+        return as_text(self.sections())
+
+    @property
+    def _chunk(self) -> int:
+        return int(np.clip(2**22 // len(self.runs), 1000, 5000))
+
+
+def fit(
+    X: Any,
+    y: Any,
+    emulator: object = None,
+    *,
+    seed: Seed = 0,
+    noise_variance: Any = None,
+    drop_failed: bool = False,
+    categorical: Sequence[str | int] = (),
+    **options: Any,
+) -> Model:
+    """Fit an emulator to runs given as arrays, lists, mappings or DataFrames, in any units.
+
+    emulator: a spec. Further keywords are its options.
+    noise_variance: the known variance of the noise: one number, or one for each run.
+    drop_failed: leave out runs that hold NaN or infinity, instead of refusing them.
+    categorical: inputs, by name or index, whose numbers are labels. Text always is.
+    """
+    settings = {"seed": seed, "drop_failed": drop_failed, "categorical": categorical}
+    return _fit(Recipe.of({"emulator": emulator} | settings | options), X, y, noise_variance)
+
+
+def load(path: str | PathLike[str]) -> Model:
+    """Read a model that `Model.save` wrote."""
+    return Model(*saving.read(path))
+
+
+def _fit(recipe: Recipe, X: Any, y: Any, noise_variance: Any) -> Model:
+    inputs, outputs = Columns.of(X, "X"), Columns.of(y, "y")
+    with collect_warnings() as warnings:
+        runs = prepare(inputs, outputs, noise_variance, recipe.categorical, recipe.drop_failed)
+        with threads_for(len(runs)):
+            fitted = recipe.assembled().fit(runs, np.random.default_rng(recipe.seed))
+    return Model(recipe, runs, fitted, inputs.names is not None, tuple(warnings))

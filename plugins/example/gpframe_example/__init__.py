@@ -1,0 +1,1 @@
+"""Components in a distribution of their own."""

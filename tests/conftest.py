@@ -1,0 +1,49 @@
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gpframe.cli import main
+from gpframe.core.registry import registry
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Run the command in a scratch folder; return its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def offer(monkeypatch):
+    """Register a component for the length of one test."""
+    import gpframe
+
+    registry.broken()
+    monkeypatch.setattr(registry, "_offers", dict(registry._offers))
+
+    def register(kind, name, target):
+        class Local:
+            @gpframe.hookimpl
+            def gpframe_components(self):
+                yield gpframe.Component(kind, name, target)
+
+        gpframe.register(Local())
+
+    return register

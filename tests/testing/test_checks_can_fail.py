@@ -1,0 +1,113 @@
+"""For each check, a deliberately wrong component that it catches."""
+
+import itertools
+
+import attrs
+import numpy as np
+import pytest
+from scipy import stats
+
+import gpframe
+from gpframe.core.kinds import KINDS
+from gpframe.testing import check, checks
+
+WRONG = {}
+COUNTER = itertools.count()
+
+
+def wrong(kind, name, like, **members):
+    """A built-in component with some members replaced."""
+    base = type(gpframe.create(kind, like))
+    WRONG[kind, name] = attrs.frozen(slots=False)(type("Wrong", (base,), members))
+
+
+def gaussian(X1, X2, theta):
+    return np.exp(-(((X1[:, None] - X2) * np.exp(-theta)) ** 2).sum(axis=2))
+
+
+SE = "squared_exponential"
+wrong("kernel", "symmetric_with_unit_diagonal", SE, profile=lambda _, r: 2 * np.exp(-r))
+wrong("kernel", "positive_semidefinite", SE, profile=lambda _, r: np.exp(-(r**3)))
+wrong("kernel", "pairwise", SE, correlation=lambda _, A, B, t: gaussian(A - A.mean(), B, t))
+wrong("kernel", "stationary_if_it_says_so", SE, matrix=lambda _, X, t: gaussian(X**2, X**2, t))
+wrong("kernel", "slopes", SE, decay=lambda _, r: np.ones_like(r))
+wrong("kernel", "input_gradient", SE, decay=lambda _, r: np.ones_like(r))
+wrong("kernel", "contraction", SE, contract=lambda _, X, *rest: (np.zeros(1), np.zeros(len(X))))
+wrong("mean", "row_by_row", "linear", basis=lambda _, X: X - X.mean(axis=0))
+wrong("mean", "coefficients_in_user_units", "linear", coefficients=lambda _, beta, space: beta)
+wrong("prior", "derivatives", "bounded", log_density=lambda _, values: -values.sum())
+wrong("prior", "proper_if_it_says_so", "flat", proper=True)
+wrong(
+    "sampler",
+    "centred",
+    "mode",
+    sample=lambda _, t, rng: gpframe.Draws(t.start[None, None], t.names),
+)
+wrong(
+    "sampler",
+    "reproducible",
+    "mode",
+    sample=lambda _, t, rng: gpframe.Draws(np.full((1, 1, 2), next(COUNTER)), t.names),
+)
+wrong("diagnostic", "vectorised_if_it_says_so", "rmse", statistic=lambda _, h: h.errors.mean())
+wrong("diagnostic", "exact_reference", "mahalanobis", reference=lambda _, p: stats.chi2(8))
+
+
+class Guess(gpframe.Fitted):
+    def __init__(self, mean=0.0, variance=1.0, diagonal=None):
+        self.mean, self.variance, self.diagonal = mean, variance, diagonal
+
+    def predict(self, X, noise):
+        covariance = self.diagonal and np.full((len(X), len(X)), self.diagonal)
+        return gpframe.Normal(
+            np.full(len(X), self.mean), np.full(len(X), self.variance), covariance
+        )
+
+
+wrong("emulator", "learns", "gp", fit=lambda _, runs, rng: Guess())
+wrong("emulator", "coherent", "gp", fit=lambda _, runs, rng: Guess(diagonal=-1.0))
+wrong(
+    "emulator", "row_order_and_global_generator", "gp", fit=lambda _, runs, rng: Guess(runs.rows[0])
+)
+wrong("emulator", "units", "gp", fit=lambda _, runs, rng: Guess(runs.y.mean()))
+wrong("emulator", "saved", "gp", restore=lambda _, runs, rng, state: Guess())
+
+
+@attrs.define
+class Careless(gpframe.Mean):
+    """Mutable, with an option that is undocumented and that JSON turns into a list."""
+
+    powers: object = (1, 2)
+
+    def basis(self, X):
+        return X
+
+
+@pytest.mark.parametrize("name", ["frozen", "documented", "spec_round_trip"])
+def test_common_check_fails(name, offer):
+    offer("mean", "careless", Careless)
+    with pytest.raises(AssertionError):
+        checks("mean")[name](Careless())
+
+
+@pytest.mark.parametrize(("kind", "name"), WRONG)
+def test_check_fails(kind, name, offer):
+    offer(kind, "wrong", WRONG[kind, name])
+    with pytest.raises(AssertionError):
+        checks(kind)[name](WRONG[kind, name]())
+
+
+def test_every_check_has_a_wrong_component():
+    own = {
+        (kind, name)
+        for kind in KINDS
+        for name, function in checks(kind).items()
+        if not function.__module__.endswith(".component")
+    }
+    assert own == set(WRONG)
+
+
+def test_a_failure_names_its_check():
+    with pytest.raises(AssertionError) as caught:
+        check("mean", Careless())
+    assert "fails the mean check 'frozen'" in caught.value.__notes__[0]

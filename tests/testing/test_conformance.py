@@ -1,0 +1,39 @@
+"""Every check on every registered component, and on the variants that take other code paths."""
+
+import pytest
+
+import gpframe
+from gpframe.core.kinds import KINDS
+from gpframe.core.registry import registry
+from gpframe.testing import checks
+
+VARIANTS = {
+    "kernel": [
+        *(
+            {"name": "matern", "nu": nu, "form": form}
+            for nu in (0.5, 1.5, 2.5, 3.5)
+            for form in ("product", "radial")
+        ),
+        {"name": "matern", "nu": 0.8, "form": "radial"},
+        {"name": "matern", "nu": 5.2, "form": "radial", "isotropic": True},
+        {"name": "power_exponential", "power": "estimate"},
+        {"name": "power_exponential", "power": 1.2, "form": "radial"},
+        {"name": "rational_quadratic", "alpha": "estimate", "isotropic": True},
+        {"name": "sum", "kernels": ["matern", {"name": "product"}, "rational_quadratic"]},
+    ],
+    "mean": [{"name": "polynomial", "degree": 3, "interactions": False}],
+    "emulator": [{"name": "gp", "mean": "linear", "nugget": 0, "prior": "jointly_robust"}],
+}
+
+CASES = [
+    pytest.param(kind, spec, name, id=f"{kind}-{label}-{name}")
+    for kind in KINDS
+    for spec in [*(offer.name for offer in registry.offers(kind)), *VARIANTS.get(kind, [])]
+    for label in [spec if isinstance(spec, str) else "_".join(map(str, spec.values()))]
+    for name in checks(kind)
+]
+
+
+@pytest.mark.parametrize(("kind", "spec", "name"), CASES)
+def test_conformance(kind, spec, name):
+    checks(kind)[name](gpframe.create(kind, spec))
