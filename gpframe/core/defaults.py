@@ -10,5 +10,6 @@ DESIGN = "maximin_lhs"
 
 DIAGNOSTICS = ("rmse", "srmse", "q2", "standardised_errors", "mahalanobis")
 
+AS_TEXT, AS_HTML = "gpframe.workflow.summary:as_text", "gpframe.report.html:as_html"
 RENDERER = "gpframe.report.html:save_html"
-"""Bound late, as a lazy plugin is, so that results can offer `save_html` from a lower layer."""
+"""Bound late, as a lazy plugin is, so that results can show themselves from a lower layer."""

@@ -14,6 +14,9 @@ from gpframe.core.specs import to_spec
 from gpframe.core.types import Table
 from gpframe.workflow.recipe import Recipe
 
+WARNING = "Warning: "
+"""How a paragraph begins if a report is to set it apart."""
+
 _MOST_ROWS = 40
 
 
@@ -32,7 +35,7 @@ def describe(recipe: Recipe, runs: Runs, fitted: Fitted, warnings: Sequence[str]
     if parameters:
         tables["Parameters"] = {"parameter": list(parameters), "value": list(parameters.values())}
     headline = f"{name} emulator of {listing(runs.outputs)}, fitted to {len(runs):,} runs."
-    return Section("Emulator", [headline, *(f"Warning: {text}" for text in warnings)], tables)
+    return Section("Emulator", [headline, *(WARNING + text for text in warnings)], tables)
 
 
 def cell(value: Any) -> str:

@@ -55,6 +55,10 @@ class Fitted(ABC):
         """The closed form for these disjoint sets of runs, or None to have them refitted."""
         return None
 
+    def groups(self, X: Array) -> Array | None:
+        """A label for each point, if the emulator divides the unit cube into regions."""
+        return None
+
     def sections(self) -> Sequence[Section]:
         """What a report should show beyond the parameters."""
         return ()

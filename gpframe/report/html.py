@@ -1,0 +1,90 @@
+"""Any result as HTML: one self-contained file, or a fragment for a notebook."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib import metadata
+from os import PathLike
+from typing import Any
+
+import jinja2
+import numpy as np
+import tomli_w
+
+from gpframe.core.kinds import KINDS
+from gpframe.core.registry import registry
+from gpframe.core.results import Reportable, Section
+from gpframe.core.specs import to_spec
+from gpframe.core.types import Table
+from gpframe.io.atomic import replacing
+from gpframe.workflow.summary import WARNING, cell
+
+_MOST_ROWS = 500
+_LIBRARIES = ("numpy", "scipy", "matplotlib")
+
+
+def save_html(reportable: Reportable, path: str | PathLike[str]) -> None:
+    """Write a report that needs no other file, no script and no network."""
+    from gpframe.report.figures import as_image
+
+    sections = list(reportable.report())
+    settings = _without_none(to_spec(reportable.configuration(), strict=False))
+    page = _template("page.html").render(
+        sections=sections, image=as_image, settings=tomli_w.dumps(settings), versions=_versions()
+    )
+    with replacing(path) as file:
+        file.write(page.encode())
+
+
+def as_html(sections: Sequence[Section]) -> str:
+    """Text and tables only, so that showing a result in a notebook costs nothing."""
+    return _template("fragment.html").render(sections=sections)
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gpframe.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"layout": _layout, "WARNING": WARNING}
+    return environment.get_template(name)
+
+
+def _layout(table: Table) -> dict[str, Any]:
+    """A table's rows as text, which of its columns hold numbers, and how many rows are left out."""
+    columns = [list(values) for values in table.values()]
+    return {
+        "rows": list(zip(*(map(cell, column[:_MOST_ROWS]) for column in columns), strict=True)),
+        "numeric": [all(map(_is_number, column[:_MOST_ROWS])) for column in columns],
+        "hidden": max(map(len, columns), default=0) - _MOST_ROWS,
+    }
+
+
+def _is_number(value: object) -> bool:
+    return value is None or isinstance(value, int | float | np.number)
+
+
+def _without_none(value: Any) -> Any:
+    """TOML has no null: an option that is None is left to its default."""
+    if isinstance(value, Mapping):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list):
+        return [_without_none(item) for item in value if item is not None]
+    return value
+
+
+def _versions() -> dict[str, str]:
+    providers = sorted({offer.provider for kind in KINDS for offer in registry.offers(kind)})
+    versions = {name: _version(name) for name in (*providers, *_LIBRARIES)}
+    return versions | {"Python": f"{platform.python_version()} on {platform.system()}"}
+
+
+def _version(distribution: str) -> str:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return "registered, not installed"
