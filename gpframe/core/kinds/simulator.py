@@ -2,23 +2,34 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from gpframe.core.types import Array
+from gpframe.core.errors import DataError
+from gpframe.core.types import Array, Seed
 
 
 class Simulator(ABC):
-    """Define `bounds` and `run`."""
+    """Define `bounds` and `run`. A study gives `run` its training and test points together."""
 
     @property
     @abstractmethod
     def bounds(self) -> Mapping[str, tuple[float, float]]:
         """The range of each input, by name."""
 
+    @property
+    def truth(self) -> Mapping[str, Any]:
+        """The parameters that are known, named and scaled like `Model.parameters`."""
+        return {}
+
     @abstractmethod
     def run(self, X: Array, rng: np.random.Generator) -> Array:
         """The output at each row of X, in the user's units. NaN marks a failed run."""
 
-    def __call__(self, X: Array, seed: int | None = None) -> Array:
-        return self.run(np.atleast_2d(np.asarray(X, dtype=float)), np.random.default_rng(seed))
+    def __call__(self, X: Any, seed: Seed = 0) -> Array:
+        X, names = np.asarray(X, dtype=float), list(self.bounds)
+        rows = X.reshape(-1, 1) if X.ndim < 2 and len(names) == 1 else np.atleast_2d(X)
+        if rows.shape[1:] != (len(names),):
+            raise DataError(f"X has shape {X.shape}. Give it a column for each of {names}.")
+        return self.run(rows, np.random.default_rng(seed))
