@@ -1,0 +1,114 @@
+"""The `composite` emulator: from its options to a likelihood, and from there to its maximum."""
+
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+from attrs.validators import ge, gt, le, lt, optional
+
+from gpframe import Array, DataError, Emulator, Fitted, Runs, SpecError, listing
+from gpframe.numerics import find_modes, maximise, require_memory
+from gpframe_plugins.composite.checks import check_fit, replicates
+from gpframe_plugins.composite.fitted import FittedComposite, standardised
+from gpframe_plugins.composite.likelihood import Likelihood
+
+_FEWEST = 4
+_POLISHED_UP_TO = 50  # runs; the last digits of the maximum are cheap up to here
+
+
+def _rates(_: object, field: "attrs.Attribute[Any]", value: Array | None) -> None:
+    if value is not None and not np.all(np.isfinite(value) & np.greater_equal(value, 0)):
+        raise SpecError(f"Give finite rates, 0 or more, not {value}.", (field.name,))
+
+
+@attrs.frozen
+class Composite(Emulator):
+    """A smooth trend and local detail of varying size: y(x) = μ + τ Z(x) + τ √(λ v(x)) Z′(x).
+
+    Z has correlation exp(-Σ θₖ (xₖ - x′ₖ)²), Z′ the same with α, and v is a moving average of the
+    squared residuals of the trend: Ba and Joseph (2012), as in Al-Taweel (2018), section 5.3.
+    Parameters that are not given are estimated by maximum likelihood.
+
+    lambda_: λ in (0, 1], the mean variance of the local part as a share of τ².
+    theta: θ in the user's units: one, or one for each input.
+    alpha: α, likewise.
+    kappa: κ = α - θ, for inputs scaled to [0, 1].
+    b: in [0, 1]. The weights of v decay at the rates bθ, so 0 makes v constant.
+    separate: estimate an α for each input instead of κ: 2p + 2 parameters for p + 3.
+    min_lambda: the least λ that is considered.
+    nugget: the noise variance as a share of τ², "estimate", or "auto": 0 without replicates.
+    starts: how many searches to make.
+    """
+
+    lambda_: float | None = attrs.field(default=None, validator=optional([gt(0), le(1)]))
+    theta: float | tuple[float, ...] | None = attrs.field(default=None, validator=_rates)
+    alpha: float | tuple[float, ...] | None = attrs.field(default=None, validator=_rates)
+    kappa: float | None = attrs.field(default=None, validator=_rates)
+    b: float | None = attrs.field(default=None, validator=optional([ge(0), le(1)]))
+    separate: bool = False
+    min_lambda: float = attrs.field(default=1e-3, validator=[gt(0), lt(1)])
+    nugget: float | Literal["auto", "estimate"] = "auto"
+    starts: int = attrs.field(default=3, validator=ge(1))
+
+    def __attrs_post_init__(self) -> None:
+        if self.kappa is not None and (self.separate or self.alpha is not None):
+            raise SpecError("κ sets α = θ + κ. Leave out alpha and separate, or kappa.", ("kappa",))
+        if not (isinstance(self.nugget, str) or 0 <= self.nugget < np.inf):
+            raise SpecError(
+                f'Give 0, a positive number, "estimate" or "auto", not {self.nugget}.', ("nugget",)
+            )
+
+    def check(self, runs: Runs) -> None:
+        if len(runs) < _FEWEST:
+            raise DataError(
+                f"A composite emulator needs at least {_FEWEST} distinct runs, and there are "
+                f"{len(runs)}. Add runs."
+            )
+        if self.nugget == 0 and len(rows := replicates(runs)):
+            raise DataError(
+                f"Rows {listing(rows + 1)} repeat inputs with different outputs, which nugget=0 "
+                'rules out. Use nugget="estimate" to treat them as replicates.'
+            )
+
+    def fit(self, runs: Runs, rng: np.random.Generator) -> FittedComposite:
+        target = self._likelihood(runs)
+        x = find_modes(target, self.starts, rng)[0].x if target.names else target.start
+        return _finish(target, x, runs)
+
+    def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> FittedComposite:
+        target = self._likelihood(runs)
+        if not (isinstance(previous, FittedComposite) and {*target.names} <= {*previous.values}):
+            return self.fit(runs, rng)
+        known = {name: value for name, value in previous.values.items() if value.all()}
+        x = target.encode(target.decode(target.start) | known | {"b": previous.values["b"]})
+        return _finish(target, maximise(target, x).x if target.names else x, runs)
+
+    def restore(
+        self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]
+    ) -> FittedComposite:
+        return FittedComposite(runs, state)
+
+    def _likelihood(self, runs: Runs) -> Likelihood:
+        n, space = len(runs), runs.space
+        require_memory(14 * n * n, f"A composite fit to {n:,} runs", 'Use emulator="vecchia".')
+        y, noise, _ = standardised(runs)
+        nugget = None if self.nugget == "estimate" else self.nugget
+        if nugget == "auto":
+            nugget = None if len(replicates(runs)) else 0.0
+        given = {"ratio": self.lambda_, "kappa": self.kappa, "b": self.b, "nugget": nugget}
+        given["precision"] = None if noise.any() else 0.0
+        fixed = {name: np.array([value]) for name, value in given.items() if value is not None}
+        for name, rates in (("theta", self.theta), ("alpha", self.alpha)):
+            if rates is not None:
+                fixed[name] = space.per_column(rates, name) * space.width**2
+        separate = self.separate or self.alpha is not None
+        return Likelihood(runs.X, y, noise, fixed, separate, self.min_lambda)
+
+
+def _finish(target: Likelihood, x: Array, runs: Runs) -> FittedComposite:
+    if target.names and len(runs) <= _POLISHED_UP_TO:
+        target.tolerance = 1e-9
+        x = maximise(target, x, steps=20).x
+    fitted = FittedComposite(runs, target.decode(x))
+    check_fit(fitted.conditioned, runs)
+    return fitted

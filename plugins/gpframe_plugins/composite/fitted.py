@@ -1,0 +1,139 @@
+"""A fitted composite process: its predictions, and the parts that they are made of."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpframe import (
+    Array,
+    CrossValidator,
+    Fitted,
+    InputError,
+    Kernel,
+    Model,
+    Normal,
+    Parameter,
+    Runs,
+    Section,
+)
+from gpframe.numerics import ClosedForm, Conditioned, Process, solve
+from gpframe_plugins.composite.likelihood import setting
+from gpframe_plugins.composite.loop import Loop, Setting, decay, distances
+from gpframe_plugins.composite.parts import Parts, section
+
+_CHUNK = 2000  # points
+
+
+def decompose(model: Model, X: Any) -> Parts:
+    """The parts of a composite model at points given as for `Model.predict`."""
+    if not isinstance(model.fitted, FittedComposite):
+        raise InputError(
+            'Only a composite model has parts. Fit one varying output with emulator="composite".'
+        )
+    unit = model.runs.space.to_unit(model.encode(X))
+    chunks = map(model.fitted.parts, np.split(unit, range(_CHUNK, len(unit), _CHUNK)))
+    return Parts(*map(np.concatenate, zip(*map(attrs.astuple, chunks), strict=True)))
+
+
+def standardised(runs: Runs) -> tuple[Array, Array, float]:
+    """The outputs and their known noise variances in a unit that makes them of order 1."""
+    noise = np.zeros(len(runs)) if runs.noise is None else runs.noise
+    unit = float(np.sqrt(runs.y.var() + noise.mean()))
+    return (runs.y - runs.y.mean()) / unit, noise / unit**2, unit
+
+
+@attrs.frozen(eq=False)
+class _Covariance(Kernel):
+    """g + λ √(v v′) l, with v settled. Unlike a correlation it has 1 + λv on its diagonal."""
+
+    at: Setting
+    X: Array
+    squares: Array
+
+    def parameters(self, p: int) -> tuple[Parameter, ...]:
+        return ()
+
+    def correlation(self, X1: Array, X2: Array, theta: Array) -> Array:
+        return np.asarray(self.of_global(X1, X2) + self.of_local(X1, X2))
+
+    def of_global(self, X1: Array, X2: Array) -> Array:
+        return decay(distances(X1, X2, self.at.theta))
+
+    def of_local(self, X1: Array, X2: Array) -> Array:
+        roots = np.outer(np.sqrt(self.share(X1)), np.sqrt(self.share(X2)))
+        return np.asarray(roots * decay(distances(X1, X2, self.at.alpha)))
+
+    def share(self, X: Array) -> Array:
+        """λ v(x). Weights are relative to the nearest run's, so that they cannot all vanish."""
+        exponents = distances(X, self.X, self.at.b * self.at.theta)
+        weights = decay(exponents - exponents.min(axis=1, keepdims=True))
+        return np.asarray(self.at.ratio * (weights @ self.squares) / weights.sum(axis=1))
+
+
+class FittedComposite(Fitted):
+    """`values` holds the parameters in the unit cube, as `Likelihood.decode` gives them."""
+
+    def __init__(self, runs: Runs, values: Mapping[str, Array]) -> None:
+        self.runs, self.values = runs, values
+        y, noise, unit = standardised(runs)
+        at = setting(values)
+        loop = Loop(runs.X, y, noise, at)
+        self._tau2 = loop.tau2 * unit**2
+        self._objective = loop.objective + 2 * len(y) * float(np.log(unit))
+        self._kernel = _Covariance(at, runs.X, loop.squares)
+        known, ones = runs.noise if noise.any() else None, np.ones((len(y), 1))
+        process = Process(self._kernel, runs.X, ones, runs.y, float(at.nugget), known, self._tau2)
+        self.conditioned = Conditioned(process, np.empty(0))
+
+    def predict(self, X: Array, noise: bool) -> Normal:
+        at, ones = self.conditioned, np.ones((len(X), 1))
+        return Normal(
+            lambda: at.mean(X, ones)[:, 0],
+            lambda: self._tau2 * (self._spread(X) + at.jitter + noise * at.nugget),
+            lambda: self._tau2 * at.joint_spread(X, ones, noise),
+        )
+
+    def parts(self, X: Array) -> Parts:
+        """Equations (5.3.16) and (5.3.17), and σ²v(x), at points of the unit cube."""
+        at, kernel, sites = self.conditioned, self._kernel, self.conditioned.process.sites.X
+        return Parts(
+            at.beta[0, 0] + kernel.of_global(X, sites) @ at.a[:, 0],
+            kernel.of_local(X, sites) @ at.a[:, 0],
+            self._tau2 * kernel.share(X),
+        )
+
+    @cached_property
+    def parameters(self) -> Mapping[str, Any]:
+        at, space = self._kernel.at, self.runs.space
+        return {
+            "lambda": float(at.ratio),
+            "theta": space.per_input(at.theta / space.width**2, 0.0),
+            "alpha": space.per_input(at.alpha / space.width**2, 0.0),
+            **({"kappa": float(self.values["kappa"][0])} if "kappa" in self.values else {}),
+            "b": float(at.b),
+            "mu": float(self.conditioned.beta[0, 0]),
+            "tau2": self._tau2,
+            "nugget": float(at.nugget),
+            "objective": self._objective,
+        }
+
+    def state(self) -> dict[str, Any]:
+        return dict(self.values)
+
+    def cross_validator(self, folds: Sequence[Array]) -> CrossValidator:
+        return ClosedForm(self.conditioned, folds)
+
+    def sections(self) -> Sequence[Section]:
+        return [section(self.parts, self.runs, int(np.argmax(self._kernel.at.theta)))]
+
+    def _spread(self, X: Array) -> Array:
+        """Equation (5.3.14), in units of τ²."""
+        at = self.conditioned
+        q = self._kernel.correlation(X, at.process.sites.X, at.kernel_theta)
+        trend = at.trend_root[:, 0]
+        spread = 1 + self._kernel.share(X) + (1 / trend.sum() - q @ trend) ** 2
+        explained = solve(at.L, q.T, overwrite=True)
+        return np.asarray(np.maximum(spread - np.einsum("ij,ij->j", explained, explained), 0))
