@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 import numpy as np
 
+from gpframe.core.space import Space
 from gpframe.core.types import Array
 
 STEP = 1e-5
@@ -50,6 +51,10 @@ class Kernel(ABC):
     def stationary(self) -> bool:
         """Whether the correlation depends on the difference between two points alone."""
         return False
+
+    def within(self, space: Space) -> "Kernel":
+        """The kernel for the unit cube of this space, if an option is in the user's units."""
+        return self
 
     def parameters(self, p: int) -> tuple[Parameter, ...]:
         """The coordinates of θ for p columns. By default, ln δ for each."""

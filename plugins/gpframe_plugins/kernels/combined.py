@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy.special import softmax
 
-from gpframe import Array, Kernel, Parameter, create
+from gpframe import Array, Kernel, Parameter, Space, create
 
 
 def _kernels(specs: Sequence[object]) -> tuple[Kernel, ...]:
@@ -36,6 +36,9 @@ class _Combination(Kernel):
     @property
     def stationary(self) -> bool:
         return all(kernel.stationary for kernel in self.kernels)
+
+    def within(self, space: Space) -> Kernel:
+        return attrs.evolve(self, kernels=[kernel.within(space) for kernel in self.kernels])
 
     def parameters(self, p: int) -> tuple[Parameter, ...]:
         return tuple(

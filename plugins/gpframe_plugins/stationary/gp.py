@@ -96,7 +96,7 @@ class GP(Emulator):
         noise = runs.noise if runs.noise is not None and runs.noise.any() else None
         if runs.noise is not None and nugget is None:
             nugget = 0.0  # the noise is known, so there is none left to estimate
-        return Process(self.kernel, runs.X, trend(runs.X), runs.y, nugget, noise)
+        return Process(self.kernel.within(runs.space), runs.X, trend(runs.X), runs.y, nugget, noise)
 
     def _fixed(self, process: Process, runs: Runs) -> dict[int, float]:
         if self.lengths is None:
