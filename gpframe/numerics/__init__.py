@@ -3,11 +3,15 @@
 from gpframe.core.distributions import pivoted_root
 from gpframe.core.limits import require_memory
 from gpframe.numerics.conditioned import Conditioned
+from gpframe.numerics.convergence import check_convergence, summarise_draws, thin
 from gpframe.numerics.crossval import ClosedForm, MixedForm
+from gpframe.numerics.laplace import Peak, masses, mode_table, on_bound, search
 from gpframe.numerics.linalg import cholesky, independent_columns, inverse, solve, threads_for
 from gpframe.numerics.optimise import Mode, find_modes, maximise
 from gpframe.numerics.posterior import Posterior
 from gpframe.numerics.process import Process
+from gpframe.numerics.progress import in_worker, progress
+from gpframe.numerics.traces import draw_figures, plot_pairs, plot_traces
 from gpframe.numerics.units import in_user_units
 
 __all__ = [
@@ -15,16 +19,29 @@ __all__ = [
     "Conditioned",
     "MixedForm",
     "Mode",
+    "Peak",
     "Posterior",
     "Process",
+    "check_convergence",
     "cholesky",
+    "draw_figures",
     "find_modes",
     "in_user_units",
+    "in_worker",
     "independent_columns",
     "inverse",
+    "masses",
     "maximise",
+    "mode_table",
+    "on_bound",
     "pivoted_root",
+    "plot_pairs",
+    "plot_traces",
+    "progress",
     "require_memory",
+    "search",
     "solve",
+    "summarise_draws",
+    "thin",
     "threads_for",
 ]

@@ -7,6 +7,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from gpframe.core.kinds.kernel import Parameter
 from gpframe.core.kinds.prior import Prior
 from gpframe.core.kinds.sampler import Target
 from gpframe.core.space import Space
@@ -133,6 +134,14 @@ class Posterior(Target):
             np.any(at.jitter * np.abs(at.a).max(axis=0) > 1e-3 * self.process.y.std(axis=0))
         )
 
+    def decode(self, x: Array) -> Array:
+        # One length for all the inputs has no units, and stays on the scale of the unit cube.
+        values = [
+            p.decode(x[..., k]) * (self.space.width[p.column] if _has_units(p) else 1)
+            for k, p in enumerate(self._parameters)
+        ]
+        return np.stack(values, axis=-1) if values else x
+
     def _start(self, length: float, nugget: float) -> Array:
         x = np.where(self._lengths, np.log(length * self.process.X.shape[1] ** 0.5), self._centre)
         return np.asarray(np.where(self._nugget, np.log(nugget), x))
@@ -173,3 +182,7 @@ class Posterior(Target):
         derivatives = (self._last and self._last[2]) or conditioned.derivatives()
         self._last = (x.tobytes(), conditioned, derivatives)
         return derivatives
+
+
+def _has_units(parameter: Parameter) -> bool:
+    return parameter.is_length and parameter.column is not None

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -62,6 +63,13 @@ class Target(ABC):
         """Whether a mode here is an artefact of rounding, to be taken only for want of another."""
         return False
 
+    def decode(self, x: Array) -> Array:
+        """Points (last axis) in the user's units, for tables and plots."""
+        return x
+
+    def named(self, x: Array) -> dict[str, Array]:
+        return dict(zip(self.names, np.moveaxis(self.decode(x), -1, 0), strict=True))
+
     def _neighbours(self, x: Array, step: float) -> list[tuple[Array, Array]]:
         steps = np.diag(step * self.scale)
         return [(np.minimum(x + s, self.high), np.maximum(x - s, self.low)) for s in steps]
@@ -85,7 +93,9 @@ class Draws:
 
 
 class Sampler(ABC):
-    """Define `sample`."""
+    """Define `sample`. `fidelity` says if draws are "exact", "approximate" or one "point"."""
+
+    fidelity: ClassVar[str] = "exact"
 
     @abstractmethod
     def sample(self, target: Target, rng: np.random.Generator) -> Draws: ...

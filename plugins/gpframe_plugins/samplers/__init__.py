@@ -9,5 +9,8 @@ import gpframe
 def gpframe_components() -> Iterator[gpframe.Component]:
     for name, target in {
         "mode": "mode:PosteriorMode",
+        "gaussian_approximation": "gaussian:GaussianApproximation",
+        "metropolis": "metropolis:Metropolis",
+        "hamiltonian": "hamiltonian:Hamiltonian",
     }.items():
         yield gpframe.Component("sampler", name, f"{__name__}.{target}")

@@ -1,0 +1,75 @@
+"""Summaries of posterior draws: whether the chains have mixed, and a few draws to stand for all."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from gpframe.core.errors import listing, warn
+from gpframe.core.types import Array
+
+_MOST_R_HAT = 1.05
+_LEAST_ESS = 100
+_SHORTEST = 8  # draws in a chain: each half of each half needs a variance
+
+
+def summarise_draws(draws: Mapping[str, Array]) -> dict[str, list[Any]]:
+    """A table of the median and 95% interval of each named quantity, given as (chains, draws)."""
+    quantiles = np.array([np.quantile(v, [0.5, 0.025, 0.975]) for v in draws.values()])
+    columns = zip(("median", "2.5%", "97.5%"), quantiles.reshape(-1, 3).T.tolist(), strict=True)
+    return {"parameter": list(draws), **dict(columns)}
+
+
+def check_convergence(
+    draws: Mapping[str, Array], remedy: str = "Ask for more draws."
+) -> dict[str, list[Any]]:
+    """The same table with the rank-normalised R-hat and bulk effective sample size of ArviZ.
+
+    It warns if R-hat exceeds 1.05 or the effective size is under 100. A single chain is compared
+    with itself, by halves. A quantity that never varies has neither figure.
+    """
+    r_hat, ess = np.reshape([_figures(np.asarray(v, float)) for v in draws.values()], (-1, 2)).T
+    poor = (r_hat > _MOST_R_HAT) | (ess < _LEAST_ESS)
+    if poor.any():
+        names = listing((name for name, bad in zip(draws, poor, strict=True) if bad), 5)
+        warn(
+            f"The chains have not mixed in {names}: R-hat reaches {np.fmax.reduce(r_hat):.3f} "
+            f"(at most {_MOST_R_HAT} is wanted) and the effective sample size falls to "
+            f"{np.nanmin(ess):.0f} (at least {_LEAST_ESS}). {remedy}"
+        )
+    return summarise_draws(draws) | {"r_hat": r_hat.tolist(), "ess": ess.tolist()}
+
+
+def thin(points: Array, count: int) -> tuple[Array, Array]:
+    """At most `count` distinct rows that stand for all the points, and their weights.
+
+    The points are cut into equal cells along one coordinate after another, and each cell gives
+    one. That strays far less from the whole sample than taking every kth point does.
+    """
+    spread = points.std(axis=0)
+    scaled = points / np.where(spread > 0, spread, 1)
+
+    def pick(rows: Array, count: int) -> list[int]:
+        if count == 1:
+            return [int(np.sort(rows)[len(rows) // 2])]
+        cell, half = scaled[rows], count // 2
+        rows = rows[np.argsort(cell[:, cell.var(axis=0).argmax()], kind="stable")]
+        cut = round(len(rows) * half / count)
+        return pick(rows[:cut], half) + pick(rows[cut:], count - half)
+
+    chosen = points if len(points) <= count else points[pick(np.arange(len(points)), count)]
+    distinct, counts = np.unique(chosen, axis=0, return_counts=True)
+    return distinct, counts / counts.sum()
+
+
+def _figures(values: Array) -> tuple[float, float]:
+    if values.shape[1] < _SHORTEST:
+        return np.nan, float(values.size)
+    if np.ptp(values) == 0:
+        return np.nan, np.nan
+    array_stats = import_module("arviz_stats.base").array_stats  # slow to import, and untyped
+    half = values.shape[1] // 2
+    chains = values if len(values) > 1 else values[0, : 2 * half].reshape(2, half)
+    with np.errstate(all="ignore"):  # chains that are each stuck have an infinite R-hat
+        return float(array_stats.rhat(chains)), float(array_stats.ess(values))
