@@ -10,7 +10,7 @@ from gpframe.numerics.linalg import cholesky, independent_columns, inverse, solv
 from gpframe.numerics.optimise import Mode, find_modes, maximise
 from gpframe.numerics.posterior import Posterior
 from gpframe.numerics.process import Process
-from gpframe.numerics.progress import in_worker, progress
+from gpframe.numerics.progress import in_worker, progress_bar
 from gpframe.numerics.traces import draw_figures, plot_pairs, plot_traces
 from gpframe.numerics.units import in_user_units
 
@@ -37,7 +37,7 @@ __all__ = [
     "pivoted_root",
     "plot_pairs",
     "plot_traces",
-    "progress",
+    "progress_bar",
     "require_memory",
     "search",
     "solve",

@@ -13,7 +13,7 @@ _busy = ContextVar("busy", default=False)
 
 
 @contextmanager
-def progress(description: str, total: float) -> Iterator[Callable[[float], None]]:
+def progress_bar(description: str, total: float) -> Iterator[Callable[[float], None]]:
     """A context that gives `advance(amount)`, to be called as the work is done.
 
     The bar goes to standard error, only on a terminal or in a notebook, and only after a second.

@@ -18,7 +18,7 @@ from gpframe.numerics import (
     in_worker,
     masses,
     mode_table,
-    progress,
+    progress_bar,
     search,
     threads_for,
 )
@@ -117,7 +117,7 @@ class MarkovChain(Sampler):
         chains = [_Chain(main.x, height, own) for own in rng.spawn(self.chains)]
         early, late = _rounds(warmup), _rounds(draws)
         history, tallies, jobs = [], [], self.jobs or 1
-        with progress("Sampling", warmup + draws) as advance:
+        with progress_bar("Sampling", warmup + draws) as advance:
             for k, steps in enumerate(early + late, 1):
                 began = time.process_time()
                 results = self._advance_all(target, proposal, chains, steps, jobs)
