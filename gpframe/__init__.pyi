@@ -39,6 +39,7 @@ from .core.specs import part as part
 from .core.specs import to_spec as to_spec
 from .core.types import Array as Array
 from .numerics.radial import RadialKernel as RadialKernel
+from .workflow.design import design as design
 from .workflow.model import Model as Model
 from .workflow.model import fit as fit
 from .workflow.model import load as load

@@ -8,6 +8,8 @@ EMULATORS = ("gp",)
 
 DESIGN = "maximin_lhs"
 
+TEST_DESIGN = "lhs"
+
 DIAGNOSTICS = ("rmse", "srmse", "q2", "standardised_errors", "mahalanobis")
 
 AS_TEXT, AS_HTML = "gpframe.workflow.summary:as_text", "gpframe.report.html:as_html"

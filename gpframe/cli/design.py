@@ -1,0 +1,43 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpframe.cli.console import Json, Seed, Settings, protect, show_json, tell
+
+
+def design(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="Such as maximin_lhs.")],
+    n: Annotated[int, typer.Option("-n", "--runs", min=1, help="The number of points.")],
+    bounds: Annotated[
+        Path, typer.Option(metavar="FILE", help="The range of each input, as TOML or CSV.")
+    ],
+    training: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Runs already made: a table, or a model (.gpf)."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="A file to write instead of printing.")
+    ] = None,
+    settings: Settings = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Choose points at which to run a simulator."""
+    import gpframe
+    from gpframe.io.config import with_settings
+    from gpframe.io.tables import read_table, to_csv
+    from gpframe.workflow.bounds import read_bounds
+    from gpframe.workflow.run_files import write_table
+
+    protect(out, bounds, training)
+    spec, region = with_settings({"name": name}, settings or []), read_bounds(bounds)
+    runs = training and (gpframe.load if training.suffix == ".gpf" else read_table)(training)
+    table = region.table(gpframe.design(spec, n, region, seed, training=runs))
+    if out:
+        write_table(out, table)
+        tell(f"Wrote {out}")
+    if as_json:
+        show_json(table)
+    elif not out:
+        typer.echo(to_csv(table), nl=False)
