@@ -8,7 +8,7 @@ import warnings
 
 import typer
 
-from gpframe.cli import fit, plugins, predict, run, validate
+from gpframe.cli import design, fit, plugins, predict, run, validate
 from gpframe.cli.console import BAD_INPUT, show_warning
 
 app = typer.Typer(
@@ -18,7 +18,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (run.run, fit.fit, predict.predict, validate.validate, plugins.plugins):
+for _command in (
+    run.run,
+    fit.fit,
+    predict.predict,
+    validate.validate,
+    design.design,
+    plugins.plugins,
+):
     app.command()(_command)
 
 

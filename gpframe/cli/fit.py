@@ -28,7 +28,7 @@ def fit(
     import gpframe
     from gpframe.io.config import read_config, with_settings
     from gpframe.workflow.data_files import DataFiles
-    from gpframe.workflow.study import fit_keywords
+    from gpframe.workflow.study_file import fit_keywords
 
     protect(model, data, outputs_file, config)
     keywords = with_settings(fit_keywords(read_config(config)) if config else {}, settings or [])

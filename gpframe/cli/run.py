@@ -1,3 +1,6 @@
+import sys
+from collections.abc import Iterable
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -12,16 +15,31 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the results; by default STUDY-results.")
     ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Keep the simulator's runs that DIR holds already.")
+    ] = False,
     strict: Strict = False,
     as_json: Json = False,
 ) -> None:
-    """Run a study: fit, then validate."""
-    from gpframe.workflow.study import run_study
+    """Run a study: read or make the runs, fit, validate and report."""
+    from gpframe.workflow.study import REPORT, run_study
+    from gpframe.workflow.study_file import StudyFile
 
     out = out or Path(f"{study.stem}-results")
-    validation = run_study(study)
-    validation.model.save(out / "model.gpf")
-    tell(f"Saved {out / 'model.gpf'}")
+    with redirect_stdout(sys.stderr):  # whatever a simulator prints is no result
+        result = run_study(StudyFile.read(study), out, resume=resume, progress=_progress)
     if not as_json:
-        typer.echo(f"{validation.model}\n")
-    conclude(validation, strict, as_json)
+        typer.echo(f"{result.validation.model}\n")
+    try:
+        conclude(result.validation, strict, as_json)
+    finally:
+        tell(f"\nThe results are in {out}. Start with the report: {out / REPORT}")
+
+
+def _progress(rows: Iterable[int], total: int) -> Iterable[int]:
+    from rich.console import Console
+    from rich.progress import track
+
+    console = Console(stderr=True)
+    hidden = not console.is_terminal
+    return track(rows, "Simulating", total, console=console, transient=True, disable=hidden)

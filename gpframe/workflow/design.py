@@ -38,7 +38,9 @@ def design(
     if training is not None and type(chosen).beside is Design.beside:
         warn(f"The design {name!r} takes no account of the training runs.")
     known = None if training is None else _training_points(training, region)
-    return place(chosen, request.n, region, np.random.default_rng(request.seed if plain else seed), known)
+    return place(
+        chosen, request.n, region, np.random.default_rng(request.seed if plain else seed), known
+    )
 
 
 def place(

@@ -10,7 +10,7 @@ from gpframe.core import defaults
 from gpframe.core.errors import DataError, InputError, SpecError, listing, suggest, warn
 from gpframe.core.kinds import Design, Simulator
 from gpframe.core.options import build
-from gpframe.core.specs import create, part
+from gpframe.core.specs import create
 from gpframe.core.types import Array, Table
 from gpframe.workflow.bounds import Bounds
 from gpframe.workflow.design import place
@@ -25,7 +25,7 @@ _RUNS_PER_INPUT = 10
 class Plan:
     """How many runs to make, and where. "continued" cuts both sets from one design."""
 
-    design: Design = part("design", defaults.DESIGN)
+    design: Design
     runs: int | None = attrs.field(
         default=None, validator=attrs.validators.optional(attrs.validators.ge(2))
     )

@@ -1,7 +1,7 @@
 """An experiment's runs on disk, kept up to date while they are made: they are what costs."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ TRAINING, TEST, FAILED = RUN_FILES = ("runs.csv", "test-runs.csv", "failed-runs.
 _SECONDS_AT_RISK = 1.0
 
 
-def saving(experiment: Experiment, rows: Iterable[int], folder: Path) -> Iterator[int]:
+def saving(experiment: Experiment, rows: Iterable[int], folder: Path) -> Generator[int, None, None]:
     """Pass on the rows as they are run, and save the runs as they go and however they end."""
     saved, started = time.monotonic(), False
     try:

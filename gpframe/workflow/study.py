@@ -1,55 +1,145 @@
-"""A study file: data, then a fit, then validation."""
+"""Carrying out a study: runs, then a fit, validation and a report."""
 
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
-from gpframe.core import defaults
-from gpframe.core.errors import SpecError, suggest
-from gpframe.core.kinds import Diagnostic
-from gpframe.core.options import build, relative_to
-from gpframe.io.config import read_config
-from gpframe.workflow.data_files import DataFiles, held_out
-from gpframe.workflow.model import fit
-from gpframe.workflow.recipe import Recipe
+from gpframe.core.errors import InputError, collect_warnings
+from gpframe.core.kinds import Simulator
+from gpframe.core.results import Reportable, Section
+from gpframe.core.specs import options_of, to_spec
+from gpframe.core.types import Table
+from gpframe.workflow import run_files
+from gpframe.workflow.columns import encode
+from gpframe.workflow.data_files import held_out
+from gpframe.workflow.experiment import Experiment, OneRun
+from gpframe.workflow.function import Function
+from gpframe.workflow.model import Model, fit
+from gpframe.workflow.study_file import Simulation, StudyFile
+from gpframe.workflow.summary import WARNING
 from gpframe.workflow.validation import Validation, validate
 
+MODEL, PREDICTIONS, REPORT = "model.gpf", "predictions.csv", "report.html"
 
-@attrs.frozen
-class _Checks:
-    diagnostics: tuple[Diagnostic, ...] | None = None
-    simulations: int = 1000
-
-
-@attrs.frozen
-class _Tables:
-    data: DataFiles
-    validation: _Checks = _Checks()
+Progress = Callable[[Iterable[int], int], Iterable[int]]
+"""Wraps the runs as they finish, given how many there will be."""
 
 
-def fit_keywords(config: Mapping[str, Any]) -> dict[str, Any]:
-    """What a study file says about fitting, without its other tables."""
-    return {key: value for key, value in config.items() if key not in attrs.fields_dict(_Tables)}
+@attrs.frozen(eq=False, repr=False)
+class StudyResult(Reportable):
+    """`further` is what the report shows after the validation."""
+
+    study: StudyFile
+    validation: Validation
+    further: Sequence[Section]
+
+    def sections(self) -> Sequence[Section]:
+        return [*self.validation.sections(), *self.further]
+
+    def report(self) -> Sequence[Section]:
+        return [*self.validation.report(), *self.further]
+
+    def configuration(self) -> Mapping[str, Any]:
+        """The file, with the defaults spelt out that a later version might change."""
+        spelt_out = dict(self.study.config) | options_of(self.study.recipe)
+        if isinstance(source := self.study.source, Simulation):
+            plan = to_spec(source.design, strict=False)
+            spelt_out |= {"simulator": source.simulator, "design": plan.pop("design") | plan}
+        return spelt_out
 
 
-def run_study(path: Path) -> Validation:
-    """Check the whole file, then do what it says. Paths in it are relative to the file."""
-    config = read_config(path)
-    known = attrs.fields_dict(_Tables) | attrs.fields_dict(Recipe)
-    for key in config.keys() - known:
-        raise SpecError(f"No such key. {suggest(key, known)}", (key,))
-    with relative_to(path.parent):
-        recipe = Recipe.of(fit_keywords(config))
-        study = build(_Tables, {k: v for k, v in config.items() if k not in fit_keywords(config)})
-    X, y, noise = study.data.training()
-    test = held_out(study.data.test, tuple(y), True) if study.data.test else (None, None)
-    model = fit(X, y, noise_variance=noise, **attrs.asdict(recipe, recurse=False))
-    return validate(
-        model,
-        *test,
-        diagnostics=study.validation.diagnostics or defaults.DIAGNOSTICS,
-        simulations=study.validation.simulations,
-        seed=recipe.seed,
-    )
+def run_study(
+    study: StudyFile,
+    folder: Path,
+    *,
+    resume: bool = False,
+    progress: Progress = lambda rows, _: rows,
+) -> StudyResult:
+    """Write each result to `folder` as soon as it exists, so that a later failure spares it."""
+    folder, source = folder.resolve(), study.source
+    _check_folder(study, folder)
+    noise, further = None, []
+    if isinstance(source, Simulation):
+        experiment = _make_runs(study, source, folder, resume, progress)
+        further.append(_account(source, experiment))
+        (X, y), test = experiment.training, experiment.test
+    else:
+        X, y, noise = source.training()
+        test = held_out(source.test, tuple(y), True) if source.test else None
+    model = fit(X, y, noise_variance=noise, **options_of(study.recipe))
+    model.save(folder / MODEL)
+    run_files.write_table(folder / PREDICTIONS, test and _predictions(model, *test))
+    validation = validate(model, *(test or ()), seed=study.recipe.seed, **study.validation.keywords)
+    result = StudyResult(study, validation, further)
+    result.save_html(folder / REPORT)
+    return result
+
+
+def _check_folder(study: StudyFile, folder: Path) -> None:
+    runs = run_files.RUN_FILES if isinstance(study.source, Simulation) else ()
+    for target in (folder / name for name in (*runs, MODEL, PREDICTIONS, REPORT)):
+        if target.exists() and any(f.exists() and target.samefile(f) for f in study.reads):
+            raise InputError(f"{target} is an input of this study. Write to another folder.")
+    try:
+        existing = next(place for place in (folder, *folder.parents) if place.exists())
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from error
+
+
+def _make_runs(
+    study: StudyFile, source: Simulation, folder: Path, resume: bool, progress: Progress
+) -> Experiment:
+    given, seed = source.simulator, study.recipe.seed
+    outputs = given.outputs if isinstance(given, Function) else ()
+    experiment = Experiment.of(source.design, source.bounds, seed, outputs)
+    if resume:
+        run_files.restore_runs(experiment, folder)
+    if left := len(experiment.X) - len(experiment.results):
+        simulator: Simulator | OneRun = (
+            given.load(study.path.parent, source.bounds.names)
+            if isinstance(given, Function)
+            else given
+        )
+        with closing(run_files.saving(experiment, experiment.run(simulator, seed), folder)) as rows:
+            for _ in progress(rows, left):
+                pass
+    return experiment
+
+
+def _account(source: Simulation, experiment: Experiment) -> Section:
+    """Where the runs came from, and which failed."""
+    with collect_warnings() as warnings:
+        experiment.check()
+    n, plan = experiment.training_size, source.design
+    text = f"Simulator: {_name(source.simulator)}. Design: {n:,} runs by {_name(plan.design)}"
+    if plan.test_runs:
+        second = plan.design if isinstance(plan.test_design, str) else plan.test_design
+        text += f", and {plan.test_runs:,} test runs by {_name(second)}"
+    tables = {"Failed runs": experiment.failures} if experiment.errors else {}
+    return Section("Runs", [f"{text}.", *(WARNING + warning for warning in warnings)], tables)
+
+
+def _name(component: object) -> str:
+    spec = to_spec(component, strict=False)
+    return str(spec.get("name") or spec["function"])
+
+
+def _predictions(model: Model, X: Table, y: Table) -> Table:
+    """The test runs, then the mean, sd and 95% interval of each output."""
+    usable = np.isfinite(encode(X, model.runs.space, model.named)).all(axis=1)
+    table = {name: np.asarray(column)[usable] for name, column in {**X, **y}.items()}
+    with collect_warnings(silent=True):  # validation gives the same ones
+        prediction = model.predict({name: table[name] for name in X})
+    lower, upper = prediction.interval(0.95)
+    figures = {"mean": prediction.mean, "sd": prediction.sd, "lower": lower, "upper": upper}
+    plain = len(y) == 1 and not figures.keys() & table.keys()
+    for k, output in enumerate(model.outputs):
+        for name, values in figures.items():
+            table[name if plain else f"{output}_{name}"] = values.reshape(-1, len(y))[:, k]
+    return table

@@ -50,7 +50,9 @@ class SlicedLHS(Design):
     @slices.validator
     def _positive(self, _: object, slices: Array) -> None:
         if not (np.size(slices) and np.min(slices) >= 1):
-            raise SpecError(f"Give a positive number, or positive sizes, not {slices}.", ("slices",))
+            raise SpecError(
+                f"Give a positive number, or positive sizes, not {slices}.", ("slices",)
+            )
 
     def points(self, n: int, p: int, rng: np.random.Generator) -> Array:
         sizes = self._sizes(n)

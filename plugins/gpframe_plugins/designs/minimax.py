@@ -28,7 +28,7 @@ class Minimax(Design):
 
     def beside(self, training: Array, n: int, rng: np.random.Generator) -> Array:
         p, total = training.shape[1], n + len(training)
-        size = int(np.clip(64 * total, 8192, max(2**16, 4 * total)))
+        size = int(np.clip(100 * total, 1024, max(2**16, 4 * total)))
         # The farthest places lie on faces and corners, so part of the cloud is pressed onto them.
         margin = 0.25 * total ** (-1 / p)
         cloud = (Sobol().points(size, p, rng) * (1 + 2 * margin) - margin).clip(0, 1)

@@ -41,7 +41,9 @@ class NearAndFar(Design):
         visit, place = np.divmod(np.arange(n), len(sites))
         anchors = rng.permutation(len(sites))[place]
         # A run that is used again gets a shorter step: one input has only two directions.
-        length = self.distance * np.minimum(spacing[anchors], 1) * (1 - visit / (n // len(sites) + 1))
+        length = (
+            self.distance * np.minimum(spacing[anchors], 1) * (1 - visit / (n // len(sites) + 1))
+        )
         step = rng.standard_normal((n, sites.shape[1]))
         step *= (length / np.linalg.norm(step, axis=1))[:, None]
         outside = np.abs(sites[anchors] + step - 0.5) > 0.5

@@ -1,0 +1,133 @@
+"""What a study file says, checked in full before anything is run."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from gpframe.core.errors import SpecError, suggest
+from gpframe.core.kinds import Diagnostic, Simulator
+from gpframe.core.options import build, relative_to
+from gpframe.core.specs import create, options_of
+from gpframe.io.config import read_config
+from gpframe.workflow.bounds import Bounds, read_bounds
+from gpframe.workflow.data_files import DataFiles
+from gpframe.workflow.experiment import Plan, region_of
+from gpframe.workflow.function import Function
+from gpframe.workflow.recipe import Recipe
+
+
+@attrs.frozen
+class Checks:
+    """The [validation] table: keywords of `validate`, whose defaults hold for those left out."""
+
+    diagnostics: tuple[Diagnostic, ...] | None = None
+    simulations: int | None = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {key: value for key, value in options_of(self).items() if value is not None}
+
+
+@attrs.frozen
+class Simulation:
+    """The `simulator`, `bounds` and `design` of a study that makes its own runs."""
+
+    simulator: Simulator | Function
+    bounds: Bounds
+    design: Plan
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any], folder: Path) -> "Simulation":
+        spec, ranges = config["simulator"], config.get("bounds")
+        if isinstance(ranges, str):
+            ranges = read_bounds(folder / ranges).ranges
+        if not isinstance(ranges, Mapping | None):
+            message = "Give a table with a range for each input by name, or the name of a file."
+            raise SpecError(message, ("bounds",))
+        with _under("simulator"):
+            simulator = _simulator(spec)
+        if isinstance(simulator, Simulator):
+            bounds = region_of(simulator, ranges)
+        elif ranges:
+            bounds = Bounds.of(ranges)
+        else:
+            raise SpecError("A function needs a [bounds] table, with lines like x = [0, 1].")
+        with _under("design"):
+            return cls(simulator, bounds, Plan.of(config.get("design", {})))
+
+
+@attrs.frozen
+class _Tables:
+    """The tables that need nothing but their own keys to be checked."""
+
+    data: DataFiles | None = None
+    validation: Checks = Checks()
+
+
+@attrs.frozen
+class StudyFile:
+    """`config` is the file as it was written, and `reads` is every file that it depends on."""
+
+    path: Path
+    config: Mapping[str, Any]
+    source: DataFiles | Simulation
+    recipe: Recipe
+    validation: Checks
+
+    @classmethod
+    def read(cls, path: Path) -> "StudyFile":
+        config = read_config(path)
+        known = [*_STUDY_KEYS, *attrs.fields_dict(Recipe)]
+        for key in (key for key in config if key not in known):
+            raise SpecError(f"No such key. {suggest(key, known)}", (key,))
+        own = {key: config[key] for key in attrs.fields_dict(_Tables) if key in config}
+        with relative_to(path.parent):
+            recipe, tables = Recipe.of(fit_keywords(config)), build(_Tables, own)
+            if tables.data is None and "simulator" in config:
+                source = Simulation.of(config, path.parent)
+                return cls(path, config, source, recipe, tables.validation)
+        if tables.data is None:
+            raise SpecError(
+                'A study needs a [data] table or a simulator. A line such as simulator = "borehole"'
+                " must come before the first table."
+            )
+        for key in (key for key in attrs.fields_dict(Simulation) if key in config):
+            raise SpecError("The runs come from [data] already. Remove one or the other.", (key,))
+        return cls(path, config, tables.data, recipe, tables.validation)
+
+    @property
+    def reads(self) -> list[Path]:
+        files, folder = [self.path, *options_of(self.source).values()], self.path.parent
+        if isinstance(bounds := self.config.get("bounds"), str):
+            files.append(folder / bounds)
+        if isinstance(self.source, Simulation) and isinstance(self.source.simulator, Function):
+            files.append(self.source.simulator.file(folder))
+        return [file for file in files if isinstance(file, Path)]
+
+
+_STUDY_KEYS = (*attrs.fields_dict(_Tables), *attrs.fields_dict(Simulation))
+
+
+def fit_keywords(config: Mapping[str, Any]) -> dict[str, Any]:
+    """What a study file says about fitting, without its other tables."""
+    return {key: value for key, value in config.items() if key not in _STUDY_KEYS}
+
+
+def _simulator(spec: object) -> Simulator | Function:
+    if isinstance(spec, Mapping) and "name" not in spec:
+        return build(Function, spec)
+    if isinstance(spec, str) and ".py" in spec:
+        raise SpecError(f'To run code of your own, write simulator = {{ function = "{spec}" }}.')
+    simulator: Simulator = create("simulator", spec)
+    return simulator
+
+
+@contextmanager
+def _under(key: str) -> Iterator[None]:
+    try:
+        yield
+    except SpecError as error:
+        raise error.under(key) from error.__cause__
