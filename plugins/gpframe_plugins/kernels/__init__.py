@@ -16,5 +16,6 @@ def gpframe_components() -> Iterator[gpframe.Component]:
         "paciorek": "paciorek:Paciorek",
         "sum": "combined:Sum",
         "product": "combined:Product",
+        "warped": "warped:Warped",
     }.items():
         yield gpframe.Component("kernel", name, f"{__name__}.{target}")
