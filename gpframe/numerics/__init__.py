@@ -6,11 +6,21 @@ from gpframe.numerics.conditioned import Conditioned
 from gpframe.numerics.convergence import check_convergence, summarise_draws, thin
 from gpframe.numerics.crossval import ClosedForm, MixedForm
 from gpframe.numerics.laplace import Peak, masses, mode_table, on_bound, search
-from gpframe.numerics.linalg import cholesky, independent_columns, inverse, solve, threads_for
+from gpframe.numerics.linalg import (
+    blocks,
+    cholesky,
+    independent_columns,
+    inverse,
+    mirror,
+    solve,
+    threads_for,
+    triangle,
+)
 from gpframe.numerics.optimise import Mode, find_modes, maximise
 from gpframe.numerics.posterior import Posterior
 from gpframe.numerics.process import Process
 from gpframe.numerics.progress import in_worker, progress_bar
+from gpframe.numerics.slopes import SlopeSums, gaps
 from gpframe.numerics.traces import draw_figures, plot_pairs, plot_traces
 from gpframe.numerics.units import in_user_units
 
@@ -22,16 +32,20 @@ __all__ = [
     "Peak",
     "Posterior",
     "Process",
+    "SlopeSums",
+    "blocks",
     "check_convergence",
     "cholesky",
     "draw_figures",
     "find_modes",
+    "gaps",
     "in_user_units",
     "in_worker",
     "independent_columns",
     "inverse",
     "masses",
     "maximise",
+    "mirror",
     "mode_table",
     "on_bound",
     "pivoted_root",
@@ -44,4 +58,5 @@ __all__ = [
     "summarise_draws",
     "thin",
     "threads_for",
+    "triangle",
 ]

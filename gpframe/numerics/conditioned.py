@@ -141,7 +141,8 @@ class Conditioned:
     def spread(self, X: Array, H: Array, noise: bool) -> Array:
         """The predictive variance at each point, in units of σ²."""
         explained, trend = self._explain(X, H)
-        prior = 1 + self.jitter + noise * self.nugget
+        prior = self.process.kernel.diagonal(X, self.kernel_theta) + self.jitter
+        prior += noise * self.nugget
         variance = prior - np.einsum("ij,ij->j", explained, explained) + (trend**2).sum(axis=0)
         return np.asarray(np.maximum(variance, self.jitter + noise * self.nugget))
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 import numpy as np
+from scipy.linalg import lapack
 
 from gpframe.core.errors import DataError
 from gpframe.core.kinds.sampler import Target
@@ -93,9 +94,8 @@ def _step(target: Target, x: Array, gradient: Array, curvature: Array, damping: 
     low, high = np.maximum(low, -reach), np.minimum(high, reach)
     step = np.zeros(len(x))
     while free.any():  # hold each coordinate that overshoots at its limit, and solve for the rest
-        values, vectors = np.linalg.eigh(matrix[free][:, free])
         move = np.zeros(len(x))
-        move[free] = vectors @ ((pull - matrix @ step)[free] @ vectors / (np.abs(values) + 1e-9))
+        move[free] = _solve_definite(matrix[free][:, free], (pull - matrix @ step)[free])
         with np.errstate(divide="ignore", invalid="ignore"):
             room = np.where(move == 0, np.inf, (np.where(move < 0, low, high) - step) / move)
         step += min(room.min(), 1) * move
@@ -103,6 +103,15 @@ def _step(target: Target, x: Array, gradient: Array, curvature: Array, damping: 
             break
         free[room.argmin()] = False
     return np.asarray(step * scale)
+
+
+def _solve_definite(matrix: Array, vector: Array) -> Array:
+    """Solve, with any negative curvature taken as positive."""
+    _, solution, failed = lapack.dposv(matrix, vector)
+    if failed:
+        values, vectors = np.linalg.eigh(matrix)
+        solution = vectors @ (vector @ vectors / (np.abs(values) + 1e-9))
+    return np.asarray(solution)
 
 
 def _corrected(curvature: Array, secants: Sequence[tuple[Array, Array]], scale: Array) -> Array:

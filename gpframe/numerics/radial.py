@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from gpframe.core.kinds.kernel import STEP, Kernel, Parameter
 from gpframe.core.types import Array
 from gpframe.numerics.linalg import blocks, mirror, triangle
+from gpframe.numerics.slopes import SlopeSums, gaps
 
 
 @attrs.frozen(slots=False)
@@ -92,15 +93,18 @@ class RadialKernel(Kernel):
     def contract(
         self, X: Array, theta: Array, C: Array, W: Array, a: Array, motions: Sequence[Array] = ()
     ) -> tuple[Array, Array]:
-        # With Gᵏ = C ∘ decay ∘ (zₖ - zₖᵀ), a velocity v of column k has slope Gᵏ ∘ (vᵀ - v).
-        # A longer length is the velocity -z, so all the slopes need only a few products with G.
         kernel, rates = self._at(theta)
-        Z = (X - X.mean(axis=0)) * rates
-        velocity = np.stack([-Z, *(motion * rates for motion in motions)]).transpose(2, 1, 0)
-        B = np.concatenate([np.ones_like(velocity[..., :1]), velocity], axis=2) * a[:, None]
-        weighted, GB = (kernel._by_column if self.separable else kernel._by_distance)(Z, C, W, B)
-        traces = -2 * np.einsum("kic,ki->ck", velocity, weighted)
-        images = (GB[..., 1:] - velocity * GB[..., :1]).transpose(2, 0, 1)
+        sums = SlopeSums(X, rates, W, a, motions)
+        Z, tiles = sums.Z, sums.tiles(C, self._depth(X))
+        if self.separable:
+            for rows, columns, tile in tiles:
+                G = gaps(Z[rows], Z[columns])
+                G *= kernel.decay(np.abs(G))
+                G *= tile
+                sums.add(rows, columns, G)
+        else:
+            sums.add_shared((i, j, tile * kernel.decay(cdist(Z[i], Z[j]))) for i, j, tile in tiles)
+        traces, images = sums.result()
         options = [(np.vdot(W, slope), slope @ a) for slope in self._option_slopes(X, theta)]
 
         def ordered(moved: Array, own: list[Any]) -> Array:
@@ -114,46 +118,10 @@ class RadialKernel(Kernel):
         Z1, Z2 = X1 * rates, X2 * rates
         result = np.empty(X1.shape)
         for rows in blocks(len(X1), X2.size):
-            gaps = _gaps(Z1[rows], Z2)
-            gaps *= kernel.decay(np.abs(gaps) if self.separable else cdist(Z1[rows], Z2))
-            result[rows] = np.einsum("kij,ij->ik", gaps, kernel._tile(Z1[rows], Z2) * a)
+            G = gaps(Z1[rows], Z2)
+            G *= kernel.decay(np.abs(G) if self.separable else cdist(Z1[rows], Z2))
+            result[rows] = np.einsum("kij,ij->ik", G, kernel._tile(Z1[rows], Z2) * a)
         return -result * rates
-
-    def _by_distance(self, Z: Array, C: Array, W: Array, B: Array) -> tuple[Array, Array]:
-        """The row sums of W ∘ Gᵏ, and Gᵏ Bᵏ, when all the Gᵏ share one factor F."""
-        n, p = Z.shape
-        flat = np.concatenate([B, B * Z.T[..., None]]).transpose(1, 0, 2).reshape(n, -1)
-        moments = np.column_stack([np.ones(n), Z])
-        FB, FW = np.zeros_like(flat), np.zeros_like(moments)
-        for rows in triangle(n, 1):
-            before = slice(rows.stop)
-            F = self.decay(cdist(Z[rows], Z[before]))
-            F *= C[rows, before]
-            F[:, rows] /= 2  # the transposes below count this square a second time
-            FB[rows] += F @ flat[before]
-            FB[before] += F.T @ flat[rows]
-            F *= W[rows, before]
-            FW[rows] += F @ moments[before]
-            FW[before] += F.T @ moments[rows]
-        FB = FB.reshape(n, 2 * p, -1).transpose(1, 0, 2)
-        return (Z * FW[:, :1] - FW[:, 1:]).T, Z.T[..., None] * FB[:p] - FB[p:]
-
-    def _by_column(self, Z: Array, C: Array, W: Array, B: Array) -> tuple[Array, Array]:
-        """The same, when each Gᵏ has a factor of its own."""
-        weighted, GB = np.zeros(Z.T.shape), np.zeros(B.shape)
-        B = np.ascontiguousarray(B)
-        for rows in triangle(*Z.shape):
-            before = slice(rows.stop)
-            G, factor = _gaps(Z[rows], Z[before]), C[rows, before].copy()
-            factor[:, rows] /= 2
-            G *= self.decay(np.abs(G))
-            G *= factor
-            GB[:, rows] += G @ B[:, before]
-            GB[:, before] -= G.transpose(0, 2, 1) @ B[:, rows]
-            G *= W[rows, before]
-            weighted[:, rows] += G @ np.ones(G.shape[2])
-            weighted[:, before] -= np.ones(G.shape[1]) @ G
-        return weighted, GB
 
     def _option_slopes(self, X: Array, theta: Array) -> Iterator[Array]:
         for step in STEP * np.eye(len(theta))[len(theta) - len(self.estimated()) :]:
@@ -170,13 +138,8 @@ class RadialKernel(Kernel):
     def _tile(self, Z1: Array, Z2: Array) -> Array:
         if not self.separable:
             return self.profile(cdist(Z1, Z2))
-        gaps = _gaps(Z1, Z2)
-        return self.product(np.abs(gaps, out=gaps))
+        r = gaps(Z1, Z2)
+        return self.product(np.abs(r, out=r))
 
     def _depth(self, X: Array) -> int:
         return int(X.shape[1]) if self.separable else 1
-
-
-def _gaps(Z1: Array, Z2: Array) -> Array:
-    """Differences, (columns, len(Z1), len(Z2)): for one tile, never a whole matrix."""
-    return np.asarray(np.subtract(Z1.T[:, :, None], Z2.T.copy()[:, None, :], order="C"))

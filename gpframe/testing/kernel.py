@@ -10,13 +10,13 @@ from gpframe.testing.strategies import for_all, generators, points_and_theta
 Case = tuple[Array, Array]
 
 
-def check_symmetric_with_unit_diagonal(kernel: Kernel) -> None:
+def check_symmetric_with_its_diagonal(kernel: Kernel) -> None:
     @for_all(points_and_theta(kernel))
     def _(case: Case) -> None:
         X, theta = case
         C = kernel.correlation(X, X, theta)
         assert_allclose(C, C.T, atol=1e-12)
-        assert_allclose(C.diagonal(), 1, atol=1e-12)
+        assert_allclose(C.diagonal(), kernel.diagonal(X, theta), atol=1e-12)
 
 
 def check_positive_semidefinite(kernel: Kernel) -> None:

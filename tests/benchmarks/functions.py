@@ -94,7 +94,11 @@ def regime_change(a, b, c, d):
 
 @case(3, 30)
 def dette_pepelyshev(a, b, c):
-    return 4 * (a - 2 + 8 * b - 8 * b**2) ** 2 + (3 - 4 * b) ** 2 + 16 * np.sqrt(c + 1) * (2 * c - 1) ** 2
+    return (
+        4 * (a - 2 + 8 * b - 8 * b**2) ** 2
+        + (3 - 4 * b) ** 2
+        + 16 * np.sqrt(c + 1) * (2 * c - 1) ** 2
+    )
 
 
 @case(4, 20)
@@ -109,8 +113,18 @@ def few_runs(a, b, c, d, e):
 
 @case(6, 120)
 def hartmann(*x):
-    A = [[10, 3, 17, 3.5, 1.7, 8], [0.05, 10, 17, 0.1, 8, 14], [3, 3.5, 1.7, 10, 17, 8], [17, 8, 0.05, 10, 0.1, 14]]  # fmt: skip
-    P = [[1312, 1696, 5569, 124, 8283, 5886], [2329, 4135, 8307, 3736, 1004, 9991], [2348, 1451, 3522, 2883, 3047, 6650], [4047, 8828, 8732, 5743, 1091, 381]]  # fmt: skip
+    A = [
+        [10, 3, 17, 3.5, 1.7, 8],
+        [0.05, 10, 17, 0.1, 8, 14],
+        [3, 3.5, 1.7, 10, 17, 8],
+        [17, 8, 0.05, 10, 0.1, 14],
+    ]
+    P = [
+        [1312, 1696, 5569, 124, 8283, 5886],
+        [2329, 4135, 8307, 3736, 1004, 9991],
+        [2348, 1451, 3522, 2883, 3047, 6650],
+        [4047, 8828, 8732, 5743, 1091, 381],
+    ]
     gaps = np.transpose(x)[:, None] - np.array(P) / 1e4
     return -np.exp(-(A * gaps**2).sum(axis=2)) @ [1, 1.2, 3, 3.2]
 
@@ -150,9 +164,13 @@ def ridge(*u):
 
 @case(4, 60)
 def pollutant(*u):
-    mass, diffusion, place, time = qmc.scale(np.transpose(u), [7, 0.02, 0.01, 30], [13, 0.12, 3, 38]).T
+    mass, diffusion, place, time = qmc.scale(
+        np.transpose(u), [7, 0.02, 0.01, 30], [13, 0.12, 3, 38]
+    ).T
     spills = [(1.5, 40), (1.5 - place, 40 - time)]
-    return sum(mass / np.sqrt(diffusion * t) * np.exp(-(s**2) / (4 * diffusion * t)) for s, t in spills)
+    return sum(
+        mass / np.sqrt(diffusion * t) * np.exp(-(s**2) / (4 * diffusion * t)) for s, t in spills
+    )
 
 
 @case(4, 70)

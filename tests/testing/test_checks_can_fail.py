@@ -26,7 +26,7 @@ def gaussian(X1, X2, theta):
 
 
 SE = "squared_exponential"
-wrong("kernel", "symmetric_with_unit_diagonal", SE, profile=lambda _, r: 2 * np.exp(-r))
+wrong("kernel", "symmetric_with_its_diagonal", SE, profile=lambda _, r: 2 * np.exp(-r))
 wrong("kernel", "positive_semidefinite", SE, profile=lambda _, r: np.exp(-(r**3)))
 wrong("kernel", "pairwise", SE, correlation=lambda _, A, B, t: gaussian(A - A.mean(), B, t))
 wrong("kernel", "stationary_if_it_says_so", SE, matrix=lambda _, X, t: gaussian(X**2, X**2, t))

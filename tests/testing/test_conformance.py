@@ -20,6 +20,7 @@ VARIANTS = {
         {"name": "power_exponential", "power": 1.2, "form": "radial"},
         {"name": "rational_quadratic", "alpha": "estimate", "isotropic": True},
         {"name": "paciorek", "local_lengths": "shared", "base": "matern"},
+        {"name": "warped", "terms": 2, "kernel": {"name": "modulated", "kernel": "anova"}},
         {"name": "sum", "kernels": ["matern", {"name": "product"}, "rational_quadratic"]},
     ],
     "mean": [{"name": "polynomial", "degree": 3, "interactions": False}],

@@ -62,7 +62,11 @@ class Kernel(ABC):
 
     @abstractmethod
     def correlation(self, X1: Array, X2: Array, theta: Array) -> Array:
-        """A new (len(X1), len(X2)) array, with 1 wherever two points are the same."""
+        """A new (len(X1), len(X2)) array."""
+
+    def diagonal(self, X: Array, theta: Array) -> Array:
+        """Each point's value with itself: 1, unless the kernel lets the variance change."""
+        return np.ones(len(X))
 
     def matrix(self, X: Array, theta: Array) -> Array:
         """C, the correlation of the points with each other."""

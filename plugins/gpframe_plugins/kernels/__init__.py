@@ -16,6 +16,8 @@ def gpframe_components() -> Iterator[gpframe.Component]:
         "paciorek": "paciorek:Paciorek",
         "sum": "combined:Sum",
         "product": "combined:Product",
+        "anova": "anova:Anova",
+        "modulated": "modulated:Modulated",
         "warped": "warped:Warped",
     }.items():
         yield gpframe.Component("kernel", name, f"{__name__}.{target}")

@@ -51,6 +51,10 @@ class _Combination(Kernel):
         pairs, own = self._split(X1, theta)
         return self._combine([kernel.correlation(X1, X2, t) for kernel, t in pairs], own)
 
+    def diagonal(self, X: Array, theta: Array) -> Array:
+        pairs, own = self._split(X, theta)
+        return self._combine([kernel.diagonal(X, t) for kernel, t in pairs], own)
+
     def slopes(self, X: Array, theta: Array, motions: Sequence[Array] = ()) -> Iterator[Array]:
         pairs, own = self._split(X, theta)
         parts = [kernel.matrix(X, t) for kernel, t in pairs]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from gpframe import Array, Kernel, Parameter, part
+from gpframe import Array, Kernel, Parameter, Space, part
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(7)
 
@@ -26,6 +26,9 @@ class Warped(Kernel):
     terms: int = attrs.field(default=1, validator=[attrs.validators.ge(1), attrs.validators.le(6)])
     spread: float = attrs.field(default=1.0, validator=attrs.validators.gt(0))
 
+    def within(self, space: Space) -> Kernel:
+        return attrs.evolve(self, kernel=self.kernel.within(space))
+
     def parameters(self, p: int) -> tuple[Parameter, ...]:
         own = (
             Parameter(f"warp{j + 1}", 0.0, self.spread * 2**j, -12.0 * 2**j, 12.0 * 2**j, column=k)
@@ -42,6 +45,10 @@ class Warped(Kernel):
         inner, c = self._split(X, theta)
         return self.kernel.matrix(_Warp(X, c).value, inner)
 
+    def diagonal(self, X: Array, theta: Array) -> Array:
+        inner, c = self._split(X, theta)
+        return self.kernel.diagonal(_Warp(X, c).value, inner)
+
     def slopes(self, X: Array, theta: Array, motions: Sequence[Array] = ()) -> Iterator[Array]:
         inner, c = self._split(X, theta)
         warp = _Warp(X, c)
@@ -57,7 +64,9 @@ class Warped(Kernel):
     def gradient(self, X1: Array, X2: Array, theta: Array, a: Array) -> Array:
         inner, c = self._split(X1, theta)
         warp = _Warp(X1, c)
-        return np.asarray(self.kernel.gradient(warp.value, _Warp(X2, c).value, inner, a) * warp.slope)
+        return np.asarray(
+            self.kernel.gradient(warp.value, _Warp(X2, c).value, inner, a) * warp.slope
+        )
 
     def _split(self, X: Array, theta: Array) -> tuple[Array, Array]:
         count = self.terms * X.shape[1]
