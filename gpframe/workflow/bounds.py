@@ -63,7 +63,8 @@ class Bounds:
         """From ranges in order, or a mapping of them by name."""
         if isinstance(given, Bounds):
             return given
-        if not (named := hasattr(given, "items")):
+        named = isinstance(given, Mapping)
+        if not named:
             if not _is_list(given):
                 raise SpecError(f"Give a range for each input. {_FORMS}.", ("bounds",))
             alone = len(given) and np.isscalar(given[0])

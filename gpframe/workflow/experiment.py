@@ -19,6 +19,7 @@ OneRun = Callable[[Array], object]
 """From one run's inputs to a number, a sequence of numbers, or a mapping of them by name."""
 
 _RUNS_PER_INPUT = 10
+_TEST_STREAM, _SIMULATOR_STREAM = (0, 1), (0, 2)  # apart from what else draws on the seed
 
 
 @attrs.frozen
@@ -57,7 +58,7 @@ class Plan:
             X = place(self.design, n + self.test_runs, bounds, rng)
             return X[:n], X[n:]
         X = place(self.design, n, bounds, rng)
-        rng = np.random.default_rng([seed, 1])
+        rng = np.random.default_rng([seed, *_TEST_STREAM])
         return X, place(self.test_design, self.test_runs, bounds, rng, X)
 
 
@@ -103,7 +104,7 @@ class Experiment:
         """Make the runs that have no result yet, and yield each row once it is recorded."""
         rows = [row for row in range(len(self.X)) if row not in self.results]
         if isinstance(simulator, Simulator):
-            outcome = _together(simulator, self.X, np.random.default_rng([seed, 2]))
+            outcome = _together(simulator, self.X, np.random.default_rng([seed, *_SIMULATOR_STREAM]))
         else:
             outcome = lambda row: simulator(self.X[row])  # noqa: E731
         for row in rows:

@@ -21,7 +21,6 @@ from gpframe.workflow.experiment import Experiment, OneRun
 from gpframe.workflow.function import Function
 from gpframe.workflow.model import Model, fit
 from gpframe.workflow.study_file import Simulation, StudyFile
-from gpframe.workflow.summary import WARNING
 from gpframe.workflow.validation import Validation, validate
 
 MODEL, PREDICTIONS, REPORT = "model.gpf", "predictions.csv", "report.html"
@@ -64,14 +63,18 @@ def run_study(
     folder, source = folder.resolve(), study.source
     _check_folder(study, folder)
     noise, further = None, []
+    warnings: list[str] = []
     if isinstance(source, Simulation):
         experiment = _make_runs(study, source, folder, resume, progress)
+        with collect_warnings() as warnings:
+            experiment.check()
         further.append(_account(source, experiment))
         (X, y), test = experiment.training, experiment.test
     else:
         X, y, noise = source.training()
         test = held_out(source.test, tuple(y), True) if source.test else None
     model = fit(X, y, noise_variance=noise, **options_of(study.recipe))
+    model = attrs.evolve(model, warnings=(*warnings, *model.warnings))
     model.save(folder / MODEL)
     run_files.write_table(folder / PREDICTIONS, test and _predictions(model, *test))
     validation = validate(model, *(test or ()), seed=study.recipe.seed, **study.validation.keywords)
@@ -114,15 +117,13 @@ def _make_runs(
 
 def _account(source: Simulation, experiment: Experiment) -> Section:
     """Where the runs came from, and which failed."""
-    with collect_warnings() as warnings:
-        experiment.check()
     n, plan = experiment.training_size, source.design
     text = f"Simulator: {_name(source.simulator)}. Design: {n:,} runs by {_name(plan.design)}"
     if plan.test_runs:
         second = plan.design if isinstance(plan.test_design, str) else plan.test_design
         text += f", and {plan.test_runs:,} test runs by {_name(second)}"
     tables = {"Failed runs": experiment.failures} if experiment.errors else {}
-    return Section("Runs", [f"{text}.", *(WARNING + warning for warning in warnings)], tables)
+    return Section("Runs", [f"{text}."], tables)
 
 
 def _name(component: object) -> str:

@@ -69,7 +69,7 @@ class _Tables:
 
 @attrs.frozen
 class StudyFile:
-    """`config` is the file as it was written, and `reads` is every file that it depends on."""
+    """`config` is the file as it was written, and `source` is where the runs come from."""
 
     path: Path
     config: Mapping[str, Any]
@@ -100,6 +100,7 @@ class StudyFile:
 
     @property
     def reads(self) -> list[Path]:
+        """Every file that the study depends on, itself included."""
         files, folder = [self.path, *options_of(self.source).values()], self.path.parent
         if isinstance(bounds := self.config.get("bounds"), str):
             files.append(folder / bounds)

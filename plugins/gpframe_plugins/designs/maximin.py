@@ -21,7 +21,7 @@ class MaximinLHS(Design):
     Each step takes a crowded point and one input, and swaps that value with the best of several
     other points, which keeps the design Latin.
 
-    steps: how many to try. By default 20 n, up to 4,000.
+    steps: how many to try. By default 12 n, up to 4,000.
     """
 
     steps: int | None = attrs.field(default=None, validator=_OPTIONAL_COUNT)
@@ -31,7 +31,7 @@ class MaximinLHS(Design):
         if n < 3 or p < 2:
             return X
         crowd, tries = _Crowd(X), min(n - 1, _tries(n))
-        for _ in range(min(20 * n, 4000) if self.steps is None else self.steps):
+        for _ in range(min(12 * n, 4000) if self.steps is None else self.steps):
             i, k = crowd.pick(rng), rng.integers(p)
             partners = (i + 1 + rng.choice(n - 1, tries, replace=False)) % n
             pairs = np.append(partners, i)
@@ -68,7 +68,7 @@ class Maximin(Design):
         X = np.vstack([LHS().points(n, p, rng), training])
         if len(X) < 2:
             return X
-        crowd, tries = _Crowd(X, movable=n), 2 * _tries(len(X))
+        crowd, tries = _Crowd(X, movable=n), _tries(len(X)) + 8
         for _ in range(min(100 * n, 6000) if self.steps is None else self.steps):
             i = crowd.pick(rng)
             reach = np.sqrt(crowd.gap[i] / p) * 10 ** rng.uniform(-2.5, 0, (tries, 1))
@@ -128,4 +128,4 @@ class _Crowd:
 
 def _tries(n: int) -> int:
     """How many moves to weigh in a step: fewer when each is costly."""
-    return int(np.clip(40_000 // n, 3, 32))
+    return int(np.clip(20_000 // n, 3, 48))
