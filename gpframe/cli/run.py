@@ -1,5 +1,4 @@
 import sys
-from collections.abc import Iterable
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
@@ -27,19 +26,10 @@ def run(
 
     out = out or Path(f"{study.stem}-results")
     with redirect_stdout(sys.stderr):  # whatever a simulator prints is no result
-        result = run_study(StudyFile.read(study), out, resume=resume, progress=_progress)
+        result = run_study(StudyFile.read(study), out, resume=resume)
     if not as_json:
         typer.echo(f"{result.validation.model}\n")
     try:
         conclude(result.validation, strict, as_json)
     finally:
         tell(f"\nThe results are in {out}. Start with the report: {out / REPORT}")
-
-
-def _progress(rows: Iterable[int], total: int) -> Iterable[int]:
-    from rich.console import Console
-    from rich.progress import track
-
-    console = Console(stderr=True)
-    hidden = not console.is_terminal
-    return track(rows, "Simulating", total, console=console, transient=True, disable=hidden)

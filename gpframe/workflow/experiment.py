@@ -100,20 +100,15 @@ class Experiment:
             self._unused("error"): [self.errors[row] for row in rows],
         }
 
-    def run(self, simulator: Simulator | OneRun, seed: int) -> Iterator[int]:
+    def run_each(self, function: OneRun) -> Iterator[int]:
         """Make the runs that have no result yet, and yield each row once it is recorded."""
-        rows = [row for row in range(len(self.X)) if row not in self.results]
-        if isinstance(simulator, Simulator):
-            outcome = _together(simulator, self.X, np.random.default_rng([seed, *_SIMULATOR_STREAM]))
-        else:
-            outcome = lambda row: simulator(self.X[row])  # noqa: E731
-        for row in rows:
-            try:
-                self.record(row, outcome(row))
-            except (Exception, SystemExit) as error:
-                plain = isinstance(error, _BadOutput)
-                self.errors[row] = str(error) if plain else f"{type(error).__name__}: {error}"
-            yield row
+        return self._attempt(lambda row: function(self.X[row]))
+
+    def run_all(self, simulator: Simulator, seed: int) -> Iterator[int]:
+        """The same for every run afresh, since a random function differs from call to call."""
+        rng = np.random.default_rng([seed, *_SIMULATOR_STREAM])
+        self.results.clear()
+        yield from self._attempt(_together(simulator, self.X, rng))
 
     def record(self, row: int, result: Any) -> None:
         """Keep a result. Unless the outputs were named, the first result decides them."""
@@ -142,6 +137,16 @@ class Experiment:
             raise DataError(f"{text}, which leaves no training run. {first}")
         warn(f"{text} and were left out. {first}")
 
+    def _attempt(self, outcome: Callable[[int], object]) -> Iterator[int]:
+        for row in (row for row in range(len(self.X)) if row not in self.results):
+            try:
+                self.record(row, outcome(row))
+            except _BadOutput as error:
+                self.errors[row] = str(error)
+            except (Exception, SystemExit) as error:
+                self.errors[row] = f"{type(error).__name__}: {error}"
+            yield row
+
     def _tables(self, rows: Sequence[int]) -> tuple[Table, Table]:
         done = [row for row in rows if row in self.results]
         y = np.reshape([self.results[row] for row in done], (len(done), len(self.outputs)))
@@ -155,8 +160,7 @@ class Experiment:
 def simulate(simulator: Simulator, plan: Plan, seed: int, bounds: Any = None) -> Experiment:
     """Lay out a plan and make all its runs. `bounds` replaces some of the simulator's ranges."""
     experiment = Experiment.of(plan, region_of(simulator, bounds), seed)
-    for _ in experiment.run(simulator, seed):
-        pass
+    list(experiment.run_all(simulator, seed))
     experiment.check()
     return experiment
 

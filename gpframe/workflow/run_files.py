@@ -1,7 +1,8 @@
 """An experiment's runs on disk, kept up to date while they are made: they are what costs."""
 
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -18,22 +19,26 @@ TRAINING, TEST, FAILED = RUN_FILES = ("runs.csv", "test-runs.csv", "failed-runs.
 _SECONDS_AT_RISK = 1.0
 
 
-def saving(experiment: Experiment, rows: Iterable[int], folder: Path) -> Generator[int, None, None]:
-    """Pass on the rows as they are run, and save the runs as they go and however they end."""
+@contextmanager
+def saving(experiment: Experiment, folder: Path) -> Iterator[Callable[[], None]]:
+    """A context that gives a function to call after each run, and saves however it ends."""
     saved, started = time.monotonic(), False
+
+    def ran() -> None:
+        nonlocal saved, started
+        started = True
+        if time.monotonic() - saved > _SECONDS_AT_RISK:
+            _save_runs(experiment, folder)
+            saved = time.monotonic()
+
     try:
-        for row in rows:
-            started = True
-            if time.monotonic() - saved > _SECONDS_AT_RISK:
-                save_runs(experiment, folder)
-                saved = time.monotonic()
-            yield row
+        yield ran
     finally:
         if started:
-            save_runs(experiment, folder)
+            _save_runs(experiment, folder)
 
 
-def save_runs(experiment: Experiment, folder: Path) -> None:
+def _save_runs(experiment: Experiment, folder: Path) -> None:
     if experiment.results:  # a broken simulator must not wipe out the runs of a working one
         for name, tables in ((TRAINING, experiment.training), (TEST, experiment.test)):
             write_table(folder / name, tables and {**tables[0], **tables[1]})
@@ -41,7 +46,7 @@ def save_runs(experiment: Experiment, folder: Path) -> None:
 
 
 def restore_runs(experiment: Experiment, folder: Path) -> None:
-    """Take over each saved run whose inputs are exactly those of one of the experiment's points."""
+    """Take over the saved runs, each of which must lie exactly at one of the points."""
     inputs = experiment.bounds.names
     rows = {tuple(x): row for row, x in enumerate(experiment.X)}
     for path in filter(Path.exists, (folder / TRAINING, folder / TEST)):
@@ -52,7 +57,12 @@ def restore_runs(experiment: Experiment, folder: Path) -> None:
             raise DataError(f"{path} has other columns than this study. Run it without resuming.")
         for run in np.column_stack([numbers(table[name], name) for name in names]):
             row = rows.get(tuple(run[: len(inputs)]))
-            if row is not None and np.isfinite(run).all():
+            if row is None:
+                raise DataError(
+                    f"{path} holds runs that are not points of this design, and resuming would "
+                    "lose them. Restore the seed, bounds and design, or write to another folder."
+                )
+            if np.isfinite(run).all():
                 experiment.record(row, dict(zip(outputs, run[len(inputs) :], strict=True)))
 
 

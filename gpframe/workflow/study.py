@@ -1,8 +1,7 @@
 """Carrying out a study: runs, then a fit, validation and a report."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +9,20 @@ import attrs
 import numpy as np
 
 from gpframe.core.errors import InputError, collect_warnings
-from gpframe.core.kinds import Simulator
 from gpframe.core.results import Reportable, Section
 from gpframe.core.specs import options_of, to_spec
 from gpframe.core.types import Table
+from gpframe.numerics.progress import progress_bar
 from gpframe.workflow import run_files
 from gpframe.workflow.columns import encode
 from gpframe.workflow.data_files import held_out
-from gpframe.workflow.experiment import Experiment, OneRun
+from gpframe.workflow.experiment import Experiment
 from gpframe.workflow.function import Function
 from gpframe.workflow.model import Model, fit
 from gpframe.workflow.study_file import Simulation, StudyFile
 from gpframe.workflow.validation import Validation, validate
 
 MODEL, PREDICTIONS, REPORT = "model.gpf", "predictions.csv", "report.html"
-
-Progress = Callable[[Iterable[int], int], Iterable[int]]
-"""Wraps the runs as they finish, given how many there will be."""
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -52,20 +48,14 @@ class StudyResult(Reportable):
         return spelt_out
 
 
-def run_study(
-    study: StudyFile,
-    folder: Path,
-    *,
-    resume: bool = False,
-    progress: Progress = lambda rows, _: rows,
-) -> StudyResult:
+def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyResult:
     """Write each result to `folder` as soon as it exists, so that a later failure spares it."""
     folder, source = folder.resolve(), study.source
     _check_folder(study, folder)
     noise, further = None, []
     warnings: list[str] = []
     if isinstance(source, Simulation):
-        experiment = _make_runs(study, source, folder, resume, progress)
+        experiment = _make_runs(study, source, folder, resume)
         with collect_warnings() as warnings:
             experiment.check()
         further.append(_account(source, experiment))
@@ -95,23 +85,22 @@ def _check_folder(study: StudyFile, folder: Path) -> None:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from error
 
 
-def _make_runs(
-    study: StudyFile, source: Simulation, folder: Path, resume: bool, progress: Progress
-) -> Experiment:
-    given, seed = source.simulator, study.recipe.seed
-    outputs = given.outputs if isinstance(given, Function) else ()
+def _make_runs(study: StudyFile, source: Simulation, folder: Path, resume: bool) -> Experiment:
+    simulator, seed = source.simulator, study.recipe.seed
+    outputs = simulator.outputs if isinstance(simulator, Function) else ()
     experiment = Experiment.of(source.design, source.bounds, seed, outputs)
     if resume:
         run_files.restore_runs(experiment, folder)
-    if left := len(experiment.X) - len(experiment.results):
-        simulator: Simulator | OneRun = (
-            given.load(study.path.parent, source.bounds.names)
-            if isinstance(given, Function)
-            else given
-        )
-        with closing(run_files.saving(experiment, experiment.run(simulator, seed), folder)) as rows:
-            for _ in progress(rows, left):
-                pass
+    if not (left := len(experiment.X) - len(experiment.results)):
+        return experiment
+    if isinstance(simulator, Function):
+        rows = experiment.run_each(simulator.load(study.path.parent, source.bounds.names))
+    else:
+        rows = experiment.run_all(simulator, seed)
+    with progress_bar("Simulating", left) as advance, run_files.saving(experiment, folder) as ran:
+        for _ in rows:
+            ran()
+            advance(1)
     return experiment
 
 

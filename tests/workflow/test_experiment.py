@@ -77,13 +77,13 @@ def test_a_simulator_that_raises_loses_only_the_runs_at_fault():
 )
 def test_what_a_function_may_return(result, named, expected):
     experiment = Experiment.of(plan(), LINE, 0, named)
-    assert list(experiment.run(lambda x: result, 0)) == list(range(8))
+    assert list(experiment.run_each(lambda x: result)) == list(range(8))
     assert {name: column[0] for name, column in experiment.training[1].items()} == expected
 
 
 @pytest.mark.parametrize("result", [None, "2", np.inf, 1j, [], [1, 2], {"other": 1}, [1, [2]]])
 def test_anything_else_is_a_failed_run(result):
     experiment = Experiment.of(plan(), LINE, 0, ("flow",))
-    list(experiment.run(lambda x: result, 0))
+    list(experiment.run_each(lambda x: result))
     with pytest.raises(gpframe.DataError, match="8 of 8 runs failed"):
         experiment.check()

@@ -132,6 +132,24 @@ def test_an_interruption_keeps_the_finished_runs(study):
     assert calls() == 23
 
 
+def test_resuming_extends_a_sequence_but_never_drops_a_saved_run(study):
+    sobol = '"sobol"\nruns = {}'.format
+    study(change=('"lhs"\nruns = 20', sobol(20)))
+    assert study("--resume", change=('"lhs"\nruns = 20', sobol(24)))[0] == 0
+    assert calls() == 4
+    assert "resuming would lose them" in study("--resume")[2]
+    assert len(pd.read_csv("out/runs.csv")) == 24
+
+
+def test_resuming_never_mixes_two_random_functions(study, cli):
+    text = 'emulator = "gp"\nsimulator = {{ name = "gp_draw", dimension = 2 }}\n'
+    text += 'design = {{ name = "sobol", runs = {} }}\nvalidation.simulations = 200'
+    for runs, arguments in [(10, ["a"]), (14, ["a", "--resume"]), (14, ["b"])]:
+        Path("s.toml").write_text(text.format(runs))
+        assert cli("run", "s.toml", "--out", *arguments)[0] == 0
+    assert Path("a/runs.csv").read_text() == Path("b/runs.csv").read_text()
+
+
 def test_slow_runs_are_on_disk_before_the_next_begins(study, monkeypatch):
     monkeypatch.setattr(run_files, "_SECONDS_AT_RISK", -1)
     line = "done = pathlib.Path('calls').stat().st_size - 1\n"
