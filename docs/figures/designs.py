@@ -7,7 +7,18 @@ from matplotlib.figure import Figure
 import gpframe
 
 SQUARE = [(0, 1), (0, 1)]
-NAMES = "random lhs maximin_lhs sliced_lhs maximin minimax lattice weyl halton sobol".split()
+NAMES = [
+    "random",
+    "lhs",
+    "maximin_lhs",
+    "sliced_lhs",
+    "maximin",
+    "minimax",
+    "lattice",
+    "weyl",
+    "halton",
+    "sobol",
+]
 POINT = {"s": 16, "clip_on": False}
 
 figure = Figure(figsize=(9, 7.2), layout="constrained")

@@ -24,7 +24,9 @@ class Checks:
     """The [validation] table: keywords of `validate`, whose defaults hold for those left out."""
 
     diagnostics: tuple[Diagnostic, ...] | None = None
-    simulations: int | None = None
+    simulations: int | None = attrs.field(
+        default=None, validator=attrs.validators.optional(attrs.validators.ge(0))
+    )
 
     @property
     def keywords(self) -> dict[str, Any]:
