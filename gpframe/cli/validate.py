@@ -1,19 +1,41 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gpframe.cli.console import NOT_VALID, Json, ModelFile, Seed, Strict, show_json
+from gpframe.cli.console import NOT_VALID, Json, ModelFile, Seed, Strict, protect, show_json, tell
 
 if TYPE_CHECKING:
-    from gpframe.workflow.validation import Validation
+    from collections.abc import Mapping
+
+    from gpframe import Score, Validation
+
+_FIELDS = ("value", "p_value", "expected", "low", "high")
 
 
 def validate(
     model: ModelFile,
     data: Annotated[
-        Path | None, typer.Argument(metavar="[DATA]", help="Test runs; else leave-one-out.")
+        Path | None, typer.Argument(metavar="[DATA]", help="Test runs; else cross-validation.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="HTML", help="Write a report with figures.")
+    ] = None,
+    diagnostic: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only these; repeat it for several.")
+    ] = None,
+    folds: Annotated[
+        int | None, typer.Option(metavar="K", help="Folds for cross-validation.")
+    ] = None,
+    groups: Annotated[
+        str | None, typer.Option(metavar="INPUT", help='Split by an input, or by "partition".')
+    ] = None,
+    simulations: Annotated[
+        int | None, typer.Option(metavar="N", help="For the references; usually 1000.")
+    ] = None,
+    reestimate: Annotated[
+        bool, typer.Option("--reestimate", help="Fit again in each simulation.")
+    ] = False,
     strict: Strict = False,
     seed: Seed = 0,
     as_json: Json = False,
@@ -22,17 +44,37 @@ def validate(
     import gpframe
     from gpframe.workflow.data_files import held_out
 
+    protect(report, model, data)
     emulator = gpframe.load(model)
     test = held_out(data, emulator.outputs, emulator.named) if data else (None, None)
-    conclude(gpframe.validate(emulator, *test, seed=seed), strict, as_json)
+    validation = gpframe.validate(
+        emulator,
+        *test,
+        diagnostics=diagnostic or None,
+        simulations=simulations,
+        folds=folds,
+        groups=groups,
+        reestimate=reestimate,
+        seed=seed,
+    )
+    if report:
+        validation.save_html(report)
+        tell(f"Saved {report}")
+    conclude(validation, strict, as_json)
 
 
 def conclude(validation: "Validation", strict: bool, as_json: bool) -> None:
+    """Print a validation, and under `strict` exit unless its verdict is valid."""
     if as_json:
-        fields = ("value", "p_value", "expected", "low", "high")
-        scores = {n: {f: getattr(s, f) for f in fields} for n, s in validation.scores.items()}
-        show_json({"verdict": validation.verdict, "diagnostics": scores})
+        keys = ("verdict", "p_value", "method", "advice", "warnings")
+        groups = {label: _plain(scores) for label, scores in validation.groups.items()}
+        found = {"diagnostics": _plain(validation.scores), "groups": groups}
+        show_json({key: getattr(validation, key) for key in keys} | found)
     else:
         typer.echo(validation)
     if strict and validation.verdict != "valid":
         raise typer.Exit(NOT_VALID)
+
+
+def _plain(scores: "Mapping[str, Score]") -> dict[str, Any]:
+    return {name: {key: getattr(score, key) for key in _FIELDS} for name, score in scores.items()}

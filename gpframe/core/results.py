@@ -54,3 +54,8 @@ class Reportable(ABC):
 
     def _repr_html_(self) -> str:
         return str(pkgutil.resolve_name(defaults.AS_HTML)(self.sections()))
+
+
+def axes(ax: "Axes | None") -> "Axes":
+    """The caller's axes, or else those of a new pyplot figure."""
+    return ax or pkgutil.resolve_name("matplotlib.pyplot:subplots")(layout="constrained")[1]

@@ -8,7 +8,6 @@ from os import PathLike
 from typing import Any
 
 import jinja2
-import numpy as np
 import tomli_w
 
 from gpframe.core.kinds import KINDS
@@ -17,7 +16,7 @@ from gpframe.core.results import Reportable, Section
 from gpframe.core.specs import to_spec
 from gpframe.core.types import Table
 from gpframe.io.atomic import replacing
-from gpframe.workflow.summary import WARNING, cell
+from gpframe.workflow.summary import WARNING, cell, is_numeric
 
 _MOST_ROWS = 500
 _LIBRARIES = ("numpy", "scipy", "matplotlib")
@@ -59,13 +58,9 @@ def _layout(table: Table) -> dict[str, Any]:
     columns = [list(values) for values in table.values()]
     return {
         "rows": list(zip(*(map(cell, column[:_MOST_ROWS]) for column in columns), strict=True)),
-        "numeric": [all(map(_is_number, column[:_MOST_ROWS])) for column in columns],
+        "numeric": [is_numeric(column[:_MOST_ROWS]) for column in columns],
         "hidden": max(map(len, columns), default=0) - _MOST_ROWS,
     }
-
-
-def _is_number(value: object) -> bool:
-    return value is None or isinstance(value, int | float | np.number)
 
 
 def _without_none(value: Any) -> Any:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -12,16 +12,20 @@ import numpy as np
 from gpframe.core.distributions import Distribution
 from gpframe.core.errors import DataError, collect_warnings, listing, warn
 from gpframe.core.kinds.emulator import Fitted
-from gpframe.core.results import Reportable, Section
+from gpframe.core.results import Reportable, Section, axes
 from gpframe.core.runs import Runs
+from gpframe.core.specs import options_of
 from gpframe.core.types import Array, Seed
 from gpframe.numerics.linalg import threads_for
-from gpframe.workflow import saving
+from gpframe.workflow import plots, saving
 from gpframe.workflow.chunked import in_chunks
 from gpframe.workflow.columns import Columns, encode
 from gpframe.workflow.prepare import check_shapes, noise_of, outputs_of, prepare
 from gpframe.workflow.recipe import Recipe
-from gpframe.workflow.summary import as_text, describe
+from gpframe.workflow.summary import describe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _FAR = 0.5  # of an input's training range, beyond either end
 
@@ -126,8 +130,21 @@ class Model(Reportable):
             *self.fitted.sections(),
         ]
 
-    def __repr__(self) -> str:
-        return as_text(self.sections())
+    def configuration(self) -> Mapping[str, Any]:
+        return options_of(self.recipe)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        along: str | int | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        output: str | int = 0,
+        level: float = 0.95,
+    ) -> "Axes":
+        """The mean and its band along one input, with the others `at` values or their medians."""
+        plots.emulator(ax := axes(ax), self.runs, self.fitted, along, at, output, level)
+        return ax
 
     @property
     def _chunk(self) -> int:

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,17 @@ from gpframe.core.results import Section
 from gpframe.core.runs import Runs
 from gpframe.core.specs import to_spec
 from gpframe.core.types import Table
+from gpframe.workflow.plots import slices
 from gpframe.workflow.recipe import Recipe
 
 WARNING = "Warning: "
 """How a paragraph begins if a report is to set it apart."""
 
 _MOST_ROWS = 40
+_WIDTH = 80
 
 
 def describe(recipe: Recipe, runs: Runs, fitted: Fitted, warnings: Sequence[str]) -> Section:
-    spec = to_spec(recipe.emulator, strict=False)
-    name = spec["name"] if isinstance(spec, Mapping) else spec
     items, parameters = runs.space.inputs, dict(fitted.parameters)
     inputs: dict[str, Any] = {
         "input": runs.space.names,
@@ -34,8 +35,20 @@ def describe(recipe: Recipe, runs: Runs, fitted: Fitted, warnings: Sequence[str]
     tables: dict[str, Table] = {"Inputs": inputs}
     if parameters:
         tables["Parameters"] = {"parameter": list(parameters), "value": list(parameters.values())}
-    headline = f"{name} emulator of {listing(runs.outputs)}, fitted to {len(runs):,} runs."
-    return Section("Emulator", [headline, *(WARNING + text for text in warnings)], tables)
+    outputs = listing(runs.outputs)
+    headline = f"{name_of(recipe.emulator)} emulator of {outputs}, fitted to {len(runs):,} runs."
+    text = [headline, *(WARNING + text for text in warnings)]
+    return Section(f"Emulator of {outputs}", text, tables, slices(runs, fitted))
+
+
+def name_of(component: object) -> str:
+    """Its registered name, or else that of its class."""
+    spec = to_spec(component, strict=False)
+    return str(spec["name"] if isinstance(spec, Mapping) else spec)
+
+
+def is_numeric(column: Iterable[object]) -> bool:
+    return all(value is None or isinstance(value, int | float | np.number) for value in column)
 
 
 def cell(value: Any) -> str:
@@ -53,17 +66,19 @@ def cell(value: Any) -> str:
 def as_text(sections: Iterable[Section]) -> str:
     parts = []
     for section in sections:
-        parts += [text if "\n" in text else textwrap.fill(text, 100) for text in section.text]
-        parts += [_grid(table) for table in section.tables.values()]
+        if section.text or section.tables:
+            parts.append(f"{section.title}\n{'-' * min(len(section.title), _WIDTH)}")
+        parts += [text if "\n" in text else textwrap.fill(text, _WIDTH) for text in section.text]
+        parts += [f"{caption}\n{_grid(table)}" for caption, table in section.tables.items()]
     return "\n\n".join(parts)
 
 
 def _grid(table: Table) -> str:
-    columns = [[name, *map(cell, values[:_MOST_ROWS])] for name, values in table.items()]
-    widths = [max(map(len, column)) for column in columns]
-    lines = [
-        "  " + "  ".join(text.ljust(width) for text, width in zip(row, widths, strict=True))
-        for row in zip(*columns, strict=True)
-    ]
+    columns = []
+    for name, values in table.items():
+        shown = list(islice(values, _MOST_ROWS))
+        texts, pad = [str(name), *map(cell, shown)], str.rjust if is_numeric(shown) else str.ljust
+        columns.append([pad(text, max(map(len, texts))) for text in texts])
+    lines = [("  " + "  ".join(row)).rstrip() for row in zip(*columns, strict=True)]
     hidden = max(map(len, table.values()), default=0) - _MOST_ROWS
-    return "\n".join(map(str.rstrip, lines)) + (f"\n  and {hidden} more rows" if hidden > 0 else "")
+    return "\n".join(lines) + (f"\n  and {hidden} more rows" if hidden > 0 else "")

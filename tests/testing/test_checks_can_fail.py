@@ -56,6 +56,8 @@ wrong(
 )
 wrong("diagnostic", "vectorised_if_it_says_so", "rmse", statistic=lambda _, h: h.errors.mean())
 wrong("diagnostic", "exact_reference", "mahalanobis", reference=lambda _, p: stats.chi2(8))
+wrong("diagnostic", "cross_validated_unless_joint", "mahalanobis", joint=False)
+wrong("diagnostic", "large_means_what_it_says", "coverage", large="overconfident")
 
 
 class Guess(gpframe.Fitted):

@@ -23,7 +23,7 @@ class SRMSE(RMSE):
     """Standardised error: RMSE / (max y - min y), over the training outputs."""
 
     def statistic(self, holdout: Holdout) -> Array:
-        return _ratio(super().statistic(holdout), np.ptp(holdout.training_y))
+        return _ratio(super().statistic(holdout), np.ptp(holdout.training_y, axis=-1))
 
 
 @attrs.frozen
@@ -33,7 +33,7 @@ class Q2(Diagnostic):
     vectorised: ClassVar[bool] = True
 
     def statistic(self, holdout: Holdout) -> Array:
-        naive = ((holdout.y - holdout.training_y.mean()) ** 2).sum(axis=-1)
+        naive = ((holdout.y - holdout.training_y.mean(axis=-1, keepdims=True)) ** 2).sum(axis=-1)
         return 1 - _ratio((holdout.errors**2).sum(axis=-1), naive)
 
 

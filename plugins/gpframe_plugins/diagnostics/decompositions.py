@@ -1,0 +1,129 @@
+"""The Mahalanobis distance taken apart: Al-Taweel (2018), section 3.4.3."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import attrs
+import numpy as np
+
+from gpframe import Array, Diagnostic, Holdout, InputError, Score
+from gpframe_plugins.diagnostics import drawing
+from gpframe_plugins.diagnostics.caching import once_per
+from gpframe_plugins.diagnostics.whitening import pivots, whitened
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@attrs.frozen
+class PivotedCholesky(Diagnostic):
+    """Each error given those before it, taking the most uncertain run first: (PRᵀ)⁻¹e (3.4.16)."""
+
+    joint: ClassVar[bool] = True
+    vectorised: ClassVar[bool] = True
+
+    def statistic(self, holdout: Holdout) -> Array:
+        return whitened(holdout)
+
+    def advice(self, score: Score) -> Iterator[str]:
+        third = len(score.value) // 3
+        if third < 2 or not len(score.simulated):
+            return
+        if size := _unusual(score, slice(third)):
+            yield (
+                f"The first pivoted errors, of runs far from all others, are too {size}: the "
+                "variance is poorly estimated, or the output is not stationary."
+            )
+        if size := _unusual(score, slice(-third, None)):
+            lengths, kernel = ("long", "smooth") if size == "large" else ("short", "rough")
+            yield (
+                f"The last pivoted errors, of runs close to others, are too {size}: the "
+                f"correlation lengths may be too {lengths}, or the kernel too {kernel}."
+            )
+
+    def plot(self, ax: "Axes", score: Score, against: Literal["order", "sd"] = "order") -> None:
+        """Against the pivot order, or the scaled conditional standard deviation of (3.4.17)."""
+        if against not in ("order", "sd"):
+            raise InputError(f'Plot against "order" or "sd", not {against!r}.')
+        x, label = _order(score), "pivot order"
+        if against == "sd":
+            holdout, label = score.holdout, "4 × conditional sd / range of the output"
+            x = (
+                4
+                * pivots(holdout).factor.diagonal()
+                / np.ptp(np.append(holdout.training_y, holdout.y))
+            )
+            if len(x) and x[0] > 30 * x[-1]:
+                ax.set_xscale("log")
+        drawing.errors(ax, x, score, label, "pivoted Cholesky error")
+
+    def figures(self, score: Score) -> dict[str, Any]:
+        return {
+            "Pivoted Cholesky errors. A wrong spread on the left points to the variance, and on "
+            "the right to the correlation lengths or the kernel.": score.plot,
+            "The same errors against the width of each run's interval, given the runs before it. "
+            "Runs close to others are on the left.": partial(score.plot, against="sd"),
+        }
+
+
+@attrs.frozen
+class CholeskyErrors(Diagnostic):
+    """Each error given those in the rows above it: (Rᵀ)⁻¹e, with RᵀR = V."""
+
+    joint: ClassVar[bool] = True
+    vectorised: ClassVar[bool] = True
+
+    def statistic(self, holdout: Holdout) -> Array:
+        return np.asarray(whitened(holdout) @ _to_row_order(holdout))
+
+    def plot(self, ax: "Axes", score: Score) -> None:
+        rows = score.holdout.rows[np.sort(pivots(score.holdout).order)]
+        drawing.errors(ax, rows + 1, score, "row", "Cholesky error")
+
+    def figures(self, score: Score) -> dict[str, Any]:
+        return {"Cholesky errors: each run's error, given the rows above it.": score.plot}
+
+
+@attrs.frozen
+class EigenErrors(Diagnostic):
+    """The errors along the principal axes of V, the longest first: Λ^(-½) Uᵀe, with UΛUᵀ = V."""
+
+    joint: ClassVar[bool] = True
+    vectorised: ClassVar[bool] = True
+
+    def statistic(self, holdout: Holdout) -> Array:
+        return np.asarray(whitened(holdout) @ _to_principal_axes(holdout))
+
+    def plot(self, ax: "Axes", score: Score) -> None:
+        drawing.errors(ax, _order(score), score, "eigenvalue, from the largest", "eigen error")
+
+    def figures(self, score: Score) -> dict[str, Any]:
+        caption = "Eigen errors: broad patterns in the errors on the left, fine ones on the right."
+        return {caption: score.plot}
+
+
+@once_per(lambda holdout: holdout.prediction)
+def _to_row_order(holdout: Holdout) -> Array:
+    found = pivots(holdout)
+    Q, R = np.linalg.qr(found.factor[np.argsort(found.order)].T)
+    return np.asarray(Q * np.sign(R.diagonal()))
+
+
+@once_per(lambda holdout: holdout.prediction)
+def _to_principal_axes(holdout: Holdout) -> Array:
+    G = pivots(holdout).factor
+    W = np.linalg.eigh(G.T @ G)[1][:, ::-1]
+    U = G @ W  # the sign of an eigenvector is arbitrary, so make its largest entry positive
+    return np.asarray(W * np.where(U.max(axis=0, initial=0) < -U.min(axis=0, initial=0), -1, 1))
+
+
+def _order(score: Score) -> Array:
+    return np.arange(1, len(score.value) + 1)
+
+
+def _unusual(score: Score, part: slice) -> str | None:
+    """Whether some of the errors are together too "large" or too "small", if they are either."""
+    size = np.mean(score.value[part] ** 2)
+    low, high = np.quantile(np.mean(score.simulated[:, part] ** 2, axis=1), [0.025, 0.975])
+    return "large" if size > max(high, 1.5) else "small" if size < min(low, 1 / 1.5) else None

@@ -1,0 +1,35 @@
+"""What the diagnostics' figures have in common."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpframe import Array, Score
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def band(ax: "Axes", x: Array, low: Array, high: Array, label: str | None = None) -> None:
+    ax.fill_between(x, low, high, color="C0", alpha=0.15, linewidth=0, label=label)
+
+
+def points(ax: "Axes", x: Array, score: Score) -> None:
+    """The entries of a score, in red where they leave its band."""
+    outside = (score.value < score.low) | (score.value > score.high)
+    size = 4.5 if len(x) <= 40 else 3 if len(x) <= 300 else 1.8
+    for some, colour in ((~outside, "C0"), (outside, "C3")):
+        ax.plot(x[some], score.value[some], "o", color=colour, markersize=size)
+
+
+def errors(ax: "Axes", x: Array, score: Score, across: str, up: str) -> None:
+    """Errors that should have mean 0 and variance 1, on a band of their typical limits."""
+    if np.isfinite(score.p_value):
+        ax.axhspan(np.median(score.low), np.median(score.high), color="C0", alpha=0.15, linewidth=0)
+    ax.axhline(0, color="0.6", linewidth=1)
+    for limit in (-2, 2):
+        ax.axhline(limit, color="0.6", linewidth=0.8, linestyle=":")
+    points(ax, x, score)
+    if x.dtype.kind == "i":
+        ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel=across, ylabel=up)
