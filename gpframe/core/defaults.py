@@ -10,16 +10,10 @@ DESIGN = "maximin_lhs"
 
 TEST_DESIGN = "lhs"
 
-DIAGNOSTICS: tuple[str, ...] = (
-    "rmse",
-    "srmse",
-    "q2",
-    "crps",
-    "log_score",
-    "coverage",
-    "standardised_errors",
+DIAGNOSTICS = (
+    *("rmse", "srmse", "q2", "crps", "log_score", "coverage", "standardised_errors", "qq"),
+    *("mahalanobis", "pivoted_cholesky", "cholesky_errors", "eigen_errors"),
 )
-DIAGNOSTICS += ("qq", "mahalanobis", "pivoted_cholesky", "cholesky_errors", "eigen_errors")
 
 AS_TEXT, AS_HTML = "gpframe.workflow.summary:as_text", "gpframe.report.html:as_html"
 RENDERER = "gpframe.report.html:save_html"

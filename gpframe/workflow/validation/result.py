@@ -84,7 +84,7 @@ class Validation(Reportable):
         return [*self.sections(), *self.model.report(), *(warned if self.warnings else [])]
 
     def configuration(self) -> Mapping[str, Any]:
-        settings = dict(self._settings)
+        settings = {key: value for key, value in self._settings.items() if value is not False}
         if settings["seed"] == self.model.recipe.seed:
             del settings["seed"]
         return {**self.model.configuration(), "validation": settings}
