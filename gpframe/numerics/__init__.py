@@ -2,9 +2,11 @@
 
 from gpframe.core.distributions import pivoted_root
 from gpframe.core.limits import require_memory
+from gpframe.numerics.conditional import ConditionalPrior
 from gpframe.numerics.conditioned import Conditioned
 from gpframe.numerics.convergence import check_convergence, summarise_draws, thin
 from gpframe.numerics.crossval import ClosedForm, MixedForm
+from gpframe.numerics.hessian import Slopes
 from gpframe.numerics.laplace import Peak, masses, mode_table, on_bound, search
 from gpframe.numerics.linalg import (
     blocks,
@@ -16,6 +18,7 @@ from gpframe.numerics.linalg import (
     threads_for,
     triangle,
 )
+from gpframe.numerics.objectives import FullLikelihood, LeaveOneOut
 from gpframe.numerics.optimise import Mode, find_modes, maximise
 from gpframe.numerics.posterior import Posterior
 from gpframe.numerics.process import Process
@@ -26,13 +29,17 @@ from gpframe.numerics.units import in_user_units
 
 __all__ = [
     "ClosedForm",
+    "ConditionalPrior",
     "Conditioned",
+    "FullLikelihood",
+    "LeaveOneOut",
     "MixedForm",
     "Mode",
     "Peak",
     "Posterior",
     "Process",
     "SlopeSums",
+    "Slopes",
     "blocks",
     "check_convergence",
     "cholesky",

@@ -56,6 +56,11 @@ class Conditioned:
         return self.nugget + self.jitter
 
     @property
+    def C(self) -> Array:
+        """The correlation of the sites, not to be written to."""
+        return self._correlation() if self._C is None else self._C
+
+    @property
     def df(self) -> float:
         """The degrees of freedom of predictions."""
         return self.process.df if self.variance is None else math.inf
@@ -91,8 +96,7 @@ class Conditioned:
         W = inverse(self.L, less=np.hstack([self.trend_root, scaled]))
         signs = np.random.default_rng(0).choice([-1.0, 1.0], k) if k > 1 else np.ones(1)
         a = scaled @ signs
-        C = self._correlation() if self._C is None else self._C
-        traces, V = process.kernel.contract(sites.X, self.kernel_theta, C, W, a)
+        traces, V = process.kernel.contract(sites.X, self.kernel_theta, self.C, W, a)
         within = self.nugget * (precision @ sites.scatter) / k / self.white_noise**2
         if process.nugget is None:
             slope = self.nugget / sites.counts
@@ -103,6 +107,9 @@ class Conditioned:
             known, total = process.noise * precision, self.S[0] + 2 * process.precision_prior[1]
             traces = np.append(traces, process.df - total * precision - W.diagonal() @ known)
             V = np.vstack([V, np.tril(self.L) @ self._residual[:, 0] * precision**0.5 - known * a])
+            if (F := process.features) is not None:
+                traces[-1] -= precision[0] * np.vdot(F, W @ F)
+                V[-1] -= precision * (F @ (a @ F))
         white = self.off_trend(solve(self.L, V.T))
         information, along = white.T @ white, V @ a
         if process.nugget is None:
@@ -181,6 +188,8 @@ class Conditioned:
         diagonal: Array | float = self.white_noise
         if self.process.noise is not None and self.variance is not None:
             diagonal = diagonal + self.process.noise / self.variance
+            if (F := self.process.features) is not None:
+                A += F @ (F.T / self.variance)
         elif len(A) < len(self.process.y):
             diagonal = diagonal / self.process.sites.counts
         A.flat[:: len(A) + 1] += diagonal

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -12,13 +13,16 @@ from gpframe.core.kinds.prior import Prior
 from gpframe.core.kinds.sampler import Target
 from gpframe.core.space import Space
 from gpframe.core.types import Array
+from gpframe.numerics.conditional import ConditionalPrior
 from gpframe.numerics.conditioned import Conditioned
+from gpframe.numerics.hessian import likelihood_hessian
 from gpframe.numerics.linalg import independent_columns
 from gpframe.numerics.process import Process
 
 # Common lengths, in units of √p, and nuggets from which searches start: the usual case, a rough
 # or noisy one, and a very smooth one. None is near the plateau at δ → 0, where searches stall.
 _STARTS = ((0.5, 1e-4), (0.2, 1e-2), (2.0, 1e-8))
+_HESSIAN_FLOATS = 2**24  # in the matrices ∂A, beyond which differences save memory
 
 
 @attrs.define(eq=False, slots=False)
@@ -28,6 +32,8 @@ class Posterior(Target):
     `prior` governs the lengths, and `nugget_prior` the nugget. Other coordinates keep the normal
     prior of their `Parameter`. `guess` is a whole θ that replaces the usual starts.
     """
+
+    conditioned: ClassVar[type[Conditioned]] = Conditioned
 
     process: Process
     space: Space
@@ -55,6 +61,8 @@ class Posterior(Target):
         self.start = np.clip(self.start, self.low, self.high)
         self.tolerance = 1e-10 if len(self.process.sites.X) <= 50 else 1e-2
         self._last: tuple[bytes, Conditioned, tuple[Array, Array] | None] | None = None
+        self._plain = [term for term in self._terms if not isinstance(term[0], ConditionalPrior)]
+        self._conditional = [p for p, _ in self._terms if isinstance(p, ConditionalPrior)]
         if not all(prior.proper for prior, _ in self._terms):
             self.improper = (
                 "The likelihood levels off at very short and very long lengths, so under an "
@@ -80,19 +88,18 @@ class Posterior(Target):
 
     def log_prior(self, x: Array) -> float:
         value = 0.0
-        for prior, index in self._terms:
+        for prior, index in self._plain:
             value += prior.log_density(np.exp(x[index]))
+        for conditional in self._conditional:
+            value += conditional.given(self._condition(x))
         slope, precision = self._gaussian
         return float(value + (x - self._centre) @ (slope - precision / 2 * (x - self._centre)))
 
     def prior_derivatives(self, x: Array) -> tuple[Array, Array]:
-        """The gradient and Hessian of `log_prior`."""
-        slope, precision = self._gaussian
-        gradient, hessian = slope - precision * (x - self._centre), np.diag(-precision)
-        for prior, index in self._terms:
-            first, second = prior.derivatives(np.exp(x[index]))
-            gradient[index] += first
-            hessian[index[:, None], index] += second
+        """The gradient of `log_prior`, and the Hessian of all but its conditional priors."""
+        gradient, hessian = self._plain_derivatives(x)
+        for conditional in self._conditional:
+            gradient += conditional.gradient_given(self._condition(x))[self.free]
         return gradient, hessian
 
     def gradient(self, x: Array) -> tuple[float, Array]:
@@ -102,7 +109,16 @@ class Posterior(Target):
 
     def curvature(self, x: Array) -> Array:
         information = self._derivatives(x)[1][self.free[:, None], self.free]
-        return np.asarray(information - self.prior_derivatives(x)[1])
+        return np.asarray(information - self._plain_derivatives(x)[1])
+
+    def hessian(self, x: Array) -> Array:
+        at = self._condition(x)
+        if not isinstance(at, Conditioned) or len(at.theta) * at.L.size > _HESSIAN_FLOATS:
+            return super().hessian(x)
+        hessian = self._likelihood_hessian(at)[self.free[:, None], self.free]
+        for conditional in self._conditional:
+            hessian += conditional.hessian_at(at.theta, self.free)
+        return np.asarray(hessian + self._plain_derivatives(x)[1])
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         if self.guess is not None:
@@ -142,6 +158,18 @@ class Posterior(Target):
         ]
         return np.stack(values, axis=-1) if values else x
 
+    def _plain_derivatives(self, x: Array) -> tuple[Array, Array]:
+        slope, precision = self._gaussian
+        gradient, hessian = slope - precision * (x - self._centre), np.diag(-precision)
+        for prior, index in self._plain:
+            first, second = prior.derivatives(np.exp(x[index]))
+            gradient[index] += first
+            hessian[index[:, None], index] += second
+        return gradient, hessian
+
+    def _likelihood_hessian(self, at: Conditioned) -> Array:
+        return likelihood_hessian(at)
+
     def _start(self, length: float, nugget: float) -> Array:
         x = np.where(self._lengths, np.log(length * self.process.X.shape[1] ** 0.5), self._centre)
         return np.asarray(np.where(self._nugget, np.log(nugget), x))
@@ -174,7 +202,8 @@ class Posterior(Target):
         """An optimiser asks for derivatives where it last asked for the value, so keep that."""
         if self._last is None or self._last[0] != x.tobytes():
             self._last = None
-            self._last = (x.tobytes(), Conditioned(self.process, self.theta(x), keep=True), None)
+            at = self.conditioned(self.process, self.theta(x), keep=True)
+            self._last = (x.tobytes(), at, None)
         return self._last[1]
 
     def _derivatives(self, x: Array) -> tuple[Array, Array]:

@@ -37,6 +37,8 @@ class Process:
     variance: σ² if known. Otherwise σ² is integrated out, or with known `noise`, which breaks
         conjugacy, it is the last coordinate of θ.
     precision_prior: shape and rate of a gamma prior on 1/σ²; (0, 0) is p(σ²) ∝ 1/σ².
+    features: F, whose coefficients are N(0, I) a priori, which adds FFᵀ / σ² to A. It needs
+        `noise`, if only of zeros. `Conditioned` leaves this term out of its predictions.
     """
 
     kernel: Kernel
@@ -47,6 +49,7 @@ class Process:
     noise: Array | None = None
     variance: float | None = None
     precision_prior: tuple[float, float] = (0.0, 0.0)
+    features: Array | None = None
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -56,7 +59,8 @@ class Process:
             parameters.append(Parameter("nugget", np.log(1e-6), 8.0, -36.0, 7.0, np.exp))
         if self.variance is None and self.noise is not None:
             start = np.log(np.mean(self.sites.y**2) + 1e-6 * self.noise.mean() + 1e-300)
-            parameters.append(Parameter("sigma2", start, 10.0, start - 25, start + 25, np.exp))
+            sd = np.inf if self.precision_prior[1] else 10.0  # one prior is enough
+            parameters.append(Parameter("sigma2", start, sd, start - 25, start + 25, np.exp))
         return tuple(parameters)
 
     @cached_property
@@ -106,4 +110,6 @@ class Process:
         chosen = rng.choice(len(self.sites.X), count, replace=False)
         runs = np.isin(self.sites.index, chosen)
         noise = None if self.noise is None else self.noise[runs]
-        return attrs.evolve(self, X=self.X[runs], H=self.H[runs], y=self.y[runs], noise=noise)
+        features = None if self.features is None else self.features[runs]
+        X, H, y = self.X[runs], self.H[runs], self.y[runs]
+        return attrs.evolve(self, X=X, H=H, y=y, noise=noise, features=features)

@@ -1,0 +1,86 @@
+"""Objectives for a point estimate that take the place of the marginal likelihood."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from gpframe.core.kinds.sampler import Target
+from gpframe.core.types import Array
+from gpframe.numerics.conditioned import Conditioned
+from gpframe.numerics.hessian import Slopes, likelihood_hessian
+from gpframe.numerics.linalg import inverse
+from gpframe.numerics.posterior import Posterior
+
+
+class _Profile(Conditioned):
+    """At the best β the likelihood and its gradient are those of the residuals, with no trend."""
+
+    def log_likelihood(self) -> float:
+        return self._residuals.log_likelihood()
+
+    def derivatives(self) -> tuple[Array, Array]:
+        return self._residuals.derivatives()
+
+    @cached_property
+    def _residuals(self) -> Conditioned:
+        H, y = self.process.H, self.process.y
+        rest = y - (H @ self.beta).reshape(y.shape)
+        return Conditioned(attrs.evolve(self.process, H=H[:, :0], y=rest), self.theta, keep=True)
+
+
+class FullLikelihood(Posterior):
+    """The likelihood at the best β and σ²: Andrianakis and Challenor (2011), (3) and (4)."""
+
+    conditioned: ClassVar[type[Conditioned]] = _Profile
+
+    def _likelihood_hessian(self, at: Conditioned) -> Array:
+        return likelihood_hessian(at, restricted=False)
+
+
+class _Errors(Conditioned):
+    """The leave-one-out errors of a single output are dᵢ = aᵢ / Pᵢᵢ."""
+
+    def log_likelihood(self) -> float:
+        errors = self._terms[0]
+        return float(-len(errors) / 2 * np.log(errors @ errors))
+
+    def derivatives(self) -> tuple[Array, Array]:
+        """The gradient, and the Gauss-Newton matrix."""
+        (errors, diagonal, within_a, within_P), slopes = self._terms, Slopes(self)
+        index = self.process.sites.index
+        counts = self.process.sites.counts[index]
+        moved = self._P @ slopes.first
+        fall_a = (moved @ self.a[:, 0])[:, index] / counts + np.outer(slopes.within, within_a)
+        fall_P = np.einsum("kij,ij->ki", moved, self._P)[:, index] / counts**2
+        fall_P += np.outer(slopes.within, within_P)
+        J, weight = (errors * fall_P - fall_a) / diagonal, len(errors) / (errors @ errors)
+        return -weight * J @ errors, weight * J @ J.T
+
+    @cached_property
+    def _P(self) -> Array:
+        return inverse(self.L, less=self.trend_root)
+
+    @cached_property
+    def _terms(self) -> tuple[Array, Array, Array, Array]:
+        """For each run: d, Pᵢᵢ, and the parts of aᵢ and Pᵢᵢ that arise among replicates."""
+        process, sites = self.process, self.process.sites
+        index, counts = sites.index, sites.counts[sites.index]
+        rest = process.y - process.H @ sites.trend[:, 0] - sites.y[index, 0]
+        within_a = rest * (counts > 1) / self.white_noise
+        within_P = (1 - 1 / counts) / self.white_noise
+        diagonal = self._P.diagonal()[index] / counts**2 + within_P
+        return (self.a[index, 0] / counts + within_a) / diagonal, diagonal, within_a, within_P
+
+
+class LeaveOneOut(Posterior):
+    """-(n/2) ln Σ dᵢ² for the leave-one-out errors d: Al-Taweel (2018), section 2.4.3.
+
+    The logarithm moves no minimum, and puts it on the scale of a likelihood beside the priors.
+    """
+
+    conditioned: ClassVar[type[Conditioned]] = _Errors
+
+    def hessian(self, x: Array) -> Array:
+        return Target.hessian(self, x)
