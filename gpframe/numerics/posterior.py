@@ -150,7 +150,7 @@ class Posterior(Target):
             np.any(at.jitter * np.abs(at.a).max(axis=0) > 1e-3 * self.process.y.std(axis=0))
         )
 
-    def decode(self, x: Array) -> Array:
+    def shown(self, x: Array) -> Array:
         # One length for all the inputs has no units, and stays on the scale of the unit cube.
         values = [
             p.decode(x[..., k]) * (self.space.width[p.column] if _has_units(p) else 1)

@@ -63,12 +63,12 @@ class Target(ABC):
         """Whether a mode here is an artefact of rounding, to be taken only for want of another."""
         return False
 
-    def decode(self, x: Array) -> Array:
+    def shown(self, x: Array) -> Array:
         """Points (last axis) in the user's units, for tables and plots."""
         return x
 
     def named(self, x: Array) -> dict[str, Array]:
-        return dict(zip(self.names, np.moveaxis(self.decode(x), -1, 0), strict=True))
+        return dict(zip(self.names, np.moveaxis(self.shown(x), -1, 0), strict=True))
 
     def _neighbours(self, x: Array, step: float) -> list[tuple[Array, Array]]:
         steps = np.diag(step * self.scale)
