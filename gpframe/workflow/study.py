@@ -52,7 +52,7 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
     """Write each result to `folder` as soon as it exists, so that a later failure spares it."""
     folder, source = folder.resolve(), study.source
     _check_folder(study, folder)
-    noise, further = None, []
+    noise, truth, further = None, None, []
     warnings: list[str] = []
     if isinstance(source, Simulation):
         experiment = _make_runs(study, source, folder, resume)
@@ -60,6 +60,7 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
             experiment.check()
         further.append(_account(source, experiment))
         (X, y), test = experiment.training, experiment.test
+        truth = None if isinstance(source.simulator, Function) else source.simulator.truth
     else:
         X, y, noise = source.training()
         test = held_out(source.test, tuple(y), True) if source.test else None
@@ -67,7 +68,8 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
     model = attrs.evolve(model, warnings=(*warnings, *model.warnings))
     model.save(folder / MODEL)
     run_files.write_table(folder / PREDICTIONS, test and _predictions(model, *test))
-    validation = validate(model, *(test or ()), seed=study.recipe.seed, **study.validation.keywords)
+    checks = options_of(study.validation) | {"seed": study.recipe.seed, "truth": truth}
+    validation = validate(model, *(test or ()), **checks)
     result = StudyResult(study, validation, further)
     result.save_html(folder / REPORT)
     return result

@@ -17,20 +17,34 @@ from gpframe.workflow.data_files import DataFiles
 from gpframe.workflow.experiment import Plan, region_of
 from gpframe.workflow.function import Function
 from gpframe.workflow.recipe import Recipe
+from gpframe.workflow.validation.groups import PARTITION
+from gpframe.workflow.validation.run import _Options
 
 
 @attrs.frozen
 class Checks:
-    """The [validation] table: keywords of `validate`, whose defaults hold for those left out."""
+    """The [validation] table: keywords of `validate`."""
 
     diagnostics: tuple[Diagnostic, ...] | None = None
-    simulations: int | None = attrs.field(
-        default=None, validator=attrs.validators.optional(attrs.validators.ge(0))
-    )
+    simulations: int | None = None
+    folds: int | None = None
+    groups: str | None = None
+    reestimate: bool = False
 
-    @property
-    def keywords(self) -> dict[str, Any]:
-        return {key: value for key, value in options_of(self).items() if value is not None}
+    def __attrs_post_init__(self) -> None:
+        _Options(self.simulations, self.folds, self.reestimate)
+
+    def suit(self, source: "DataFiles | Simulation") -> None:
+        """Raise now what `validate` would raise only after the runs and the fit."""
+        tested = source.test if isinstance(source, DataFiles) else source.design.test_runs
+        if self.folds and tested:
+            message = "Folds divide the training runs. Remove them, or the test runs."
+            raise SpecError(message, ("folds",))
+        if isinstance(source, Simulation):
+            choices = (*source.bounds.names, PARTITION)
+            if self.groups not in (None, *choices):
+                message = f"Cannot group by {self.groups!r}. {suggest(self.groups, choices)}"
+                raise SpecError(message, ("groups",))
 
 
 @attrs.frozen
@@ -88,17 +102,10 @@ class StudyFile:
         own = {key: config[key] for key in attrs.fields_dict(_Tables) if key in config}
         with relative_to(path.parent):
             recipe, tables = Recipe.of(fit_keywords(config)), build(_Tables, own)
-            if tables.data is None and "simulator" in config:
-                source = Simulation.of(config, path.parent)
-                return cls(path, config, source, recipe, tables.validation)
-        if tables.data is None:
-            raise SpecError(
-                'A study needs a [data] table or a simulator. A line such as simulator = "borehole"'
-                " must come before the first table."
-            )
-        for key in (key for key in attrs.fields_dict(Simulation) if key in config):
-            raise SpecError("The runs come from [data] already. Remove one or the other.", (key,))
-        return cls(path, config, tables.data, recipe, tables.validation)
+            source = _source(config, tables.data, path.parent)
+        with _under("validation"):
+            tables.validation.suit(source)
+        return cls(path, config, source, recipe, tables.validation)
 
     @property
     def reads(self) -> list[Path]:
@@ -117,6 +124,21 @@ _STUDY_KEYS = (*attrs.fields_dict(_Tables), *attrs.fields_dict(Simulation))
 def fit_keywords(config: Mapping[str, Any]) -> dict[str, Any]:
     """What a study file says about fitting, without its other tables."""
     return {key: value for key, value in config.items() if key not in _STUDY_KEYS}
+
+
+def _source(
+    config: Mapping[str, Any], data: DataFiles | None, folder: Path
+) -> DataFiles | Simulation:
+    if data is not None:
+        for key in (key for key in attrs.fields_dict(Simulation) if key in config):
+            raise SpecError("The runs come from [data] already. Remove one or the other.", (key,))
+        return data
+    if "simulator" not in config:
+        raise SpecError(
+            'A study needs a [data] table or a simulator. A line such as simulator = "borehole" '
+            "must come before the first table."
+        )
+    return Simulation.of(config, folder)
 
 
 def _simulator(spec: object) -> Simulator | Function:

@@ -1,4 +1,6 @@
+import html
 import json
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -172,7 +174,9 @@ def test_the_runs_outlive_a_fit_that_fails_and_a_simulator_that_breaks(study):
     ("old", "new", "message"),
     [
         ("simulations", "simulatons", "validation.simulatons: No such option"),
-        ("simulations = 200", "simulations = -1", "validation: 'simulations' must be"),
+        ("simulations = 200", "simulations = 5", "validation.simulations: Give at least"),
+        ("simulations = 200", "folds = 4", "validation.folds: Folds divide the training runs"),
+        ("simulations = 200", 'groups = "c"', "validation.groups: Cannot group by 'c'"),
         ('"gp"', '"gq"', "emulator: No emulator is named 'gq'"),
         ("\nruns", "\nrun", "design.run: No such option. Did you mean 'runs'?"),
         ('"lhs"', '"sliced_lhs"\nslices = 50', "cannot fill 50 slices"),
@@ -225,9 +229,6 @@ def test_a_study_never_writes_over_its_inputs(cli):
 
 
 def test_the_configuration_in_the_report_gives_the_same_study(study):
-    import html
-    import re
-
     study()
     page = Path("out/report.html").read_text("utf-8")
     text = re.sub("<[^>]+>", "", re.search("<pre.*?</pre>", page, re.DOTALL)[0])
@@ -235,6 +236,38 @@ def test_the_configuration_in_the_report_gives_the_same_study(study):
     first, again = (StudyFile.read(Path("study", name)) for name in ("s.toml", "again.toml"))
     assert (again.source, again.recipe) == (first.source, first.recipe)
     assert again.validation == first.validation
+
+
+def test_the_validation_table_and_the_truth_reach_validate(study, cli):
+    Path("s.toml").write_text("""
+        simulator = { name = "gp_draw", bounds = [0, 1], lengths = [0.3, 0.5], beta = 0 }
+        [emulator]
+        name = "gp"
+        kernel = "squared_exponential"
+        sampler = "gaussian_approximation"
+        [validation]
+        diagnostics = ["rmse", { name = "parameter_coverage", level = 0.999 }]
+        simulations = 0
+        folds = 4
+        groups = "x2"
+    """)
+    result = json.loads(cli("run", "s.toml", "--json")[1])
+    assert "4-fold" in result["method"]
+    assert [name[:2] for name in result["groups"]] == ["x2", "x2"]
+    assert result["diagnostics"]["parameter_coverage"]["value"] == 1
+
+
+def test_failed_rows_of_a_data_file_get_no_prediction(study, cli):
+    x = np.linspace(0, 1, 9)
+    pd.DataFrame({"mean": x, "y": np.sin(5 * x)}).to_csv("train.csv", index=False)
+    Path("test.csv").write_text("mean,y\n0.2,0.8415\n,1\n0.7,-0.3508\n")
+    Path("s.toml").write_text(
+        'drop_failed = true\ndata = { train = "train.csv", test = "test.csv" }'
+    )
+    assert cli("run", "s.toml")[0] == 0
+    table = pd.read_csv("s-results/predictions.csv")
+    assert list(table["mean"]) == [0.2, 0.7]
+    assert_allclose(table["y_mean"], table["y"], atol=0.02)
 
 
 def test_fit_takes_only_the_emulator_from_a_study():

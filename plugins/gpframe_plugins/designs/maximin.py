@@ -68,7 +68,7 @@ class Maximin(Design):
         X = np.vstack([LHS().points(n, p, rng), training])
         if len(X) < 2:
             return X
-        crowd, tries = _Crowd(X, movable=n), _tries(len(X)) + 8
+        crowd, tries = _Crowd(X, movable=n), _tries(len(X)) + 1
         for _ in range(min(100 * n, 6000) if self.steps is None else self.steps):
             i = crowd.pick(rng)
             reach = np.sqrt(crowd.gap[i] / p) * 10 ** rng.uniform(-2.5, 0, (tries, 1))
