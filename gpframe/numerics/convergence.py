@@ -47,6 +47,8 @@ def thin(points: Array, count: int) -> tuple[Array, Array]:
     The points are cut into equal cells along one coordinate after another, and each cell gives
     one. That strays far less from the whole sample than taking every kth point does.
     """
+    if len(points) == 1:
+        return points, np.ones(1)
     spread = points.std(axis=0)
     scaled = points / np.where(spread > 0, spread, 1)
 

@@ -48,6 +48,8 @@ wrong(
     "mode",
     sample=lambda _, t, rng: gpframe.Draws(t.start[None, None], t.names),
 )
+wrong("sampler", "moments", "gaussian_approximation", fidelity="exact")
+wrong("sampler", "refuses_improper", "gaussian_approximation", fidelity="exact")
 wrong(
     "sampler",
     "reproducible",

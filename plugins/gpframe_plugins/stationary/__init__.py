@@ -1,4 +1,4 @@
-"""Emulators that are one Gaussian process."""
+"""Emulators that are one Gaussian process, in function space or in weight space."""
 
 from collections.abc import Iterator
 
@@ -9,5 +9,6 @@ import gpframe
 def gpframe_components() -> Iterator[gpframe.Component]:
     for name, target in {
         "gp": "gp:GP",
+        "bayesian_linear": "linear:BayesianLinear",
     }.items():
         yield gpframe.Component("emulator", name, f"{__name__}.{target}")

@@ -1,29 +1,57 @@
 """A fitted `gp`: a mixture, over draws of θ, of Student-t processes."""
 
-from collections.abc import Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from gpframe import Array, CrossValidator, Distribution, Fitted, Mixture, Section
-from gpframe.numerics import ClosedForm, Conditioned, MixedForm, Process, in_user_units
+from gpframe import Array, CrossValidator, Distribution, Fitted, Mixture, Section, Space
+from gpframe.numerics import (
+    ClosedForm,
+    Conditioned,
+    MixedForm,
+    Process,
+    draw_figures,
+    in_user_units,
+    thin,
+)
 from gpframe_plugins.stationary.trend import Trend
 
-_MOST_DRAWS = 400
+_MOST_DRAWS = 500
 _CACHED_FLOATS = 2**24
+_VALIDATED_RUNS = 2**13  # draws times runs: each is cross-validated for 1,000 simulated outputs
 
 
-class FittedGP(Fitted):
-    """`theta` is (chains, draws, coordinates), and `tables` is what the sampler reported."""
+class FittedProcess(Fitted):
+    """`state` holds `theta`, (chains, draws, coordinates), and the sampler's `tables`."""
 
-    def __init__(self, process: Process, trend: Trend, theta: Array, tables: Mapping[str, Any]):
-        self._process, self._trend, self._theta, self._tables = process, trend, theta, tables
-        pooled = theta.reshape(theta.shape[0] * theta.shape[1], -1)
-        self._centre = np.median(pooled, axis=0)
-        thinned = pooled[np.linspace(0, len(pooled) - 1, min(len(pooled), _MOST_DRAWS), dtype=int)]
-        self._points, self._weights = np.unique(thinned, axis=0, return_counts=True)
-        self._cache: dict[int, Conditioned] = {}
+    def __init__(self, process: Process, space: Space, state: Mapping[str, Any]) -> None:
+        self._process, self._space, self._state = process, space, state
+        self._theta: Array = state["theta"]
+        self._pooled = self._theta.reshape(self._theta.shape[0] * self._theta.shape[1], -1)
+        self._centre = np.median(self._pooled, axis=0)
+        self._cache: dict[bytes, Conditioned] = {}
+
+    @abstractmethod
+    def _basis(self, X: Array) -> Array: ...
+
+    @abstractmethod
+    def _part(
+        self, get: Callable[[], Conditioned], X: Array, H: Array, noise: bool
+    ) -> Distribution:
+        """The prediction at one draw."""
+
+    @abstractmethod
+    def _beta(self, at: Conditioned) -> Array:
+        """The posterior mean of the coefficients of `_basis`."""
+
+    @abstractmethod
+    def _reported(self, beta: Array) -> Array: ...
+
+    def _validator(self, theta: Array, folds: Sequence[Array]) -> CrossValidator:
+        return ClosedForm(self._at(theta), folds)
 
     @cached_property
     def typical(self) -> Conditioned:
@@ -39,24 +67,28 @@ class FittedGP(Fitted):
         return self._centre if same else np.array(guess)
 
     def predict(self, X: Array, noise: bool) -> Distribution:
-        H, df = self._trend(X), self.typical.df
-        parts = [Conditioned.predict(partial(self._at, k), X, H, noise, df) for k in self._each]
-        return parts[0] if len(parts) == 1 else Mixture(parts, self._weights)
+        (points, weights), H = self._thinned, self._basis(X)
+        parts = [self._part(partial(self._at, theta), X, H, noise) for theta in points]
+        return parts[0] if len(parts) == 1 else Mixture(parts, weights)
 
     def gradient(self, X: Array) -> Array:
         kernel, sites = self._process.kernel, self._process.sites
-        total = np.zeros(X.shape)
-        for at, weight in zip(map(self._at, self._each), self._weights, strict=True):
+        total, beta = np.zeros(X.shape), np.array(0.0)
+        for theta, weight in zip(*self._thinned, strict=True):
+            at = self._at(theta)
             total += weight * kernel.gradient(X, sites.X, at.kernel_theta, at.a[:, 0])
-            total += weight * self._trend.gradient(X, at.beta[:, 0])
-        return np.asarray(total / self._weights.sum())
+            beta = beta + weight * self._beta(at)
+        rises = [
+            (self._basis(X + s) - self._basis(X - s)) @ beta for s in 1e-5 * np.eye(X.shape[1])
+        ]
+        return np.asarray(total + np.stack(rises, axis=1) / 2e-5)
 
     @cached_property
     def parameters(self) -> Mapping[str, Any]:
         at = self.typical
-        values = in_user_units(self._process.parameters, self._centre, self._trend.space)
+        values = in_user_units(self._process.parameters, self._centre, self._space)
         return {name: v if v.ndim else float(v) for name, v in values.items()} | {
-            "beta": self._trend.coefficients(at.beta[:, 0], self._process.X),
+            "beta": self._reported(self._beta(at)),
             "sigma2": float(at.sigma2[0]),
             "nugget": at.nugget,
         }
@@ -65,28 +97,62 @@ class FittedGP(Fitted):
     def draws(self) -> Mapping[str, Array]:
         if self._theta.shape[1] == 1:
             return {}
-        return in_user_units(self._process.parameters, self._theta, self._trend.space)
+        return in_user_units(self._process.parameters, self._theta, self._space)
 
     def state(self) -> dict[str, Any]:
-        return {"theta": self._theta, "basis": self._trend.kept, "tables": self._tables}
+        return dict(self._state)
 
     def cross_validator(self, folds: Sequence[Array]) -> CrossValidator:
-        if len(self._points) == 1:
-            return ClosedForm(self.typical, folds)
-        return MixedForm(lambda k: ClosedForm(self._at(k), folds), self._weights)
+        if len(self._pooled) == 1:
+            return self._validator(self._centre, folds)
+        count = int(np.clip(_VALIDATED_RUNS // len(self._process.y), 8, 64))
+        points, weights = thin(self._pooled, count)
+        return MixedForm(lambda k: self._validator(points[k], folds), weights)
 
     def sections(self) -> Sequence[Section]:
-        return [Section("Sampler", tables=self._tables)] if self._tables else []
+        scalars = {}
+        for name, values in self.draws.items():
+            if values.ndim == 2:
+                scalars[name] = values
+                continue
+            by_input = values.shape[2] == len(self._space.inputs)
+            labels = self._space.names if by_input else range(1, values.shape[2] + 1)
+            scalars |= {f"{name}[{label}]": values[..., k] for k, label in enumerate(labels)}
+        figures = draw_figures({name: v for name, v in scalars.items() if np.isfinite(v).all()})
+        tables = self._state["tables"]
+        return [Section("Parameter uncertainty", (), tables, figures)] if tables or figures else []
 
-    @property
-    def _each(self) -> range:
-        return range(len(self._points))
+    @cached_property
+    def _thinned(self) -> tuple[Array, Array]:
+        return thin(self._pooled, _MOST_DRAWS)
 
-    def _at(self, k: int) -> Conditioned:
+    def _at(self, theta: Array) -> Conditioned:
         """The process at one draw. Only as many factorisations are kept as a fixed budget holds."""
-        if len(self._points) == 1:
+        if len(self._pooled) == 1:
             return self.typical
-        at = self._cache.get(k) or Conditioned(self._process, self._points[k])
+        at = self._cache.get(key := theta.tobytes()) or Conditioned(self._process, theta)
         if len(self._cache) * at.L.size < _CACHED_FLOATS:
-            self._cache[k] = at
+            self._cache[key] = at
         return at
+
+
+class FittedGP(FittedProcess):
+    """β is flat a priori, and is integrated out."""
+
+    def __init__(self, process: Process, trend: Trend, state: Mapping[str, Any]) -> None:
+        super().__init__(process, trend.space, state)
+        self._trend = trend
+
+    def _basis(self, X: Array) -> Array:
+        return self._trend(X)
+
+    def _part(
+        self, get: Callable[[], Conditioned], X: Array, H: Array, noise: bool
+    ) -> Distribution:
+        return Conditioned.predict(get, X, H, noise, self.typical.df)
+
+    def _beta(self, at: Conditioned) -> Array:
+        return at.beta[:, 0]
+
+    def _reported(self, beta: Array) -> Array:
+        return self._trend.coefficients(beta, self._process.X)
