@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 _INCHES = (4.8, 3.3)
-_DOTS_PER_INCH = 170
+_DOTS_PER_INCH = 160
 _FRAME = "0.55"
 
 
 def as_image(draw: Callable[[Axes], object]) -> str:
     """The figure as a data URL. A bitmap stays small however many points it shows."""
-    figure = Figure(figsize=_INCHES, dpi=_DOTS_PER_INCH, layout="constrained")
+    figure = Figure(figsize=_INCHES, dpi=_DOTS_PER_INCH, layout="tight")
     canvas = FigureCanvasAgg(figure)
     ax = figure.subplots()
     ax.spines[["top", "right"]].set_visible(False)

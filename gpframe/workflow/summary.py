@@ -69,7 +69,8 @@ def as_text(sections: Iterable[Section]) -> str:
         if section.text or section.tables:
             parts.append(f"{section.title}\n{'-' * min(len(section.title), _WIDTH)}")
         parts += [text if "\n" in text else textwrap.fill(text, _WIDTH) for text in section.text]
-        parts += [f"{caption}\n{_grid(table)}" for caption, table in section.tables.items()]
+        for caption, table in section.tables.items():
+            parts.append(_grid(table) if caption == section.title else f"{caption}\n{_grid(table)}")
     return "\n\n".join(parts)
 
 

@@ -99,7 +99,7 @@ class Adviser:
             names = dict.fromkeys(finding.score.name for finding in own)
             where = dict.fromkeys(f"“{f.group}”" for f in own if f.group is not None)
             if own:
-                among = f", above all in the group {listing(where, 4)}" if where else ""
+                among = f", notably in {listing(where, 4)}" if where else ""
                 clauses.append(f"too {size} according to {listing(names)}{among}")
         if clauses:
             yield f"The errors are {'; and '.join(clauses)}."
@@ -134,7 +134,7 @@ class Adviser:
                 "is in the correlation between errors, so try another kernel before relying on "
                 "joint draws."
             )
-        more = "add runs" if self.cross_validated else "add these runs with model.update"
+        more = "add runs" if self.cross_validated else "add these runs to the training runs"
         if self.judgement.verdict == UNDER:
             return (
                 "Next: the intervals are safe to use, but wider than they need be. A smoother "

@@ -1,7 +1,7 @@
 """A validation, and its account of itself."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -19,6 +19,8 @@ from gpframe.workflow.validation.verdict import Judgement
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_DRAWN = 6  # groups
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -94,9 +96,9 @@ class Validation(Reportable):
         if count := self._settings["simulations"]:
             refitted = ", each with a new fit" * self._settings["reestimate"]
             text = (
-                f"From {self.method}. A valid emulator falls between low and high 95% of the time, "
-                f"going by {count:,} simulations{refitted}. One small p-value among so many may be "
-                f"chance; allowing for that, the verdict's is {self.p_value:.2g}."
+                f"A valid emulator falls between low and high 95% of the time, going by {count:,} "
+                f"simulations{refitted}. Among so many p-values a small one may be chance. The "
+                f"verdict allows for that, and its own p-value is {self.p_value:.2g}."
             )
         figures: dict[str, Callable[[Axes], object]] = {
             "Predicted against observed, with 95% intervals. Red ones miss the diagonal.": self.plot
@@ -125,8 +127,8 @@ class Validation(Reportable):
             {"P-values by group": p_values} if len(p_values) > 1 else {}
         )
         figures = {
-            f"{score.name}, in the group {label}.": partial(_titled, score, label)
-            for label, group in list(self.groups.items())[:8]
+            f"Group “{label}”: {score.name}.": score.plot
+            for label, group in list(self.groups.items())[:_MOST_DRAWN]
             for score in group.values()
             if np.ndim(score.value) and score.diagnostic.large
         }
@@ -159,7 +161,3 @@ def _filled(tables: Mapping[str, Table]) -> dict[str, Table]:
 
 def _short(p_value: float) -> float:
     return float(f"{p_value:.2g}")
-
-
-def _titled(score: Score, title: str, ax: "Axes") -> None:
-    score.plot(ax).set_title(title, fontsize="medium", parse_math=False)
