@@ -2,27 +2,25 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TypeVar
-from weakref import WeakKeyDictionary
+from typing import TypeAlias, TypeVar, cast
 
 from gpframe import Holdout
 
 T = TypeVar("T")
+Shared: TypeAlias = Callable[[Holdout], T]
 
 
-def once_per(
-    key: Callable[[Holdout], object],
-) -> Callable[[Callable[[Holdout], T]], Callable[[Holdout], T]]:
-    """Keep a function's result for as long as `key(holdout)` lives."""
+def once_per(owner: Callable[[Holdout], object]) -> Callable[[Shared[T]], Shared[T]]:
+    """Keep a function's result on `owner(holdout)`, as a cached property would."""
 
-    def decorate(function: Callable[[Holdout], T]) -> Callable[[Holdout], T]:
-        results: WeakKeyDictionary[object, T] = WeakKeyDictionary()
+    def decorate(function: Shared[T]) -> Shared[T]:
+        key = f"{function.__module__}.{function.__name__}"
 
         @wraps(function)
         def cached(holdout: Holdout) -> T:
-            if (owner := key(holdout)) not in results:
-                results[owner] = function(holdout)
-            return results[owner]
+            if key not in (store := vars(owner(holdout))):
+                store[key] = function(holdout)
+            return cast(T, store[key])
 
         return cached
 
