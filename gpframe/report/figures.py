@@ -17,7 +17,7 @@ _FRAME = "0.55"
 
 def as_image(draw: Callable[[Axes], object]) -> str:
     """The figure as a data URL. A bitmap stays small however many points it shows."""
-    figure = Figure(figsize=_INCHES, dpi=_DOTS_PER_INCH, layout="tight")
+    figure = Figure(figsize=_INCHES, dpi=_DOTS_PER_INCH, layout="constrained")
     canvas = FigureCanvasAgg(figure)
     ax = figure.subplots()
     ax.spines[["top", "right"]].set_visible(False)

@@ -27,7 +27,8 @@ def runs():
 
 @pytest.fixture(scope="module")
 def validation(runs):
-    return gpframe.validate(gpframe.fit(*runs[0], "gp"), *runs[1], groups=NAMES[1])
+    options = {"diagnostics": ["mahalanobis", "pivoted_cholesky", "qq"], "groups": NAMES[1]}
+    return gpframe.validate(gpframe.fit(*runs[0], "gp"), *runs[1], **options)
 
 
 @pytest.fixture(scope="module")

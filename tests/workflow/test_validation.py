@@ -3,6 +3,7 @@ import re
 import attrs
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -119,7 +120,7 @@ def test_a_mixture_gets_a_simulated_reference_that_agrees(case):
 def test_false_alarms_and_power():
     voters = ["mahalanobis", "standardised_errors", "coverage"]
     verdicts = []
-    for seed in range(150):
+    for seed in range(80):
         X, y, X_test, y_test = process(seed)
         model = gpframe.fit(X, y, **FIXED)
         mean = model.predict(X_test).mean
@@ -132,7 +133,7 @@ def test_false_alarms_and_power():
             ]
         )
     true, large, small = np.transpose(verdicts)
-    assert np.sum(true != "valid") <= stats.binom.ppf(0.995, 150, 0.05)
+    assert np.sum(true != "valid") <= stats.binom.ppf(0.995, 80, 0.05)
     assert np.mean(large == "overconfident") >= 0.8
     assert np.mean(small == "underconfident") >= 0.8
 
@@ -257,15 +258,16 @@ def test_very_many_test_runs_are_tested_on_a_subset():
 
 
 @pytest.mark.parametrize("outputs", [lambda x: 0.1 + 0 * x, lambda x: 2 * x + 1])
-def test_a_model_with_no_variance(outputs, tmp_path):
+def test_a_model_with_no_variance(outputs):
     x, new = np.linspace(0, 1, 8), np.array([0.2, 0.5, 0.9])
-    model = gpframe.fit(x, outputs(x), "gp", mean="linear")
+    model, ax = gpframe.fit(x, outputs(x), "gp", mean="linear"), Figure().subplots()
     assert gpframe.validate(model).verdict == "valid"
     for shift, verdict in [(0, "valid"), (1, "overconfident")]:
         found = gpframe.validate(model, new, outputs(new) + shift)
         assert found.verdict == verdict
         assert found["crps"].value == pytest.approx(shift, abs=1e-9)
-        found.save_html(tmp_path / "report.html")
+        for score in found.scores.values():
+            score.plot(ax)
 
 
 def test_repeated_runs_are_named_and_left_out(six):

@@ -23,6 +23,8 @@ HEADLINES = {
 
 _ENOUGH = 20  # runs, for a 95% quantile or a trend to mean anything
 _RUNS_PER_INPUT = 10
+_FEW_TEST_RUNS = 10
+_ABOUT = 1.1
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -57,10 +59,8 @@ class Adviser:
 
     @property
     def _stretch(self) -> float:
-        """The factor on the 95% intervals that would make them right."""
-        if len(self._reach) >= _ENOUGH:
-            return float(np.quantile(self._reach, 0.95, method="weibull"))
-        return float(np.hypot.reduce(1.96 * self._reach) / np.sqrt(len(self._reach)))
+        """The factor on the 95% intervals that would make them hold 95% of the runs."""
+        return float(np.quantile(self._reach, 0.95, method="inverted_cdf"))
 
     def _accuracy(self) -> str:
         error, spread = np.sqrt(np.mean(self.holdout.errors**2)), self.holdout.training_y.std()
@@ -74,15 +74,15 @@ class Adviser:
     def _widths(self) -> str:
         held, count, stretch = np.sum(self._reach <= 1), len(self._reach), self._stretch
         text = f"The 95% intervals hold {held:,} of {count:,} runs ({held / count:.0%})"
-        if stretch > 1e9:
-            return f"{text}: some have no width at all."
+        if self._reach.max() > 1e4:
+            return f"{text}, and some of those that miss have next to no width."
         if count < _ENOUGH and self.judgement.verdict in ("valid", "untested"):
             return f"{text}."
         if count < _ENOUGH:
             errors = self.holdout.errors / np.maximum(self.holdout.prediction.sd, 1e-150)
             size = _round(np.hypot.reduce(errors) / np.sqrt(count))
             return f"{text}, and the errors are about {size} times their predicted size."
-        if 1 / 1.1 < stretch < 1.1:
+        if 1 / _ABOUT < stretch < _ABOUT:
             return f"{text}, so their width is about right."
         return f"{text}; to hold 95% they would be {_round(stretch)} times as wide."
 
@@ -99,8 +99,11 @@ class Adviser:
             names = dict.fromkeys(finding.score.name for finding in own)
             where = dict.fromkeys(f"“{f.group}”" for f in own if f.group is not None)
             if own:
+                plural = "s" * (len(names) > 1)
                 among = f", notably in {listing(where, 4)}" if where else ""
-                clauses.append(f"too {size} according to {listing(names)}{among}")
+                clauses.append(
+                    f"too {size} according to the {' and '.join(names)} test{plural}{among}"
+                )
         if clauses:
             yield f"The errors are {'; and '.join(clauses)}."
 
@@ -166,7 +169,7 @@ class Adviser:
                 "Cross-validation is a weaker check than new runs: the same runs set the variance, "
                 "so it seldom finds intervals that are all too narrow or all too wide."
             )
-        elif count < _RUNS_PER_INPUT:
+        elif count < _FEW_TEST_RUNS:
             yield "So few test runs can show only a gross fault. Fifteen would be a firmer test."
 
 

@@ -34,8 +34,9 @@ class StandardisedErrors(Diagnostic):
             return
         extreme = extreme[np.argsort(-np.abs(errors[extreme]))]
         rows, worst = listing(holdout.rows[extreme] + 1, 5), np.abs(errors).max()
-        size = f", by up to {worst:.1f} standard deviations" if worst < 1e6 else ""
-        text = f"The prediction misses row{'s' * (len(extreme) > 1)} {rows}{size}."
+        which = f"rows {rows} by up to" if len(extreme) > 1 else f"row {rows} by"
+        size = f"{worst:.1f}" if worst < 1e4 else "thousands of"
+        text = f"The prediction misses {which} {size} standard deviations."
         if len(extreme) <= 3 and np.mean(np.abs(errors) > 2) <= 0.1:
             text += (
                 " The rest do well, so the problem is local: check those runs, and add more nearby."
