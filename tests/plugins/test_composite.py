@@ -5,13 +5,15 @@ import pytest
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from typer.testing import CliRunner
 
 import gpframe
+from gpframe.cli import app
 from gpframe.testing.emulator import POINTS, TRUTH, example
 from gpframe.testing.strategies import for_all, generators, runs
 from gpframe_plugins.composite.fitted import decompose
 from gpframe_plugins.composite.likelihood import Likelihood
-from support import read_runs, shared
+from support import EXAMPLES, read_runs, shared
 
 X, Y = example()
 FIXED = {"lambda_": 0.2, "theta": [3.0, 1.5], "alpha": [90.0, 60.0], "b": 0.7}
@@ -195,3 +197,12 @@ def test_plots_show_the_parts_in_the_users_units():
     x, variance = ax.lines[1].get_data()
     assert_allclose(x, model.runs.inputs[:, 0])
     assert_allclose(variance, decompose(model, model.runs.inputs).local_variance)
+
+
+@pytest.mark.parametrize(("name", "busy"), [("wiggle", (0, 0.4)), ("modified-borehole", (-3, -1))])
+def test_the_studies_find_where_the_simulator_is_busy(name, busy, tmp_path):
+    study = EXAMPLES / "composite" / f"{name}.toml"
+    assert CliRunner().invoke(app, ["run", str(study), "--out", str(tmp_path)]).exit_code == 0
+    model = gpframe.load(tmp_path / "model.gpf")
+    inputs = model.runs.inputs
+    assert busy[0] <= inputs[decompose(model, inputs).local_variance.argmax(), -1] <= busy[1]

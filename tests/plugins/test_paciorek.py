@@ -83,6 +83,15 @@ def test_works_with_every_prior(prior):
     assert np.std(model.predict(POINTS).mean - TRUTH) < 0.1
 
 
+@pytest.mark.parametrize("sampler", ["gaussian_approximation", "metropolis", "hamiltonian"])
+def test_works_with_the_samplers(sampler):
+    chains = {} if sampler == "gaussian_approximation" else {"chains": 1, "warmup": 20}
+    spec = {"name": sampler, "draws": 20, **chains}
+    model = gpframe.fit(X, Y, "gp", kernel="paciorek", sampler=spec)
+    assert model.draws["log_slopes"].shape == (1, 20, 2)
+    assert np.std(model.predict(POINTS).mean - TRUTH) < 0.1
+
+
 def test_only_the_parametric_form_is_saved(tmp_path):
     model = gpframe.fit(X, Y, "gp", kernel=given("shared", base="matern"))
     model.save(tmp_path / "m.gpf")

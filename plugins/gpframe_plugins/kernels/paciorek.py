@@ -47,12 +47,7 @@ class Paciorek(Kernel):
         return _Given(self.local_lengths, self.base, space=space) if given else self
 
     def parameters(self, p: int) -> tuple[Parameter, ...]:
-        if callable(self.local_lengths):
-            raise SpecError(
-                "A function of the user's inputs is of no use here, where the kernel sees other "
-                'coordinates. Use "own" or "shared", or give the kernel to emulator="gp" unwarped.',
-                ("local_lengths",),
-            )
+        self._require_parametric()
         slopes = (Parameter("log_slopes", sd=1.5, column=k) for k in range(p))
         return (*map(Parameter.length, range(p)), *slopes)
 
@@ -90,9 +85,18 @@ class Paciorek(Kernel):
             sums[:, 1].T + np.einsum("ki,ikj->ij", sums[:, 0], self._drift(X1, theta))
         )
 
+    def _require_parametric(self) -> None:
+        if callable(self.local_lengths):
+            raise SpecError(
+                "A function of the user's inputs is of no use here, where the kernel sees other "
+                'coordinates. Use "own" or "shared", or give the kernel to emulator="gp" unwarped.',
+                ("local_lengths",),
+            )
+
     def _logs(self, X: Array, theta: Array) -> Array:
         """ln δ, (points, columns)."""
-        p = len(self.parameters(X.shape[1])) // 2
+        self._require_parametric()
+        p = X.shape[1]
         rises = (X - 0.5) * theta[p:]
         if self.local_lengths == "shared":
             rises = rises.sum(axis=1, keepdims=True)
@@ -106,7 +110,9 @@ class Paciorek(Kernel):
     def _stretch(self, X: Array, k: int) -> Array:
         """∂ ln δₖ / ∂θ, (points, coordinates)."""
         n, p = X.shape
-        return np.hstack([np.tile(np.eye(p)[k], (n, 1)), self._acts_on(p)[k] * (X - 0.5)])
+        stretch = np.zeros((n, 2 * p))
+        stretch[:, k], stretch[:, p:] = 1, self._acts_on(p)[k] * (X - 0.5)
+        return stretch
 
     def _acts_on(self, p: int) -> Array:
         return np.eye(p) if self.local_lengths == "own" else np.ones((p, p))
@@ -125,8 +131,9 @@ class Paciorek(Kernel):
 
     def _pairs(self, X1: Array, X2: Array, theta: Array) -> "_Pairs":
         assert isinstance(self.base, RadialKernel)
-        lengths = np.exp(self._logs(X1, theta)), np.exp(self._logs(X2, theta))
-        return _Pairs(self.base, X1, X2, *lengths)
+        first = np.exp(self._logs(X1, theta))
+        second = first if X2 is X1 else np.exp(self._logs(X2, theta))
+        return _Pairs(self.base, X1, X2, first, second)
 
 
 @attrs.frozen
