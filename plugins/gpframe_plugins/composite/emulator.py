@@ -80,7 +80,7 @@ class Composite(Emulator):
         if not (isinstance(previous, FittedComposite) and {*target.names} <= {*previous.values}):
             return self.fit(runs, rng)
         known = {name: value for name, value in previous.values.items() if value.all()}
-        x = target.encode(target.decode(target.start) | known | {"b": previous.values["b"]})
+        x = target.point(target.values(target.start) | known | {"b": previous.values["b"]})
         return _finish(target, maximise(target, x).x if target.names else x, runs)
 
     def restore(
@@ -109,6 +109,6 @@ def _finish(target: Likelihood, x: Array, runs: Runs) -> FittedComposite:
     if target.names and len(runs) <= _POLISHED_UP_TO:
         target.tolerance = 1e-9
         x = maximise(target, x, steps=20).x
-    fitted = FittedComposite(runs, target.decode(x))
+    fitted = FittedComposite(runs, target.values(x))
     check_fit(fitted.conditioned, runs)
     return fitted

@@ -19,7 +19,7 @@ from gpframe import (
     Runs,
     Section,
 )
-from gpframe.numerics import ClosedForm, Conditioned, Process, solve
+from gpframe.numerics import ClosedForm, Conditioned, Process
 from gpframe_plugins.composite.likelihood import setting
 from gpframe_plugins.composite.loop import Loop, Setting, decay, distances
 from gpframe_plugins.composite.parts import Parts, section
@@ -47,7 +47,7 @@ def standardised(runs: Runs) -> tuple[Array, Array, float]:
 
 @attrs.frozen(eq=False)
 class _Covariance(Kernel):
-    """g + λ √(v v′) l, with v settled. Unlike a correlation it has 1 + λv on its diagonal."""
+    """g + λ √(v v′) l, once the variance loop has settled v: equation (5.3.12)."""
 
     at: Setting
     X: Array
@@ -58,6 +58,9 @@ class _Covariance(Kernel):
 
     def correlation(self, X1: Array, X2: Array, theta: Array) -> Array:
         return np.asarray(self.of_global(X1, X2) + self.of_local(X1, X2))
+
+    def diagonal(self, X: Array, theta: Array) -> Array:
+        return 1 + self.share(X)
 
     def of_global(self, X1: Array, X2: Array) -> Array:
         return decay(distances(X1, X2, self.at.theta))
@@ -74,7 +77,7 @@ class _Covariance(Kernel):
 
 
 class FittedComposite(Fitted):
-    """`values` holds the parameters in the unit cube, as `Likelihood.decode` gives them."""
+    """`values` holds the parameters in the unit cube, as `Likelihood.values` gives them."""
 
     def __init__(self, runs: Runs, values: Mapping[str, Array]) -> None:
         self.runs, self.values = runs, values
@@ -92,7 +95,7 @@ class FittedComposite(Fitted):
         at, ones = self.conditioned, np.ones((len(X), 1))
         return Normal(
             lambda: at.mean(X, ones)[:, 0],
-            lambda: self._tau2 * (self._spread(X) + at.jitter + noise * at.nugget),
+            lambda: self._tau2 * at.spread(X, ones, noise),
             lambda: self._tau2 * at.joint_spread(X, ones, noise),
         )
 
@@ -128,12 +131,3 @@ class FittedComposite(Fitted):
 
     def sections(self) -> Sequence[Section]:
         return [section(self.parts, self.runs, int(np.argmax(self._kernel.at.theta)))]
-
-    def _spread(self, X: Array) -> Array:
-        """Equation (5.3.14), in units of τ²."""
-        at = self.conditioned
-        q = self._kernel.correlation(X, at.process.sites.X, at.kernel_theta)
-        trend = at.trend_root[:, 0]
-        spread = 1 + self._kernel.share(X) + (1 / trend.sum() - q @ trend) ** 2
-        explained = solve(at.L, q.T, overwrite=True)
-        return np.asarray(np.maximum(spread - np.einsum("ij,ij->j", explained, explained), 0))

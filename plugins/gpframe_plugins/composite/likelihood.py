@@ -55,21 +55,21 @@ class Likelihood(Target):
         self.names = tuple(name for name, count, *_ in free for _ in range(count))
         self._index = {name: np.flatnonzero(np.array(self.names) == name) for name, *_ in free}
         self._linear = np.array([name == "b" for name in self.names], dtype=bool)
-        self.low = self.encode({name: low for name, _, low, _ in free})
-        self.high = self.encode({name: high for name, _, _, high in free})
+        self.low = self.point({name: low for name, _, low, _ in free})
+        self.high = self.point({name: high for name, _, _, high in free})
         self.scale = np.array([{"b": 0.4, "nugget": 3.0}.get(name, 1.5) for name in self.names])
         self.start = self._start(*_STARTS[0])
         self.tolerance = 1e-2
         self._last: tuple[bytes, Loop, tuple[Array, Array] | None] | None = None
 
-    def encode(self, values: Mapping[str, Array | float]) -> Array:
+    def point(self, values: Mapping[str, Array | float]) -> Array:
         """The point at which the free parameters have these values."""
         x = np.empty(len(self.names))
         for name, index in self._index.items():
             x[index] = values[name]
         return np.asarray(np.log(np.maximum(x, 1e-300), out=x, where=~self._linear))
 
-    def decode(self, x: Array) -> dict[str, Array]:
+    def values(self, x: Array) -> dict[str, Array]:
         """Every parameter by name, each as a vector."""
         values = np.where(self._linear, x, np.exp(x))
         return {**self._fixed, **{name: values[index] for name, index in self._index.items()}}
@@ -98,13 +98,13 @@ class Likelihood(Target):
     def _start(self, ratio: float, share: float, b: float) -> Array:
         local = {"kappa": 1.2 * self._limit, "alpha": 1.2 * self._limit}
         rest = {"ratio": ratio, "theta": share * self._limit, "b": b}
-        x = self.encode(local | rest | {"nugget": 1e-3, "precision": 1.0})
+        x = self.point(local | rest | {"nugget": 1e-3, "precision": 1.0})
         return np.asarray(np.clip(x, self.low, self.high))
 
     def _loop(self, x: Array) -> Loop:
         if self._last is None or self._last[0] != x.tobytes():
             self._last = None
-            self._last = (x.tobytes(), Loop(*self._data, setting(self.decode(x))), None)
+            self._last = (x.tobytes(), Loop(*self._data, setting(self.values(x))), None)
         return self._last[1]
 
     def _derivatives(self, x: Array) -> tuple[Array, Array]:

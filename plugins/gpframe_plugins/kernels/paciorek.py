@@ -89,7 +89,7 @@ class Paciorek(Kernel):
         if callable(self.local_lengths):
             raise SpecError(
                 "A function of the user's inputs is of no use here, where the kernel sees other "
-                'coordinates. Use "own" or "shared", or give the kernel to emulator="gp" unwarped.',
+                'coordinates. Use "own" or "shared", or give the kernel to emulator="gp".',
                 ("local_lengths",),
             )
 
