@@ -44,7 +44,7 @@ class Conditioned:
         if q:
             self._qr, self._tau = lapack.dgeqrf(self._white[:, :q])[:2]
             rest = lapack.dormqr("L", "T", self._qr, self._tau, rest, 64 * rest.shape[1])[0][q:]
-        self.S: Array = (rest * rest).sum(axis=0)
+        self.S: Array = np.vecdot(rest.T, rest.T)
         self._repeats = len(process.y) - len(factor)
         if self._repeats:
             self.S += process.sites.scatter / self.white_noise
@@ -72,13 +72,13 @@ class Conditioned:
 
     def log_likelihood(self) -> float:
         """ln p(y | θ) up to a constant: equation (11), or (7) where σ² is not integrated out."""
-        volume = np.log(self.L.diagonal()).sum()
+        volume = _log_product(self.L.diagonal())
         if self.q:
-            volume += np.log(np.abs(self._qr.diagonal())).sum()
+            volume += _log_product(self._qr.diagonal())
         if self._repeats:
             volume += self._repeats / 2 * math.log(self.white_noise)
         if self.variance is None:
-            misfit = self.process.df * np.log(self.S).sum()
+            misfit = self.process.df * _log_product(self.S)
         else:
             misfit = self.process.df * math.log(self.variance)
             misfit += (self.S[0] + 2 * self.process.precision_prior[1]) / self.variance
@@ -129,17 +129,17 @@ class Conditioned:
     @cached_property
     def beta(self) -> Array:
         """The generalised least squares estimate, (functions, outputs): equation (3)."""
-        shift = self._Q.T @ self._white[:, self.q :]
+        shift = self.Q.T @ self._white[:, self.q :]
         return self.process.sites.trend + solve(self._RT, shift, transposed=True)
 
     @property
     def trend_root(self) -> Array:
         """T such that P = A⁻¹ - TTᵀ."""
-        return solve(self.L, self._Q, transposed=True)
+        return solve(self.L, self.Q, transposed=True)
 
     def off_trend(self, white: Array) -> Array:
         """The part of L⁻¹v that the trend leaves: its squared length is vᵀPv."""
-        return np.asarray(white - self._Q @ (self._Q.T @ white))
+        return np.asarray(white - self.Q @ (self.Q.T @ white))
 
     def mean(self, X: Array, H: Array) -> Array:
         """The predictive mean, (points, outputs)."""
@@ -184,7 +184,7 @@ class Conditioned:
         return self.process.kernel.correlation(X, self.process.sites.X, self.kernel_theta)
 
     def _matrix(self) -> Array:
-        A = self._correlation() if self._C is None else self._C.copy()
+        A = np.ascontiguousarray(self._correlation()) if self._C is None else self._C.copy()
         diagonal: Array | float = self.white_noise
         if self.process.noise is not None and self.variance is not None:
             diagonal = diagonal + self.process.noise / self.variance
@@ -192,23 +192,30 @@ class Conditioned:
                 A += F @ (F.T / self.variance)
         elif len(A) < len(self.process.y):
             diagonal = diagonal / self.process.sites.counts
-        A.flat[:: len(A) + 1] += diagonal
+        view = A.ravel()[:: len(A) + 1]
+        view += diagonal
         return A
 
     def _explain(self, X: Array, H: Array) -> tuple[Array, Array]:
         """Roots of the variance that the runs remove, and of what not knowing β adds."""
         explained = solve(self.L, self._cross(X).T, overwrite=True)
-        return explained, solve(self._RT, H.T) - self._Q.T @ explained
+        return explained, solve(self._RT, H.T) - self.Q.T @ explained
 
     @cached_property
     def _residual(self) -> Array:
         return self.off_trend(self._white[:, self.q :])
 
     @cached_property
-    def _Q(self) -> Array:
+    def Q(self) -> Array:
         """L⁻¹H = QR."""
         return np.asarray(lapack.dorgqr(self._qr, self._tau)[0] if self.q else self._white[:, :0])
 
     @property
     def _RT(self) -> Array:
         return np.asarray(self._qr[: self.q].T if self.q else np.empty((0, 0)))
+
+
+def _log_product(values: Array) -> float:
+    """ln |Π values|. For the few dozen that a sampler has at each step, Python beats NumPy."""
+    product = abs(math.prod(values.tolist())) if len(values) <= 40 else 0.0
+    return math.log(product) if 1e-100 < product < 1e100 else float(np.log(np.abs(values)).sum())

@@ -6,7 +6,7 @@ They take O(n²p) memory, so ordinary fits use `Conditioned.derivatives` instead
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from gpframe.core.types import Array
 from gpframe.numerics.conditioned import Conditioned
@@ -21,21 +21,17 @@ class Slopes:
     """
 
     def __init__(self, at: Conditioned) -> None:
-        self.at, self._process = at, at.process
-        process, size = at.process, at.process.kernel_size
-        self._kernel = _kernel_slopes(at)
-        self.first = self._kernel.first
-        self.repeats = len(process.y) - len(at.L)
+        self.at, self._process, self._kernel = at, at.process, _kernel_slopes(at)
+        self.scales = at.process.noise is not None and at.process.variance is None
+        self.repeats = len(at.process.y) - len(at.L)
         self.within = np.zeros(len(at.theta))
-        others = []
-        if process.nugget is None:
-            others.append(np.diag(at.nugget / process.sites.counts))
-            self.within[size] = at.nugget / at.white_noise
-        self.scales = process.noise is not None and process.variance is None
-        if self.scales:
-            others.append(at.C + at.white_noise * np.eye(len(at.L)))
-        if others:
-            self.first = np.concatenate([self.first, others])
+        if at.process.nugget is None:
+            self.within[at.process.kernel_size] = at.nugget / at.white_noise
+
+    @cached_property
+    def first(self) -> Array:
+        """(coordinates, sites, sites)."""
+        return self._new()
 
     def second(self, k: int, W: Array) -> Array:
         """Σ W ∘ ∂ₖ∂ₘA for each coordinate m."""
@@ -50,20 +46,35 @@ class Slopes:
             result[-1] = np.vdot(self.first[k], W)
         return result
 
-    @cached_property
-    def inverse_root(self) -> Array:
-        """L⁻¹."""
-        return np.asarray(lapack.dtrtri(self.at.L, lower=1)[0] * np.tri(len(self.at.L)))
+    def root(self, *, restricted: bool = True) -> Array:
+        """Z such that ZᵀZ is P, or unless `restricted`, A⁻¹."""
+        root = np.tril(self._inverse_factor)
+        return self.at.off_trend(root) if restricted else root
 
-    @cached_property
-    def root(self) -> Array:
-        """Z such that P = ZᵀZ."""
-        return self.at.off_trend(self.inverse_root)
-
-    def whitened(self, root: Array) -> Array:
+    def whitened(self, *, restricted: bool = True) -> Array:
         """Each Z ∂A Zᵀ. Traces of these keep their digits where those of P ∂A would not."""
-        halves = self.first.reshape(-1, len(root)) @ root.T
-        return np.asarray(root @ halves.reshape(self.first.shape))
+        result, factor, Q = self._new(), self._inverse_factor, self.at.Q
+        for M in result.transpose(0, 2, 1):  # symmetric, and now laid out for BLAS to overwrite
+            blas.dtrmm(1.0, factor, M, lower=1, overwrite_b=1)
+            blas.dtrmm(1.0, factor, M, side=1, lower=1, trans_a=1, overwrite_b=1)
+            if restricted and Q.size:
+                blas.dgemm(-1.0, Q, Q.T @ M, 1.0, M, overwrite_c=1)
+                blas.dgemm(-1.0, M @ Q, Q, 1.0, M, trans_b=1, overwrite_c=1)
+        return result
+
+    def _new(self) -> Array:
+        at, size = self.at, self._process.kernel_size
+        result = np.empty((len(at.theta), *at.L.shape))
+        self._kernel.fill(result[:size])
+        if self._process.nugget is None:
+            result[size] = np.diag(at.nugget / self._process.sites.counts)
+        if self.scales:
+            result[-1] = at.C + at.white_noise * np.eye(len(at.L))
+        return result
+
+    @cached_property
+    def _inverse_factor(self) -> Array:
+        return np.asarray(lapack.dtrtri(self.at.L, lower=1)[0])
 
 
 def likelihood_hessian(at: Conditioned, *, restricted: bool = True) -> Array:
@@ -72,19 +83,19 @@ def likelihood_hessian(at: Conditioned, *, restricted: bool = True) -> Array:
     Unless `restricted`, β is set to its estimate instead of being integrated out.
     """
     process, slopes, outputs = at.process, Slopes(at), len(at.S)
-    root = slopes.root if restricted else slopes.inverse_root
+    root, off_trend = slopes.root(restricted=restricted), slopes.root()
     df = process.df + (0 if restricted else at.q)
     precisions = df / at.S if at.variance is None else np.array([1 / at.variance])
     a = at.a * np.sqrt(precisions)
     W = outputs * root.T @ root - a @ a.T
-    white = slopes.whitened(root).reshape(len(at.theta), -1)
+    white = slopes.whitened(restricted=restricted).reshape(len(at.theta), -1)
     hessian = (outputs * white @ white.T - [slopes.second(k, W) for k in range(len(white))]) / 2
     b = slopes.within
     hessian += outputs * slopes.repeats * (np.outer(b, b) - np.diag(b)) / 2
     scatters = precisions * process.sites.scatter / at.white_noise
     for weights, scatter in zip(a.T, scatters, strict=True):
         images = slopes.first @ weights
-        projected = images @ slopes.root.T
+        projected = images @ off_trend.T
         hessian -= projected @ projected.T + scatter * (np.outer(b, b) - np.diag(b) / 2)
         if at.variance is None:
             along = images @ weights + scatter * b
@@ -112,7 +123,10 @@ class _AnyKernel:
 
     def __init__(self, at: Conditioned) -> None:
         self._kernel, self._X, self._theta = at.process.kernel, at.process.sites.X, at.kernel_theta
-        self.first = np.reshape(list(self._kernel.slopes(self._X, self._theta)), (-1, *at.L.shape))
+
+    def fill(self, slopes: Array) -> None:
+        for k, slope in enumerate(self._kernel.slopes(self._X, self._theta)):
+            slopes[k] = slope
 
     def second(self, k: int, W: Array) -> Array:
         kernel, X, step = self._kernel, self._X, self._STEP * np.eye(len(self._theta))[k]
@@ -131,27 +145,36 @@ class _ByDistance:
 
     def __init__(self, kernel: RadialKernel, at: Conditioned) -> None:
         self._kernel, self._C = kernel, at.C
-        Z = np.ascontiguousarray((at.process.sites.X * np.exp(-at.kernel_theta)).T)
-        squares = Z[:, :, None] - Z[:, None]
-        squares *= squares
-        self._squares = squares.sum(axis=0, keepdims=True) if kernel.isotropic else squares
-        self._r = np.sqrt(squares if kernel.separable else squares.sum(axis=0))
-        self._decay = kernel.decay(self._r)
-        self.first: Array = self._squares * (self._decay * self._C)
+        self._Z = np.ascontiguousarray((at.process.sites.X * np.exp(-at.kernel_theta)).T)
+
+    def fill(self, slopes: Array) -> None:
+        """In place: at a hundred runs, fresh memory costs as much as the arithmetic."""
+        r = self._square_gaps(slopes)
+        slopes *= self._kernel.decay(r) * self._C
 
     def second(self, k: int, W: Array) -> Array:
-        own = self._squares[k] * W
+        squares, r, decay, bend = self._parts
+        own = squares[k] * W * self._C
         if self._kernel.separable:
-            result = np.tensordot(self.first, own * self._decay[k])
-            result[k] -= np.vdot(own, self._C * self._bend[k])
+            result = np.einsum("mij,mij,ij->m", squares, decay, own * decay[k])
+            result[k] -= np.vdot(own, bend[k] + 2 * decay[k])
         else:
-            curve = self._decay**2 - self._bend / np.maximum(self._r**2, 1e-200)
-            result = np.tensordot(self._squares, own * self._C * curve)
-        result[k] -= 2 * np.vdot(self.first[k], W)
+            result = np.tensordot(squares, own * (decay**2 - bend / np.maximum(r * r, 1e-200)))
+            result[k] -= 2 * np.vdot(own, decay)
         return np.asarray(result)
 
+    def _square_gaps(self, out: Array) -> Array:
+        """Write z² for each length into `out`, and return r."""
+        Z, whole = self._Z, len(out) == len(self._Z)
+        squares = np.subtract(Z[:, :, None], Z[:, None], out=out if whole else None)
+        squares *= squares
+        if not whole:
+            out[0] = squares.sum(axis=0)
+        return np.asarray(np.sqrt(out if self._kernel.separable else np.add.reduce(out)))
+
     @cached_property
-    def _bend(self) -> Array:
-        """r decay′(r)."""
-        decay, step = self._kernel.decay, 1e-4
-        return np.asarray(decay(self._r * (1 + step)) - decay(self._r * (1 - step))) / (2 * step)
+    def _parts(self) -> tuple[Array, Array, Array, Array]:
+        """z², r, decay(r) and r decay′(r)."""
+        squares = np.empty((1 if self._kernel.isotropic else len(self._Z), *self._C.shape))
+        r, decay, step = self._square_gaps(squares), self._kernel.decay, 1e-4
+        return squares, r, decay(r), (decay(r * (1 + step)) - decay(r * (1 - step))) / (2 * step)

@@ -78,7 +78,7 @@ class Posterior(Target):
         return theta
 
     def log_density(self, x: Array) -> float:
-        if (x < self.low).any() or (x > self.high).any():
+        if not self.holds(x):
             return -math.inf
         try:
             value = self._condition(x).log_likelihood() + self.log_prior(x)
@@ -92,8 +92,9 @@ class Posterior(Target):
             value += prior.log_density(np.exp(x[index]))
         for conditional in self._conditional:
             value += conditional.given(self._condition(x))
-        slope, precision = self._gaussian
-        return float(value + (x - self._centre) @ (slope - precision / 2 * (x - self._centre)))
+        for at, (centre, slope, precision) in zip(x.tolist(), self._gaussian_rows, strict=True):
+            value += (at - centre) * (slope - precision / 2 * (at - centre))
+        return float(value)
 
     def prior_derivatives(self, x: Array) -> tuple[Array, Array]:
         """The gradient of `log_prior`, and the Hessian of all but its conditional priors."""
@@ -197,6 +198,11 @@ class Posterior(Target):
             precision[index] = 0
             slope[index] = self.jacobian * prior.log_jacobian(len(index))
         return slope, precision
+
+    @cached_property
+    def _gaussian_rows(self) -> list[list[float]]:
+        """The same as plain numbers, on which a chain's step is faster than on short arrays."""
+        return list(np.column_stack([self._centre, *self._gaussian]).tolist())
 
     def _condition(self, x: Array) -> Conditioned:
         """An optimiser asks for derivatives where it last asked for the value, so keep that."""

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from operator import le
 from typing import ClassVar
 
 import attrs
@@ -62,6 +63,11 @@ class Target(ABC):
     def spurious(self, x: Array) -> bool:
         """Whether a mode here is an artefact of rounding, to be taken only for want of another."""
         return False
+
+    def holds(self, x: Array) -> bool:
+        """Whether a point lies in the box."""
+        values = x.tolist()
+        return all(map(le, self.low.tolist(), values)) and all(map(le, values, self.high.tolist()))
 
     def shown(self, x: Array) -> Array:
         """Points (last axis) in the user's units, for tables and plots."""

@@ -1,6 +1,8 @@
 """The prior of Andrianakis and Challenor (2011), section 4.2."""
 
+import math
 from functools import cached_property
+from itertools import cycle
 
 import attrs
 import numpy as np
@@ -31,20 +33,23 @@ class Bounded(Independent):
         if not np.all(np.less(self.low, self.high)):
             raise SpecError(f"The bounded prior needs low < high, not {self.low} and {self.high}.")
 
-    def terms(self, values: Array) -> Array:
-        return -2 * self._walls(values).ravel()
+    def log_density(self, values: Array) -> float:
+        # Chains call this at every step, with a few values, for which Python beats NumPy.
+        total = 0.0
+        try:
+            for value, (low, high, a, b) in zip(values.tolist(), cycle(self._rows)):
+                total += (value / low) ** a + (value / high) ** b
+        except (OverflowError, ZeroDivisionError):
+            return -math.inf
+        return -2 * total
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
-        powers = self._shape[1]
-        first = -2 * powers * self._walls(values)
-        return first.sum(axis=0), (powers * first).sum(axis=0)
-
-    def _walls(self, values: Array) -> Array:
-        """The two terms, (2, values), capped far below where they would overflow."""
-        limits, powers = self._shape
-        return np.asarray(np.exp(np.minimum(np.log(values / limits) * powers, 300.0)))
+        low, high, a, b = np.transpose(self._rows)
+        short, long = -2 * a * (values / low) ** a, -2 * b * (values / high) ** b
+        return short + long, a * short + b * long
 
     @cached_property
-    def _shape(self) -> tuple[Array, Array]:
-        low, high, a, b = np.broadcast_arrays(*map(np.atleast_1d, attrs.astuple(self)))
-        return np.array([low, high]), np.array([-2.0 * a, 2.0 * b])
+    def _rows(self) -> list[list[float]]:
+        """The limits and the powers, for all the values or for each."""
+        options = np.column_stack(np.broadcast_arrays(*attrs.astuple(self)))
+        return list((options * [1, 1, -2, 2]).tolist())

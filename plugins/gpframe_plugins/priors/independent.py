@@ -19,20 +19,13 @@ def positive(_: object, field: "attrs.Attribute[Any]", value: Any) -> None:
 
 @attrs.frozen
 class Independent(Prior):
-    """Define `terms` and `slopes`. An option that is a list has one entry for each input."""
+    """Define `log_density` and `slopes`. An option that is a list has one entry for each input."""
 
     per_input: ClassVar[bool] = True
 
     @abstractmethod
-    def terms(self, values: Array) -> Array:
-        """Numbers whose sum is the log density."""
-
-    @abstractmethod
     def slopes(self, values: Array) -> tuple[Array, Array]:
         """The first and second derivatives in the logarithm of each value."""
-
-    def log_density(self, values: Array) -> float:
-        return float(sum(self.terms(values).tolist()))
 
     def derivatives(self, values: Array) -> tuple[Array, Array]:
         first, second = self.slopes(values)

@@ -37,14 +37,14 @@ class _OfProcess(ConditionalPrior):
         factor = cholesky(self._information(Slopes(at))[-1])
         if factor is None:
             return -math.inf
-        return float(np.log(factor.diagonal()).sum() - at.theta[self.index].sum())
+        return sum(map(math.log, factor.diagonal().tolist())) - sum(at.theta[self.index].tolist())
 
     def gradient_given(self, at: Conditioned) -> Array:
         slopes = Slopes(at)
         index, white, means, J = self._information(slopes)
         if (factor := cholesky(J)) is None:
             return np.zeros(len(at.theta))
-        root, b, weights = slopes.root, slopes.within, inverse(factor)
+        root, b, weights = slopes.root(), slopes.within, inverse(factor)
         centred = white[index] - means[:, None, None] * at.off_trend(np.eye(len(root)))
         duals, within = np.tensordot(weights, centred, 1), weights @ (b[index] - means)
         gradient: Array = -np.tensordot(white, (white[index] @ duals).sum(axis=0))
@@ -57,10 +57,10 @@ class _OfProcess(ConditionalPrior):
 
     def _information(self, slopes: Slopes) -> tuple[Array, Array, Array, Array]:
         """The coordinates of J, every B, the mean eigenvalue of each of theirs, and J."""
-        at, white = slopes.at, slopes.whitened(slopes.root)
+        at, white = slopes.at, slopes.whitened()
         index = np.append(self.index, len(white) - 1) if slopes.scales else self.index
         flat = (white if len(index) == len(white) else white[index]).reshape(len(index), -1)
-        J, traces = flat @ flat.T, flat[:, :: len(at.L) + 1].sum(axis=1)
+        J, traces = flat @ flat.T, np.add.reduce(flat[:, :: len(at.L) + 1], axis=1)
         if slopes.repeats:
             b = slopes.within[index]
             J, traces = J + slopes.repeats * np.outer(b, b), traces + slopes.repeats * b

@@ -21,8 +21,8 @@ class Gamma(Independent):
     shape: PerInput = attrs.field(default=2.0, validator=positive)
     rate: PerInput = attrs.field(default=1.0, validator=positive)
 
-    def terms(self, values: Array) -> Array:
-        return np.asarray(np.subtract(self.shape, 1) * np.log(values) - values * self.rate)
+    def log_density(self, values: Array) -> float:
+        return float(np.sum(np.subtract(self.shape, 1) * np.log(values) - values * self.rate))
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
         return np.subtract(self.shape, 1) - values * self.rate, -values * self.rate
@@ -39,8 +39,8 @@ class InverseGamma(Independent):
     shape: PerInput = attrs.field(default=2.0, validator=positive)
     scale: PerInput = attrs.field(default=1.0, validator=positive)
 
-    def terms(self, values: Array) -> Array:
-        return np.asarray(-np.add(self.shape, 1) * np.log(values) - self.scale / values)
+    def log_density(self, values: Array) -> float:
+        return float(np.sum(-np.add(self.shape, 1) * np.log(values) - self.scale / values))
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
         return self.scale / values - np.add(self.shape, 1), -(self.scale / values)
@@ -55,11 +55,11 @@ class Exponential(Independent):
 
     rate: PerInput = attrs.field(default=1.0, validator=positive)
 
-    def terms(self, values: Array) -> Array:
-        return -values * self.rate
+    def log_density(self, values: Array) -> float:
+        return float(np.sum(-values * self.rate))
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
-        return self.terms(values), self.terms(values)
+        return -values * self.rate, -values * self.rate
 
 
 @attrs.frozen
@@ -73,8 +73,8 @@ class LogNormal(Independent):
     median: PerInput = attrs.field(default=1.0, validator=positive)
     sd: PerInput = attrs.field(default=1.5, validator=positive)
 
-    def terms(self, values: Array) -> Array:
-        return np.asarray(-((np.log(values / self.median) / self.sd) ** 2) / 2 - np.log(values))
+    def log_density(self, values: Array) -> float:
+        return float(np.sum(-((np.log(values / self.median) / self.sd) ** 2) / 2 - np.log(values)))
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
         precision = np.ones(len(values)) / np.square(self.sd)
@@ -93,10 +93,10 @@ class BetaCorrelation(Independent):
     a: PerInput = attrs.field(default=1.0, validator=positive)
     b: PerInput = attrs.field(default=0.5, validator=positive)
 
-    def terms(self, values: Array) -> Array:
+    def log_density(self, values: Array) -> float:
         rate = values**-2.0
         rest = np.subtract(self.b, 1) * np.log(-np.expm1(-rate))
-        return np.asarray(rest - rate * self.a - 3 * np.log(values))
+        return float(np.sum(rest - rate * self.a - 3 * np.log(values)))
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
         rate = values**-2.0
@@ -128,8 +128,8 @@ class GammaMixture(Independent):
         if len(self.rates) != len(self.shapes) or np.size(self.weights) not in (1, len(self.rates)):
             raise SpecError("Give shapes, rates and any weights one entry for each component.")
 
-    def terms(self, values: Array) -> Array:
-        return np.asarray(np.logaddexp.reduce(self._components(values)[0], axis=1))
+    def log_density(self, values: Array) -> float:
+        return float(np.sum(np.logaddexp.reduce(self._components(values)[0], axis=1)))
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
         logs, pulls = self._components(values)

@@ -33,11 +33,10 @@ class Metropolis(MarkovChain):
 
     def mover(self, target: Target, proposal: Proposal, n: int, rng: np.random.Generator) -> Move:
         steps = iter(rng.standard_normal((n, len(proposal.root))) @ proposal.root.T * proposal.step)
-        low, high = target.low, target.high
 
         def move(x: Array) -> tuple[Array, float, float]:
             there = x + (step := next(steps))
-            if np.count_nonzero((there < low) | (there > high)):
+            if not target.holds(there):
                 there = proposal.glide(target, x, step, 1.0)[0]
                 if math.isnan(there[0]):
                     return x, -math.inf, 0.0

@@ -31,7 +31,7 @@ class Leaps:
     def log_density(self, points: Array) -> Array:
         inverses, offsets = self._parts
         z = (points - self.centres[:, None]) @ inverses
-        terms = offsets - (_TAILS + z.shape[2]) / 2 * np.log(_TAILS + (z * z).sum(axis=2))
+        terms = offsets - (_TAILS + z.shape[2]) / 2 * np.log(_TAILS + np.vecdot(z, z))
         return np.asarray(np.logaddexp.reduce(terms))
 
     def joined(self, centre: Array, root: Array, weight: float) -> "Leaps":
