@@ -174,7 +174,7 @@ def _test(
             warn("Ignored reestimate: this emulator cannot simulate training runs to refit to.")
         batches = trial.simulate(size := options.simulations or trial.affordable)
     evidence = weigh(chosen, trial, batches, masks, exact)
-    return evidence, judge(evidence), size
+    return evidence, judge(evidence, trial.caution), size
 
 
 def _scores(

@@ -33,12 +33,13 @@ _ROUNDING = 1e-7  # of the outputs' range: a variance is computed to about its s
 class Trial(ABC):
     """`observed` holds every held-out run, and `tested` those that are compared with simulations.
 
-    Only a trial on test runs is `joint`.
+    Only a trial on test runs is `joint`. `caution` makes up for simulations that are approximate.
     """
 
     method: str
     observed: Holdout
     joint = False
+    caution = 1.0
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         self._model, self._runs, self._rng = model, model.runs, rng
@@ -204,6 +205,10 @@ class ClosedFolds(Trial):
 
 class RefittedFolds(_Predicted):
     """Cross-validation by a new fit without each fold. Simulations take folds as independent."""
+
+    # The errors of neighbours in different folds are correlated. On draws from true models that
+    # doubled the share of p-values under 5%, and left at most 4% of them under 1%.
+    caution = 5.0
 
     def __init__(
         self, model: Model, folds: Sequence[Array], rng: np.random.Generator, **known: Any

@@ -36,7 +36,8 @@ class Judgement:
     findings: tuple[Finding, ...] = ()
 
 
-def judge(evidence: Sequence[Evidence]) -> Judgement:
+def judge(evidence: Sequence[Evidence], caution: float) -> Judgement:
+    """P-values are multiplied by `caution`, as far as the simulations leave an alarm possible."""
     votes = [(e, e.rarity) for e in evidence if e.score.diagnostic.large and e.rarity is not None]
     if not votes:
         return Judgement("untested")
@@ -44,6 +45,7 @@ def judge(evidence: Sequence[Evidence]) -> Judgement:
     weights = [e.score.diagnostic.weight / (1 if e.group is None else groups) for e, _ in votes]
     rarities = np.array([rarity for _, rarity in votes]) / np.array(weights)[:, None]
     adjusted = np.mean(rarities.min(axis=0) <= rarities[:, :1], axis=1)
+    adjusted *= max(min(caution, (rarities.shape[1] - 1) * FALSE_ALARMS), 1)
     findings = tuple(
         Finding(e.group, e.score, _faults(e.score))
         for (e, _), p_value in zip(votes, adjusted, strict=True)
@@ -51,7 +53,7 @@ def judge(evidence: Sequence[Evidence]) -> Judgement:
     )
     faults = {fault for finding in findings for fault in finding.faults}
     verdict = "valid" if not faults else faults.pop() if len(faults) == 1 else "invalid"
-    return Judgement(verdict, float(adjusted.min()), findings)
+    return Judgement(verdict, min(float(adjusted.min()), 1.0), findings)
 
 
 def _faults(score: Score) -> frozenset[str]:
