@@ -308,3 +308,15 @@ def test_weak_cross_validation_says_so(six):
 def test_bad_options_are_explained(six, options, message):
     with pytest.raises(gpframe.InputError, match=message):
         gpframe.validate(six, **options)
+
+
+def test_a_posterior_of_many_draws_is_cross_validated_and_compared_with_the_truth():
+    X, y, _, _ = process(6, n=20)
+    model = gpframe.fit(X, y, **FIXED | {"lengths": None}, sampler="gaussian_approximation")
+    names = [Worst(), "standardised_errors", "parameter_coverage"]
+    truth = {"lengths": [np.median(model.draws["lengths"][..., 0]), 1e3]}
+    found = gpframe.validate(model, diagnostics=names, simulations=100, truth=truth)
+    errors = found["standardised_errors"].simulated
+    assert errors.std() == pytest.approx(1, abs=0.1)
+    assert_allclose(found["Worst"].simulated, np.abs(errors).max(axis=1))
+    assert found["parameter_coverage"].value == 0.5
