@@ -1,0 +1,96 @@
+"""Predictions from one draw of the posterior: Al-Taweel (2018), equations (5.2.5) to (5.2.7)."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gpframe import Array, CrossValidator, Normal
+from gpframe_plugins.treed.chain import Draw
+from gpframe_plugins.treed.leaf import Factor, Leaf, Problem, Scales
+from gpframe_plugins.treed.tree import route
+
+
+class Piecewise:
+    """Independent normal processes, one in each leaf of a tree, in standardised units."""
+
+    def __init__(self, problem: Problem, draw: Draw) -> None:
+        self.problem, self._tree = problem, draw.tree
+        pairs = zip(route(draw.tree, problem.X), draw.theta, strict=True)
+        self.leaves = [Leaf(Factor(problem, rows, theta), draw.shared) for rows, theta in pairs]
+        self.scales = [Scales(*own) for own in draw.scales]
+
+    def mean(self, X: Array, H: Array) -> Array:
+        mean = np.empty(len(X))
+        for rows, leaf, (_, tau2) in self._share_out(X):
+            cross = self.problem.kernel.correlation(X[rows], leaf.factor.X, leaf.factor.kernel_theta)
+            mean[rows] = H[rows] @ leaf.beta(tau2) + cross @ leaf.weights(tau2)
+        return mean
+
+    def gradient(self, X: Array, slopes: Array) -> Array:
+        """Of the mean within each leaf. `slopes` is that of H, (points, columns, functions)."""
+        gradient = np.empty(X.shape)
+        for rows, leaf, (_, tau2) in self._share_out(X):
+            at, a = leaf.factor, leaf.weights(tau2)
+            gradient[rows] = self.problem.kernel.gradient(X[rows], at.X, at.kernel_theta, a)
+            gradient[rows] += slopes[rows] @ leaf.beta(tau2)
+        return gradient
+
+    def variance(self, X: Array, H: Array, noise: bool) -> Array:
+        variance = np.empty(len(X))
+        for rows, leaf, (sigma2, tau2) in self._share_out(X):
+            explained, trend = leaf.explain(X[rows], H[rows], tau2)
+            left = 1 - np.einsum("ij,ij->j", explained, explained) + (trend**2).sum(axis=0)
+            white = leaf.factor.jitter + noise * leaf.factor.nugget
+            variance[rows] = sigma2 * (np.maximum(left, 0) + white)
+        return variance
+
+    def covariance(self, X: Array, H: Array) -> Array:
+        """Without the nugget."""
+        covariance = np.zeros((len(X), len(X)))
+        for rows, leaf, (sigma2, tau2) in self._share_out(X):
+            explained, trend = leaf.explain(X[rows], H[rows], tau2)
+            prior = self.problem.kernel.matrix(X[rows], leaf.factor.kernel_theta)
+            block = prior - explained.T @ explained + trend.T @ trend
+            covariance[np.ix_(rows, rows)] = sigma2 * block
+        return covariance
+
+    def _share_out(self, X: Array) -> Iterator[tuple[Array, Leaf, Scales]]:
+        parts = zip(route(self._tree, X), self.leaves, self.scales, strict=True)
+        return (part for part in parts if len(part[0]))
+
+
+class HeldOut(CrossValidator):
+    """Each fold as predicted from the rest, at one tree and its parameters, with β learnt afresh.
+
+    With P the precision of all the outputs, the errors in fold F are (P_FF)⁻¹ (P (y - Hβ₀))_F.
+    """
+
+    def __init__(self, at: Piecewise, folds: Sequence[Array]) -> None:
+        self._at, self._centre, self._scale = at, at.problem.centre, at.problem.scale
+        sizes = {len(fold) for fold in folds}
+        self._groups = [np.array([fold for fold in folds if len(fold) == size]) for size in sizes]
+
+    def predict(self, y: Array) -> Normal:
+        at, n = self._at, y.shape[-1]
+        P = np.zeros((n, n))
+        for leaf, (sigma2, tau2) in zip(at.leaves, at.scales, strict=True):
+            P[np.ix_(leaf.factor.rows, leaf.factor.rows)] = leaf.precision(tau2) / sigma2
+        rest = (np.atleast_2d(y) - self._centre) / self._scale
+        a = (rest - at.problem.H @ at.leaves[0].shared.beta) @ P
+        errors, variance = np.zeros(a.shape), np.zeros(n)
+        for folds in self._groups:
+            block = P[folds[:, :, None], folds[:, None, :]]
+            covariance = np.linalg.pinv(block, rcond=1e-15, hermitian=True)
+            errors[:, folds] = (covariance @ a[:, folds].transpose(1, 2, 0)).transpose(2, 0, 1)
+            variance[folds] = np.einsum("fii->fi", covariance)
+        mean = y - self._scale * errors.reshape(y.shape)
+        return Normal(mean, np.broadcast_to(self._scale**2 * variance, y.shape))
+
+    def simulate(self, size: int, rng: np.random.Generator) -> Array:
+        at = self._at
+        y = np.empty((size, len(at.problem.y)))
+        for leaf, (sigma2, tau2) in zip(at.leaves, at.scales, strict=True):
+            rows = leaf.factor.rows
+            noise = rng.standard_normal((size, len(rows))) @ np.tril(leaf.factor.L).T
+            y[:, rows] = at.problem.H[rows] @ leaf.beta(tau2) + np.sqrt(sigma2) * noise
+        return self._centre + self._scale * y

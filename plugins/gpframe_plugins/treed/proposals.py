@@ -1,0 +1,172 @@
+"""Proposals that look at the data: for the θ of a new leaf, and for the cut that makes it.
+
+Each depends on a region's runs alone, never on the state of a chain. So its density enters the
+Hastings ratio exactly, and it is worked out only once for all the chains.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from gpframe import Array, Target
+from gpframe.numerics import cholesky, find_modes, maximise, solve
+from gpframe_plugins.treed.leaf import Leaf, Problem, leaf_at
+from gpframe_plugins.treed.priors import Shared
+from gpframe_plugins.treed.tree import Region, Split, within
+
+_DF = 8.0
+_WIDEST = 3.0  # standard deviation of a proposal in a direction where the posterior is flat
+_NEWTON_STEPS = 12
+_STARTS = ((0.5, 1e-4), (0.2, 1e-2), (2.0, 1e-8))  # lengths in units of √p, and nuggets
+_TEMPER = 0.5  # the score of a cut is only a guess at its log Bayes factor
+_BLIND = 0.25  # the share of cuts that are drawn from the prior
+_REMEMBERED = 2000
+
+
+class Laplace:
+    """A Student-t about a mode of θ, with the curvature there."""
+
+    def __init__(self, mode: Array, curvature: Array) -> None:
+        values, vectors = np.linalg.eigh(curvature)
+        rates = np.sqrt(np.maximum(values, _WIDEST**-2))
+        self.mode, self._whiten, self._colour = mode, vectors * rates, vectors / rates
+        d = len(mode)
+        self._constant = np.log(rates).sum() - d / 2 * math.log(_DF * math.pi)
+        self._constant += math.lgamma((_DF + d) / 2) - math.lgamma(_DF / 2)
+
+    def log_density(self, theta: Array) -> float:
+        power = (_DF + len(theta)) / 2
+        return float(self._constant - power * math.log1p(self._distance(theta) / _DF))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return self.mode + self._noise(_DF / rng.chisquare(_DF), rng)
+
+    def step(self, theta: Array, size: float, rng: np.random.Generator) -> Array:
+        """An autoregressive step, of a size up to 1, that is reversible under this density."""
+        variance = (_DF + self._distance(theta)) / rng.chisquare(_DF + len(theta))
+        kept = math.sqrt(1 - size**2) * (theta - self.mode)
+        return np.asarray(self.mode + kept + size * self._noise(variance, rng))
+
+    def _distance(self, theta: Array) -> float:
+        z = (theta - self.mode) @ self._whiten
+        return float(z @ z)
+
+    def _noise(self, variance: float, rng: np.random.Generator) -> Array:
+        return math.sqrt(variance) * (self._colour @ rng.standard_normal(len(self.mode)))
+
+
+class Cuts:
+    """A distribution over the cuts of a region, given a score for each of its gaps.
+
+    `promise` estimates the Bayes factor for cutting the region, up to 1.
+    """
+
+    def __init__(self, region: Region, scores: Array) -> None:
+        self._region, self._widths = region, np.diff(region.edges)
+        prior = self._widths * region.density[:, None]
+        scores = np.where(prior > 0, _TEMPER * scores, -np.inf)
+        weights = prior * np.exp(scores - scores.max())
+        self._informed = weights / weights.sum()
+        self._chances = _BLIND * prior + (1 - _BLIND) * self._informed
+        self.promise = math.exp(min(scores.max() + math.log(weights.sum()), 0))
+
+    def draw(self, rng: np.random.Generator, *, informed: bool = False) -> Split:
+        """`informed` leaves out the share that is drawn from the prior."""
+        chances = self._informed if informed else self._chances
+        column, k = divmod(int(rng.choice(chances.size, p=chances.ravel())), chances.shape[1])
+        low, high = self._region.edges[column, k : k + 2].tolist()
+        return Split(column, within(low, high, rng.random()))
+
+    def log_density(self, split: Split) -> float:
+        gap = split.column, self._region.place(split)
+        return math.log(self._chances[gap] / self._widths[gap])
+
+
+class Proposals:
+    """`theta(region)` and `cuts(region)`, each kept for the regions that were last asked about."""
+
+    def __init__(self, problem: Problem, root: Region, rng: np.random.Generator) -> None:
+        self._problem = problem
+        self._start = find_modes(_LeafTarget(problem, root.rows), len(_STARTS), rng)[0].x
+        self.theta = lru_cache(_REMEMBERED)(self._theta)
+        self.cuts = lru_cache(_REMEMBERED)(self._cuts)
+
+    def _theta(self, region: Region) -> Laplace:
+        target = _LeafTarget(self._problem, region.rows)
+        start = max(self._start, target.start, key=target.log_density)
+        mode = maximise(target, start, steps=_NEWTON_STEPS).x
+        return Laplace(mode, target.curvature(mode))
+
+    def _cuts(self, region: Region) -> Cuts:
+        """Score each gap by the gain in likelihood from cutting there, with θ held at the mode.
+
+        With the runs sorted along a column, one factorisation gives the likelihood of every left
+        part, and another that of every right part.
+        """
+        problem, rows, n = self._problem, region.rows, len(region.rows)
+        scores = np.zeros(np.diff(region.edges).shape)
+        neutral = Shared.neutral(problem.H.shape[1])
+        if leaf := leaf_at(problem, rows, self.theta(region).mode, neutral):
+            H, y = problem.H[rows], problem.y[rows]
+            K = leaf.factor.matrix() + leaf.typical_tau2 * H @ H.T
+            K.flat[:: n + 1] *= 1 + 1e-12
+            sizes = np.arange(region.least, n - region.least + 1)
+            for column in np.flatnonzero(region.density):
+                order = np.argsort(problem.X[rows, column], kind="stable")
+                left, right = (self._running(K, y, way) for way in (order, order[::-1]))
+                scores[column] = left[sizes - 1] + right[n - sizes - 1] - left[-1]
+        return Cuts(region, scores)
+
+    def _running(self, K: Array, y: Array, order: Array) -> Array:
+        """The log likelihood of the first run, the first two and so on, each with its own σ²."""
+        if (L := cholesky(K[order][:, order])) is None:
+            return np.zeros(len(y))
+        alpha, q = self._problem.hierarchy.sigma2
+        df = np.arange(1, len(y) + 1) + alpha
+        S = np.cumsum(solve(L, y[order, None]) ** 2) + q
+        return np.asarray(-np.cumsum(np.log(L.diagonal())) - df / 2 * np.log(S / df))
+
+
+class _LeafTarget(Target):
+    """The posterior of one leaf's θ, with β₀ = 0 and W = I."""
+
+    tolerance = 0.1
+
+    def __init__(self, problem: Problem, rows: Array) -> None:
+        self._problem, self._rows = problem, rows
+        self._shared = Shared.neutral(problem.H.shape[1])
+        self._lengths = np.array([p.is_length for p in problem.parameters], dtype=bool)
+        self._nugget = np.array([p.name == "nugget" for p in problem.parameters], dtype=bool)
+        self.names = tuple(p.name for p in problem.parameters)
+        self.low, self.high = problem.marginals.low, problem.marginals.high
+        self.scale = np.where(self._lengths, 1.5, 4.0)
+        self.start = self._point(*_STARTS[0])
+        self._leaf = lru_cache(2)(self._leaf_at)
+        self._derivatives = lru_cache(1)(self._derivatives_at)
+
+    def log_density(self, x: Array) -> float:
+        return leaf.log_density if (leaf := self._leaf(x.tobytes())) else -math.inf
+
+    def gradient(self, x: Array) -> tuple[float, Array]:
+        return self.log_density(x), self._derivatives(x.tobytes())[0]
+
+    def curvature(self, x: Array) -> Array:
+        return self._derivatives(x.tobytes())[1]
+
+    def starts(self, count: int, rng: np.random.Generator) -> Array:
+        return np.array([self._point(*start) for start in _STARTS[:count]])
+
+    def _point(self, length: float, nugget: float) -> Array:
+        x = np.array([p.start for p in self._problem.parameters])
+        x[self._lengths] = math.log(length * self._problem.X.shape[1] ** 0.5)
+        x[self._nugget] = math.log(nugget)
+        return np.asarray(np.clip(x, self.low, self.high))
+
+    def _leaf_at(self, x: bytes) -> Leaf | None:
+        return leaf_at(self._problem, self._rows, np.frombuffer(x), self._shared)
+
+    def _derivatives_at(self, x: bytes) -> tuple[Array, Array]:
+        slope, bend = self._problem.marginals.derivatives(np.frombuffer(x))
+        gradient, information = leaf.derivatives() if (leaf := self._leaf(x)) else (0.0, 0.0)
+        return gradient + slope, information + np.diag(np.maximum(-bend, 0))
