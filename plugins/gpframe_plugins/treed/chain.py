@@ -15,7 +15,7 @@ from gpframe_plugins.treed.tree import Partition, Path, Region, Tree, TreePrior,
 
 _LEAST_EFFORT = 0.15  # the chance of trying to cut a region that shows no promise
 _STEPS = 3  # for each leaf's θ in one iteration
-_STEP_SIZES = (0.15, 0.3, 0.5, 0.5, 0.7, 1.0)
+_STEP_SIZES = (0.2, 0.5, 0.7, 0.9, 1.0)
 
 
 class Draw(NamedTuple):

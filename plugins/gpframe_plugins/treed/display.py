@@ -21,17 +21,15 @@ class Display:
     space: Space
     sigma2: Sequence[float]
 
-    def splits(self) -> list[dict[str, Any]]:
-        """Each cut, parents first, with the runs on either side of it."""
-        return [
-            {
-                "input": self.space.columns[split.column],
-                "at": self._value(split.column, split.cut),
-                "between": [self._value(split.column, end) for end in region.gap(split)],
-                "depth": len(path),
-            }
-            for path, region, split in self.partition.branches
-        ]
+    def splits(self) -> dict[str, list[Any]]:
+        """A table of the cuts, parents first, with the runs on either side of each."""
+        table: dict[str, list[Any]] = {"input": [], "at": [], "run below": [], "run above": []}
+        for _, region, split in self.partition.branches:
+            values = [self._value(split.column, x) for x in (split.cut, *region.gap(split))]
+            row = [self.space.columns[split.column], *values]
+            for column, value in zip(table.values(), row, strict=True):
+                column.append(value)
+        return table
 
     def regions(self) -> list[str]:
         """The conditions that lead to each leaf."""

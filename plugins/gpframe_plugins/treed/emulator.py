@@ -34,7 +34,7 @@ from gpframe_plugins.treed.priors import (
 from gpframe_plugins.treed.sampling import Sample, sample
 from gpframe_plugins.treed.tree import Region, TreePrior
 
-_NUGGET = Parameter("nugget", math.log(1e-6), 6.0, -30.0, 7.0, np.exp)
+_NUGGET = Parameter("nugget", math.log(1e-6), 6.0, math.log(1e-12), 7.0, np.exp)
 _SIGMA2 = Parameter("sigma2", low=-30.0, high=20.0, decode=np.exp)
 _LENGTH_SD = 1.5
 _PUBLISHED = Hierarchy(sigma2=(5.0, 10.0), tau2=(5.0, 10.0))
@@ -75,8 +75,8 @@ class Treed(Emulator):
         default=None, validator=attrs.validators.optional(_at_least(2))
     )
     chains: int = attrs.field(default=4, validator=_at_least(1))
-    warmup: int = attrs.field(default=60, validator=_at_least(0))
-    iterations: int = attrs.field(default=160, validator=_at_least(4))
+    warmup: int = attrs.field(default=50, validator=_at_least(0))
+    iterations: int = attrs.field(default=200, validator=_at_least(4))
     trees: int = attrs.field(default=64, validator=_at_least(1))
 
     @nugget.validator

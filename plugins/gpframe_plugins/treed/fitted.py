@@ -1,14 +1,26 @@
 """A fitted `treed`: a mixture, over draws of the tree, of piecewise normal processes."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
 import numpy as np
 
-from gpframe import Array, CrossValidator, Fitted, Mean, Mixture, Normal, Runs, Section, Space
-from gpframe.numerics import MixedForm, in_user_units
+from gpframe import (
+    Array,
+    CrossValidator,
+    Fitted,
+    Mean,
+    Mixture,
+    Normal,
+    Runs,
+    Section,
+    Space,
+    listing,
+    warn,
+)
+from gpframe.numerics import MixedForm, in_user_units, pivoted_root, plot_traces
 from gpframe_plugins.treed.display import Display
 from gpframe_plugins.treed.leaf import Problem
 from gpframe_plugins.treed.predictive import HeldOut, Piecewise
@@ -69,12 +81,19 @@ class FittedTreed(Fitted):
 
     @cached_property
     def parameters(self) -> Mapping[str, Any]:
-        """The most probable tree."""
+        """Of the most probable tree: its cuts, parents first, and its leaves from left to right."""
+        display, problem = self._display, self._problem
+        splits, tips = display.splits(), display.partition.tips
+        values = in_user_units(problem.parameters, self._sample.best.theta, self._runs.space)
         return {
-            "tree": self._display.text(),
             "probability": self._sample.probability,
-            "splits": self._display.splits(),
-            "leaves": self._leaves,
+            "split_inputs": splits["input"],
+            "split_values": splits["at"],
+            "regions": display.regions(),
+            "runs": [len(tip.region.rows) for tip in tips],
+            "nugget": [problem.nugget] * len(tips),
+            **{name: v if v.ndim > 1 else v.tolist() for name, v in values.items()},
+            "sigma2": list(display.sigma2),
         }
 
     @property
@@ -88,10 +107,37 @@ class FittedTreed(Fitted):
         return MixedForm(lambda k: HeldOut(self._at(k), folds), np.ones(len(self._each)))
 
     def sections(self) -> Sequence[Section]:
-        return []
+        display, sample, values = self._display, self._sample, self.parameters
+        tables = {"Cuts": display.splits()} if display.partition.branches else {}
+        if "lengths" in values:
+            lengths = {f"leaf {k + 1}": row for k, row in enumerate(values["lengths"])}
+            tables["Lengths"] = {"input": list(self._runs.space.names), **lengths}
+        share = f"The most probable tree has its shape in {sample.probability:.0%} of the draws."
+        figures = {"The most probable tree": display.plot}
+        traces = {"Traces": partial(plot_traces, sample.traces)}
+        return [
+            Section("Tree", [share, display.text()], tables, figures),
+            Section("Sampler", tables=sample.tables, figures=traces),
+        ]
 
     def check(self) -> None:
-        pass
+        """Warn of leaves in the most probable tree that needed jitter, or found no correlation."""
+        leaves = Piecewise(self._problem, self._sample.best).leaves
+        for region, leaf in zip(self._display.regions(), leaves, strict=True):
+            at, where = leaf.factor, f"In the leaf '{region}'"
+            if at.nugget <= at.jitter and self._problem.noise is None:
+                root, order = pivoted_root(at.C, at.jitter)
+                if len(rows := np.sort(self._runs.rows[at.rows[order[root.shape[1] :]]])):
+                    warn(
+                        f"{where}, rows {listing(rows + 1)} add nothing to the other runs. A "
+                        f"jitter of {at.jitter:.1e} was added so that the matrix factorises."
+                    )
+            nearest = (at.C - np.eye(len(at.C))).max(axis=1)
+            if np.median(nearest) / (1 + at.nugget) < 0.05:
+                warn(
+                    f"{where}, the fit collapsed to white noise, so it predicts little more than "
+                    "the trend. Add runs, or look for a missing input."
+                )
 
     @cached_property
     def _display(self) -> Display:
@@ -99,16 +145,6 @@ class FittedTreed(Fitted):
         assert partition is not None
         sigma2 = self._problem.scale**2 * self._sample.best.scales[:, 0]
         return Display(partition, self._runs.space, sigma2.tolist())
-
-    @cached_property
-    def _leaves(self) -> list[dict[str, Any]]:
-        display, problem, leaves = self._display, self._problem, []
-        for k, region in enumerate(display.regions()):
-            values = in_user_units(problem.parameters, self._sample.best.theta[k], self._runs.space)
-            leaf = {"region": region, "runs": len(display.partition.tips[k].region.rows)}
-            leaf |= {name: v if v.ndim else float(v) for name, v in values.items()}
-            leaves.append({"nugget": problem.nugget} | leaf | {"sigma2": display.sigma2[k]})
-        return leaves
 
     def _at(self, k: int) -> Piecewise:
         """Only as many factorisations are kept as a fixed budget holds."""

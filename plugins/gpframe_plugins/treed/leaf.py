@@ -119,6 +119,12 @@ class Leaf:
         weights = np.exp(terms - terms.max())
         return math.exp(weights @ np.log(self.problem.hierarchy.tau2_grid[0]) / weights.sum())
 
+    @property
+    def exact(self) -> bool:
+        """Whether the trend leaves less to explain than the prior on σ² expects at the least."""
+        left = self._across @ self._across
+        return bool(left < (self.factor.sigma2 or self.problem.hierarchy.sigma2[1]) / 10)
+
     def beta(self, tau2: float) -> Array:
         """The posterior mean of β: Al-Taweel (2018), (5.2.7)."""
         shift = (self._shrunk(tau2) * self._s * self._along) @ self._VT

@@ -22,7 +22,9 @@ class Piecewise:
     def mean(self, X: Array, H: Array) -> Array:
         mean = np.empty(len(X))
         for rows, leaf, (_, tau2) in self._share_out(X):
-            cross = self.problem.kernel.correlation(X[rows], leaf.factor.X, leaf.factor.kernel_theta)
+            cross = self.problem.kernel.correlation(
+                X[rows], leaf.factor.X, leaf.factor.kernel_theta
+            )
             mean[rows] = H[rows] @ leaf.beta(tau2) + cross @ leaf.weights(tau2)
         return mean
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -17,7 +17,7 @@ _NODES = 600
 _NEGLIGIBLE = 500.0  # log units under the peak, at which a table is cut off to keep it finite
 
 
-def _positive(_: object, field: "attrs.Attribute[object]", value: object) -> None:
+def _positive(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
     numbers = np.asarray(value)
     if not np.all((numbers > 0) & np.isfinite(numbers)):
         raise SpecError(f"Give positive numbers, not {value}.", (field.name,))

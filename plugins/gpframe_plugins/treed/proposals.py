@@ -18,6 +18,7 @@ from gpframe_plugins.treed.tree import Region, Split, within
 _DF = 8.0
 _WIDEST = 3.0  # standard deviation of a proposal in a direction where the posterior is flat
 _NEWTON_STEPS = 12
+_STRIDE = 0.2  # of differences, long because a leaf that is fitted exactly has noisy gradients
 _STARTS = ((0.5, 1e-4), (0.2, 1e-2), (2.0, 1e-8))  # lengths in units of √p, and nuggets
 _TEMPER = 0.5  # the score of a cut is only a guess at its log Bayes factor
 _BLIND = 0.25  # the share of cuts that are drawn from the prior
@@ -40,7 +41,7 @@ class Laplace:
         return float(self._constant - power * math.log1p(self._distance(theta) / _DF))
 
     def draw(self, rng: np.random.Generator) -> Array:
-        return self.mode + self._noise(_DF / rng.chisquare(_DF), rng)
+        return np.asarray(self.mode + self._noise(_DF / rng.chisquare(_DF), rng))
 
     def step(self, theta: Array, size: float, rng: np.random.Generator) -> Array:
         """An autoregressive step, of a size up to 1, that is reversible under this density."""
@@ -53,7 +54,7 @@ class Laplace:
         return float(z @ z)
 
     def _noise(self, variance: float, rng: np.random.Generator) -> Array:
-        return math.sqrt(variance) * (self._colour @ rng.standard_normal(len(self.mode)))
+        return np.asarray(self._colour @ rng.normal(0, math.sqrt(variance), len(self.mode)))
 
 
 class Cuts:
@@ -96,7 +97,11 @@ class Proposals:
         target = _LeafTarget(self._problem, region.rows)
         start = max(self._start, target.start, key=target.log_density)
         mode = maximise(target, start, steps=_NEWTON_STEPS).x
-        return Laplace(mode, target.curvature(mode))
+        # Against a bound the density falls off exponentially, with a mean and sd of 1 / slope.
+        slope, curvature = target.gradient(mode)[1], target.curvature(mode)
+        slope = slope * (np.where(slope < 0, mode - target.low, target.high - mode) < 1e-6)
+        inward = np.sign(slope) / np.maximum(np.abs(slope), 1)
+        return Laplace(mode - inward, curvature + np.diag(slope**2))
 
     def _cuts(self, region: Region) -> Cuts:
         """Score each gap by the gain in likelihood from cutting there, with θ held at the mode.
@@ -168,5 +173,17 @@ class _LeafTarget(Target):
 
     def _derivatives_at(self, x: bytes) -> tuple[Array, Array]:
         slope, bend = self._problem.marginals.derivatives(np.frombuffer(x))
-        gradient, information = leaf.derivatives() if (leaf := self._leaf(x)) else (0.0, 0.0)
+        if (leaf := self._leaf(x)) is None:
+            return slope, np.diag(np.maximum(-bend, 0))
+        gradient, information = leaf.derivatives()
+        if leaf.exact:  # the average information is made of residuals, and there are none
+            information = self._by_differences(np.frombuffer(x), gradient)
         return gradient + slope, information + np.diag(np.maximum(-bend, 0))
+
+    def _by_differences(self, x: Array, gradient: Array) -> Array:
+        steps = np.where(x + _STRIDE < self.high, _STRIDE, -_STRIDE)
+        nearby = [self._leaf_at((x + step).tobytes()) for step in np.diag(steps)]
+        slopes = np.array([leaf.derivatives()[0] if leaf else gradient for leaf in nearby])
+        hessian = (slopes - gradient) / steps[:, None]
+        values, vectors = np.linalg.eigh(hessian + hessian.T)
+        return np.asarray((vectors * np.maximum(-values / 2, 0)) @ vectors.T)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from gpframe import Array
+from gpframe.numerics import check_convergence, progress_bar
 from gpframe_plugins.treed.chain import Chain, Draw
 from gpframe_plugins.treed.leaf import Problem
 from gpframe_plugins.treed.priors import Shared
@@ -15,6 +16,7 @@ from gpframe_plugins.treed.proposals import Proposals
 from gpframe_plugins.treed.tree import Partition, TreePrior, from_lists, shape
 
 _HOPELESS = 15.0  # log units
+_REMEDY = "Raise iterations. If the chains still disagree, several trees fit and none fits well."
 
 
 @attrs.frozen(eq=False)
@@ -29,7 +31,7 @@ class Sample:
     best: Draw
     probability: float
     traces: dict[str, Array]
-    moves: dict[str, list[Any]]
+    tables: dict[str, dict[str, list[Any]]]
 
     def state(self) -> dict[str, Any]:
         draws = [*self.draws, self.best]
@@ -42,7 +44,7 @@ class Sample:
             "root": np.array([draw.shared.root for draw in draws]),
             "probability": self.probability,
             "traces": self.traces,
-            "moves": self.moves,
+            "tables": self.tables,
         }
 
     @classmethod
@@ -55,7 +57,7 @@ class Sample:
             np.split(state["scales"], ends),
             map(Shared, state["beta"], state["root"]),
         )
-        return cls(draws, best, state["probability"], state["traces"], state["moves"])
+        return cls(draws, best, state["probability"], state["traces"], state["tables"])
 
 
 class _Visit(NamedTuple):
@@ -78,16 +80,19 @@ def sample(
     team = [Chain(problem, prior, proposals, stream) for stream in rng.spawn(chains)]
     for chain in team:
         chain.sprout()
-    for k in range(warmup):
-        if k == warmup // 2:
-            _rescue(team)
-        for chain in team:
-            chain.advance()
     visits: list[_Visit] = []
-    for chain in team:
-        for _ in range(iterations):
-            chain.advance()
-            visits.append(_Visit(chain.draw(), _key(chain.partition), chain.log_likelihood))
+    with progress_bar("Sampling trees", chains * (warmup + iterations)) as advance:
+        for k in range(warmup):
+            if k == warmup // 2:
+                _rescue(team)
+            for chain in team:
+                chain.advance()
+            advance(chains)
+        for chain in team:
+            for _ in range(iterations):
+                chain.advance()
+                visits.append(_Visit(chain.draw(), _key(chain.partition), chain.log_likelihood))
+                advance(1)
     tried = sum((chain.tried for chain in team), Counter[str]())
     accepted = sum((chain.accepted for chain in team), Counter[str]())
     kept = np.linspace(0, len(visits) - 1, min(keep, len(visits))).round().astype(int)
@@ -101,7 +106,8 @@ def sample(
         "tried": [tried[name] for name in names],
         "accepted": [accepted[name] for name in names],
     }
-    return Sample([visits[k].draw for k in kept], *_most_probable(visits, prior), traces, moves)
+    tables = {"Convergence": check_convergence(traces, _REMEDY), "Moves": moves}
+    return Sample([visits[k].draw for k in kept], *_most_probable(visits, prior), traces, tables)
 
 
 def _rescue(team: Sequence[Chain]) -> None:
