@@ -1,6 +1,7 @@
 """The `treed` emulator: from its options to a posterior over trees."""
 
 import math
+from functools import cache
 from typing import Any, Literal
 
 import attrs
@@ -15,6 +16,7 @@ from gpframe import (
     Parameter,
     Prior,
     Runs,
+    Space,
     SpecError,
     create,
     part,
@@ -34,9 +36,8 @@ from gpframe_plugins.treed.priors import (
 from gpframe_plugins.treed.sampling import Sample, sample
 from gpframe_plugins.treed.tree import Region, TreePrior
 
-_NUGGET = Parameter("nugget", math.log(1e-6), 6.0, math.log(1e-12), 7.0, np.exp)
+_NUGGET = Parameter("nugget", low=math.log(1e-12), high=7.0, decode=np.exp)
 _SIGMA2 = Parameter("sigma2", low=-30.0, high=20.0, decode=np.exp)
-_LENGTH_SD = 1.5
 _PUBLISHED = Hierarchy(sigma2=(5.0, 10.0), tau2=(5.0, 10.0))
 
 _at_least = attrs.validators.ge
@@ -87,10 +88,10 @@ class Treed(Emulator):
     @prior.validator
     @nugget_prior.validator
     def _stands_alone(self, field: "attrs.Attribute[Any]", prior: Prior | None) -> None:
-        if prior and (not prior.proper or prior.joint or type(prior).bind is not Prior.bind):
+        if prior and (prior.joint or not prior.proper):
             raise SpecError(
-                "Comparing trees needs a proper prior on each value by itself, which does not "
-                'depend on the runs. Use one such as "log_normal", "gamma" or "bounded".',
+                "Comparing trees needs a proper prior on each value by itself. Use one such as "
+                '"log_normal", "gamma" or "bounded".',
                 (field.name,),
             )
 
@@ -142,58 +143,65 @@ class Treed(Emulator):
         return Basis(self.mean, runs.space, wanted[independent_columns(H[:, wanted])])
 
     def _exact(self, runs: Runs, basis: Basis) -> bool:
+        """Whether the trend leaves nothing for a tree to explain."""
         return _noise(runs) is None and Process(self.kernel, runs.X, basis(runs.X), runs.y).exact
 
     def _posterior(self, runs: Runs, basis: Basis) -> tuple[Problem, TreePrior]:
-        (n, p), noise = runs.X.shape, _noise(runs)
-        published = self.priors == "published"
-        hierarchy = self.hierarchy or (_PUBLISHED if published else Hierarchy())
+        noise, H = _noise(runs), basis(runs.X)
+        hierarchy = self.hierarchy or (_PUBLISHED if self.priors == "published" else Hierarchy())
         nugget = None if self.nugget == "estimate" else self.nugget
         if runs.noise is not None and nugget is None:
             nugget = 0.0  # the noise is known, so there is none left to estimate
-        parameters, lengths = list(self.kernel.parameters(p)), self._length_density(p)
-        densities = [lengths if x.is_length else log_normal(x.start, x.sd) for x in parameters]
-        kernel_size = len(parameters)
-        if nugget is None:
-            parameters.append(_NUGGET)
-            densities.append(self._nugget_density())
+        process = Process(self.kernel.within(runs.space), runs.X, H, runs.y, nugget)
+        parameters = [_NUGGET if x.name == "nugget" else x for x in process.parameters]
+        densities = self._densities(process, runs.space)
         centre, scale = runs.y.mean(), runs.y.std()
-        if noise is not None and np.ptp(runs.y) == 0:
-            scale = math.sqrt(noise.max())
         if noise is not None:
             parameters.append(_SIGMA2)
             densities.append(log_inverse_gamma(*hierarchy.sigma2))
+            scale = max(scale, math.sqrt(noise.mean()))
         problem = Problem(
-            self.kernel,
-            kernel_size,
-            tuple(parameters),
-            Marginals(parameters, densities),
-            hierarchy,
-            runs.X,
-            basis(runs.X),
-            (runs.y - centre) / scale,
-            nugget,
-            None if noise is None else noise / scale**2,
-            centre,
-            scale,
+            kernel=process.kernel,
+            kernel_size=process.kernel_size,
+            parameters=tuple(parameters),
+            marginals=Marginals(parameters, densities),
+            hierarchy=hierarchy,
+            X=runs.X,
+            H=H,
+            y=(runs.y - centre) / scale,
+            nugget=nugget,
+            noise=None if noise is None else noise / scale**2,
+            centre=centre,
+            scale=scale,
         )
-        root = Region(runs.X, np.arange(n), self.min_leaf or max(10, len(runs.space.inputs) + 2))
-        return problem, TreePrior(root, *self.split)
+        least = self.min_leaf or max(10, len(set(runs.space.source)) + 2)
+        return problem, TreePrior(Region(runs.X, np.arange(len(runs)), least), *self.split)
 
-    def _length_density(self, p: int) -> LogDensity:
-        if self.prior:
-            return log_density_of(self.prior)
+    def _densities(self, process: Process, space: Space) -> list[LogDensity]:
+        """The prior of each coordinate of the process's θ."""
+        lengths, nugget = self._default_priors(process.X.shape[1])
+        start = np.array([x.start for x in process.parameters])
+        tabulated = cache(log_density_of)  # most inputs have the same prior
+
+        def density(k: int, parameter: Parameter) -> LogDensity:
+            if parameter.is_length or parameter.name == "nugget":
+                prior = (
+                    self.prior or lengths if parameter.is_length else self.nugget_prior or nugget
+                )
+                return tabulated(prior.bind(process, np.array([k]), start, space))
+            return log_normal(parameter.start, parameter.sd)
+
+        return [density(*pair) for pair in enumerate(process.parameters)]
+
+    def _default_priors(self, p: int) -> tuple[Prior, Prior]:
+        """On a length, and on a nugget."""
         if self.priors == "deterministic":
-            return log_normal(math.log(p) / 2, _LENGTH_SD)
+            lengths = create("prior", "log_normal", median=math.sqrt(p), sd=1.5)
+            return lengths, create("prior", "log_normal", median=1e-6, sd=6)
         # Equation (5.2.4) is for the δ of (5.2.2), which is a length raised to the kernel's power.
         power = getattr(self.kernel, "power", 2)
-        density = log_density_of(create("prior", "gamma_mixture"))
-        return lambda logs: density(logs * (2 if isinstance(power, str) else power))
-
-    def _nugget_density(self) -> LogDensity:
-        if self.nugget_prior or self.priors == "published":
-            return log_density_of(self.nugget_prior or create("prior", "exponential"))
-        return log_normal(_NUGGET.start, _NUGGET.sd)
+        lengths = create("prior", "gamma_mixture", power=2 if power == "estimate" else power)
+        return lengths, create("prior", "exponential")
 
 
 def _noise(runs: Runs) -> Array | None:

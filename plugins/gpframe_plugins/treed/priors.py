@@ -14,7 +14,8 @@ LogDensity = Callable[[Array], Array]
 """Elementwise, of a coordinate of θ, and up to a constant."""
 
 _NODES = 600
-_NEGLIGIBLE = 500.0  # log units under the peak, at which a table is cut off to keep it finite
+_UNLIKELY = 10.0
+_NEGLIGIBLE = 1e6  # log units under the peak, at which a table is cut off to keep it finite
 
 
 def _positive(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
@@ -70,7 +71,7 @@ class Hierarchy:
         scatter = np.linalg.cholesky(rho * np.eye(q) + spread.T @ spread)
         bartlett = np.tril(rng.standard_normal((q, q)), -1)
         bartlett.flat[:: q + 1] = np.sqrt(rng.chisquare(rho + leaves - np.arange(q)))
-        return Shared(centre, np.linalg.solve(bartlett, scatter.T).T)
+        return Shared(centre, np.linalg.solve(bartlett, scatter.T).T.copy())
 
 
 class Marginals:
@@ -93,7 +94,12 @@ class Marginals:
         self._table = table - np.log(np.trapezoid(np.exp(table), axis=1)[:, None] * step)
         self._slope = np.gradient(table, axis=1) / step
         self._bend = np.gradient(self._slope, axis=1) / step
-        self.mode = grids[self._each, table.argmax(axis=1)]
+        likely = np.where(table > -_UNLIKELY, grids, np.nan)
+        self._likely = np.nanmin(likely, axis=1), np.nanmax(likely, axis=1)
+
+    def plausible(self, theta: Array) -> Array:
+        """The nearest point that is not far out in a tail."""
+        return np.asarray(np.clip(theta, *self._likely))
 
     def log_density(self, theta: Array) -> float:
         if (theta < self.low).any() or (theta > self.high).any():
@@ -125,7 +131,8 @@ def log_density_of(prior: Prior) -> LogDensity:
 
     def density(logs: Array) -> Array:
         for x in set(logs) - set(known):
-            known[x] = prior.log_density(np.exp([x]))
+            with np.errstate(all="ignore"):  # far out in a tail
+                known[x] = prior.log_density(np.exp([x]))
         return np.asarray([known[x] for x in logs] + prior.log_jacobian(1) * logs)
 
     return density

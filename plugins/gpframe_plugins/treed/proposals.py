@@ -89,7 +89,8 @@ class Proposals:
 
     def __init__(self, problem: Problem, root: Region, rng: np.random.Generator) -> None:
         self._problem = problem
-        self._start = find_modes(_LeafTarget(problem, root.rows), len(_STARTS), rng)[0].x
+        starts = len(_STARTS) if problem.parameters else 1
+        self._start = find_modes(_LeafTarget(problem, root.rows), starts, rng)[0].x
         self.theta = lru_cache(_REMEMBERED)(self._theta)
         self.cuts = lru_cache(_REMEMBERED)(self._cuts)
 
@@ -166,7 +167,7 @@ class _LeafTarget(Target):
         x = np.array([p.start for p in self._problem.parameters])
         x[self._lengths] = math.log(length * self._problem.X.shape[1] ** 0.5)
         x[self._nugget] = math.log(nugget)
-        return np.asarray(np.clip(x, self.low, self.high))
+        return self._problem.marginals.plausible(x)
 
     def _leaf_at(self, x: bytes) -> Leaf | None:
         return leaf_at(self._problem, self._rows, np.frombuffer(x), self._shared)
@@ -176,7 +177,9 @@ class _LeafTarget(Target):
         if (leaf := self._leaf(x)) is None:
             return slope, np.diag(np.maximum(-bend, 0))
         gradient, information = leaf.derivatives()
-        if leaf.exact:  # the average information is made of residuals, and there are none
+        if leaf.exact and len(
+            slope
+        ):  # the average information is made of residuals, and there are none
             information = self._by_differences(np.frombuffer(x), gradient)
         return gradient + slope, information + np.diag(np.maximum(-bend, 0))
 
