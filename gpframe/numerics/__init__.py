@@ -23,8 +23,10 @@ from gpframe.numerics.optimise import Mode, find_modes, maximise
 from gpframe.numerics.posterior import Posterior
 from gpframe.numerics.process import Process
 from gpframe.numerics.progress import in_worker, progress_bar
+from gpframe.numerics.repeats import check_repeats
 from gpframe.numerics.slopes import SlopeSums, gaps
 from gpframe.numerics.traces import draw_figures, plot_pairs, plot_traces
+from gpframe.numerics.trend import Trend, checked_basis
 from gpframe.numerics.units import in_user_units
 
 __all__ = [
@@ -40,8 +42,11 @@ __all__ = [
     "Process",
     "SlopeSums",
     "Slopes",
+    "Trend",
     "blocks",
     "check_convergence",
+    "check_repeats",
+    "checked_basis",
     "cholesky",
     "draw_figures",
     "find_modes",

@@ -9,8 +9,7 @@ import attrs
 import numpy as np
 
 from gpframe import Array, DataError, Emulator, Input, Mean, Runs, Space, SpecError, part
-from gpframe.numerics import pivoted_root
-from gpframe_plugins.stationary.trend import Trend, checked_basis
+from gpframe.numerics import Trend, checked_basis, pivoted_root
 
 
 @attrs.frozen(eq=False)

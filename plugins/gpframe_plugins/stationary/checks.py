@@ -1,20 +1,9 @@
-"""What the user must be told before and after a `gp` is fitted."""
+"""What the user must be told after a `gp` is fitted."""
 
 import numpy as np
 
-from gpframe import DataError, Runs, listing, warn
+from gpframe import Runs, listing, warn
 from gpframe.numerics import Conditioned, pivoted_root
-
-
-def check_repeats(runs: Runs) -> None:
-    """Without noise, one input cannot have two outputs."""
-    exact = runs if runs.noise is None else runs.take(np.flatnonzero(runs.noise == 0))
-    _, site, counts = np.unique(exact.inputs, axis=0, return_inverse=True, return_counts=True)
-    if len(rows := np.sort(exact.rows[counts[site.ravel()] > 1])):
-        raise DataError(
-            f"Rows {listing(rows + 1)} repeat inputs with different outputs, which nugget=0 "
-            'rules out. Use nugget="estimate" to treat them as replicates.'
-        )
 
 
 def check_fit(at: Conditioned, runs: Runs) -> None:

@@ -13,11 +13,11 @@ from gpframe.numerics import (
     Conditioned,
     MixedForm,
     Process,
+    Trend,
     draw_figures,
     in_user_units,
     thin,
 )
-from gpframe_plugins.stationary.trend import Trend
 
 _MOST_DRAWS = 500
 _CACHED_FLOATS = 2**24

@@ -29,13 +29,14 @@ from gpframe.numerics import (
     LeaveOneOut,
     Posterior,
     Process,
+    Trend,
+    check_repeats,
     require_memory,
 )
 from gpframe_plugins.stationary.belief import Belief, Regression
-from gpframe_plugins.stationary.checks import check_fit, check_repeats
+from gpframe_plugins.stationary.checks import check_fit
 from gpframe_plugins.stationary.fitted import FittedGP, FittedProcess
 from gpframe_plugins.stationary.informed import InformedGP, informed
-from gpframe_plugins.stationary.trend import Trend
 
 _OBJECTIVES = {"marginal": Posterior, "likelihood": FullLikelihood, "leave_one_out": LeaveOneOut}
 _QUANTILES = 200  # of σ², where its prior gives no Student-t

@@ -9,9 +9,8 @@ import attrs
 import numpy as np
 
 from gpframe import Array, Distribution, Fitted, Mean, Mixture, Normal, Runs, StudentT, part, warn
-from gpframe.numerics import solve
+from gpframe.numerics import Trend, solve
 from gpframe_plugins.stationary.belief import Belief, Regression
-from gpframe_plugins.stationary.trend import Trend
 
 _NODES = 64  # of the quadrature over ln σ²
 _NEGLIGIBLE = 25.0  # log units under the mode

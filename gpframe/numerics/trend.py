@@ -3,8 +3,12 @@
 import attrs
 import numpy as np
 
-from gpframe import Array, DataError, Mean, Runs, Space, listing, warn
-from gpframe.numerics import independent_columns
+from gpframe.core.errors import DataError, listing, warn
+from gpframe.core.kinds.mean import Mean
+from gpframe.core.runs import Runs
+from gpframe.core.space import Space
+from gpframe.core.types import Array
+from gpframe.numerics.linalg import independent_columns
 
 
 @attrs.frozen(eq=False)
