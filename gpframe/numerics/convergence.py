@@ -41,28 +41,44 @@ def check_convergence(
     return summarise_draws(draws) | {"r_hat": r_hat.tolist(), "ess": ess.tolist()}
 
 
-def thin(points: Array, count: int) -> tuple[Array, Array]:
-    """At most `count` distinct rows that stand for all the points, and their weights.
+def thin(points: Array, count: int, weights: Array | None = None) -> tuple[Array, Array]:
+    """At most `count` rows that stand for all the points, and their weights.
 
-    The points are cut into equal cells along one coordinate after another, and each cell gives
-    one. That strays far less from the whole sample than taking every kth point does.
+    The points are cut into cells along one coordinate after another, finest where they are
+    sparse, and each cell gives one. That strays far less from the whole sample than every kth
+    point does, and it keeps the rare draws that can make up much of a predictive variance.
     """
+    mass = np.ones(len(points)) if weights is None else weights
     if len(points) == 1:
         return points, np.ones(1)
-    spread = points.std(axis=0)
-    scaled = points / np.where(spread > 0, spread, 1)
+    if len(points) <= count:
+        distinct, index = np.unique(points, axis=0, return_inverse=True)
+        return distinct, np.bincount(index.ravel(), mass) / mass.sum()
 
-    def pick(rows: Array, count: int) -> list[int]:
-        if count == 1:
-            return [int(np.sort(rows)[len(rows) // 2])]
-        cell, half = scaled[rows], count // 2
-        rows = rows[np.argsort(cell[:, cell.var(axis=0).argmax()], kind="stable")]
-        cut = round(len(rows) * half / count)
-        return pick(rows[:cut], half) + pick(rows[cut:], count - half)
+    def moments(values: Array, rows: Array) -> tuple[float, Array, Array]:
+        own, total = mass[rows], mass[rows].sum()
+        centre = own @ values[rows] / total
+        return total, centre, own @ (values[rows] - centre) ** 2 / total
 
-    chosen = points if len(points) <= count else points[pick(np.arange(len(points)), count)]
-    distinct, counts = np.unique(chosen, axis=0, return_counts=True)
-    return distinct, counts / counts.sum()
+    def pick(rows: Array, count: int) -> list[tuple[int, float]]:
+        """A row for each cell, and the mass of the cell."""
+        if count > 1:
+            _, centre, variance = moments(scaled, rows)
+            lower = scaled[rows, variance.argmax()] < centre[variance.argmax()]
+            if 0 < lower.sum() < len(rows):
+                # Neyman's allocation: cells in proportion to mass times spread.
+                halves = moments(scaled, rows[lower]), moments(scaled, rows[~lower])
+                a, b = (total * (spread.sum() ** 0.5 + 1e-9) for total, _, spread in halves)
+                share = min(max(round(count * a / (a + b)), 1), count - 1)
+                return pick(rows[lower], share) + pick(rows[~lower], count - share)
+        running = mass[rows].cumsum()
+        return [(rows[running.searchsorted(running[-1] / 2)], running[-1])]
+
+    everything = np.flatnonzero(mass)
+    sd = np.sqrt(moments(points, everything)[2])
+    scaled = (points - points[0]) / np.where(sd > 0, sd, 1)
+    rows, sizes = zip(*pick(everything, count), strict=True)
+    return points[list(rows)], np.array(sizes) / mass.sum()
 
 
 def _figures(values: Array) -> tuple[float, float]:

@@ -147,9 +147,10 @@ class Posterior(Target):
         if self.process.nugget != 0 or self.process.noise is not None:
             return False
         at = self._condition(x)
-        return bool(
-            np.any(at.jitter * np.abs(at.a).max(axis=0) > 1e-3 * self.process.y.std(axis=0))
-        )
+        # The jitter's share of the outputs, jitter × a, is never more than √(jitter × S).
+        if at.jitter * max(at.S.tolist()) < min(self._visible.tolist()) ** 2:
+            return False
+        return bool(np.any(at.jitter * np.abs(at.a).max(axis=0) > self._visible))
 
     def shown(self, x: Array) -> Array:
         # One length for all the inputs has no units, and stays on the scale of the unit cube.
@@ -174,6 +175,11 @@ class Posterior(Target):
     def _start(self, length: float, nugget: float) -> Array:
         x = np.where(self._lengths, np.log(length * self.process.X.shape[1] ** 0.5), self._centre)
         return np.asarray(np.where(self._nugget, np.log(nugget), x))
+
+    @cached_property
+    def _visible(self) -> Array:
+        """For each output, the least miss at a run that is not interpolation."""
+        return np.atleast_1d(1e-3 * self.process.y.std(axis=0))
 
     @cached_property
     def _terms(self) -> Sequence[tuple[Prior, Array]]:

@@ -86,12 +86,14 @@ class Draws:
     """Points of a target, (chains, draws, coordinates). A point estimate is a single draw.
 
     `tables` holds what the sampler has to report, such as modes or convergence figures, as
-    plain lists by caption and column.
+    plain lists by caption and column. `weighted` is any set of points, with their weights, that
+    gives better averages than the draws do.
     """
 
     values: Array
     names: tuple[str, ...]
     tables: Mapping[str, Mapping[str, list[object]]] = attrs.field(factory=dict)
+    weighted: tuple[Array, Array] | None = None
 
     @property
     def pooled(self) -> Array:

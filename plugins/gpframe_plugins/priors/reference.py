@@ -37,7 +37,7 @@ class _OfProcess(ConditionalPrior):
         factor = cholesky(self._information(Slopes(at))[-1])
         if factor is None:
             return -math.inf
-        return sum(map(math.log, factor.diagonal().tolist())) - sum(at.theta[self.index].tolist())
+        return float(np.log(factor.diagonal()).sum() - sum(at.theta[self.index].tolist()))
 
     def gradient_given(self, at: Conditioned) -> Array:
         slopes = Slopes(at)

@@ -39,6 +39,25 @@ class _Chain:
     x: Array
     height: float
     rng: np.random.Generator
+    wary: bool
+    """Whether to keep out of places that owe their density to rounding."""
+
+    def avoids(self, target: Target, x: Array) -> bool:
+        return self.wary and target.spurious(x)
+
+
+@attrs.frozen(eq=False)
+class _Round:
+    """A chain after some steps, and what they gave.
+
+    `tally` is (accepted, tried) for local moves and for leaps. Each row of `offers` is a leap that
+    was proposed, and then the logarithm of its importance weight.
+    """
+
+    chain: _Chain
+    values: Array
+    tally: Array
+    offers: list[list[float]]
 
 
 @attrs.frozen
@@ -90,7 +109,10 @@ class MarkovChain(Sampler):
             raise SpecError(target.improper, ("prior",))
         peaks = [Peak.at(target, mode) for mode in search(target, self.starts, rng)]
         mass = masses(peaks, target)
-        values, rates = self._run(target, peaks, mass, rng)
+        rounds = self._run(target, peaks, mass, rng)
+        values = np.concatenate([[r.values for r in row] for row in rounds], axis=1)
+        accepted, tried = np.sum([[r.tally[0] for r in row] for row in rounds], axis=0).T
+        rates = accepted / np.maximum(tried, 1)
         remedy = f"Give the sampler more than {values.shape[1]:,} draws, or narrow the prior."
         if not np.ptp(values, axis=1).any():
             warn(f"The chains never moved, so they have not mixed. {remedy}")
@@ -99,41 +121,44 @@ class MarkovChain(Sampler):
             "Chains": {"chain": list(range(1, self.chains + 1)), "acceptance": rates.tolist()},
             "Modes": mode_table(target, peaks, mass),
         }
-        return Draws(values, target.names, tables)
+        offers = [offer for row in rounds for r in row for offer in r.offers]
+        worth = np.fmin.reduce(tables["Posterior"]["ess"])
+        return Draws(values, target.names, tables, _recycled(offers, worth))
 
     def _run(
         self, target: Target, peaks: list[Peak], mass: Array, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
-        """The draws, and each chain's rate of acceptance of local moves."""
+    ) -> list[list[_Round]]:
+        """The rounds after warm-up, each with an entry for each chain."""
         usual_draws, step, _ = self.usual(len(target.start))
         draws = self.draws or usual_draws
         warmup = draws // 2 if self.warmup is None else self.warmup
         weights = np.sqrt(mass) + 1e-9  # flattened, since the masses are rough
         centres, roots = np.array([p.x for p in peaks]), np.array([p.root for p in peaks])
-        modes = Leaps(centres, roots, weights / weights.sum())
         main = peaks[int(mass.argmax())]
+        # Some leaps go far, to find plateaus that have no mode of their own.
+        strides = np.diag(np.minimum(target.scale, (target.high - target.low) / math.sqrt(12)))
+        modes = Leaps(centres, roots, weights / weights.sum()).joined(main.x, strides, 0.7)
         proposal = Proposal(main.root, self.step or step, modes, 0.2 * self.adapt)
-        height = target.log_density(main.x)
-        chains = [_Chain(main.x, height, own) for own in rng.spawn(self.chains)]
+        height, wary = target.log_density(main.x), not target.spurious(main.x)
+        chains = [_Chain(main.x, height, own, wary) for own in rng.spawn(self.chains)]
         early, late = _rounds(warmup), _rounds(draws)
-        history, tallies, jobs = [], [], self.jobs or 1
+        history, jobs = [], self.jobs or 1
         with progress_bar("Sampling", warmup + draws) as advance:
             for k, steps in enumerate(early + late, 1):
                 began = time.process_time()
-                results = self._advance_all(target, proposal, chains, steps, jobs)
-                chains = [chain for chain, _, _ in results]
-                history.append(np.array([values for _, values, _ in results]))
-                tallies.append(np.array([tally for _, _, tally in results]))
+                history.append(self._advance_all(target, proposal, chains, steps, jobs))
+                chains = [r.chain for r in history[-1]]
                 if self.adapt and k <= len(early):
                     # The last rounds keep their shape, so that the step size can settle.
-                    recent = history[k // 3 :] if k <= 0.85 * len(early) else []
-                    proposal = self._tuned(proposal, modes, recent, tallies[-1].sum(axis=0))
+                    rows = history[k // 3 :] if k <= 0.85 * len(early) else []
+                    recent = [np.array([r.values for r in row]) for row in rows]
+                    tally = np.sum([r.tally for r in history[-1]], axis=0)
+                    proposal = self._tuned(proposal, modes, recent, tally)
                 expected = (time.process_time() - began) / steps * (warmup + draws)
                 if k == 2 and self.jobs is None and expected > _WORTH_A_POOL and not in_worker():
                     jobs = -1
                 advance(steps)
-        accepted, tried = np.sum(tallies[len(early) :], axis=0)[:, 0].T
-        return np.concatenate(history[len(early) :], axis=1), accepted / np.maximum(tried, 1)
+        return history[len(early) :]
 
     def _tuned(self, old: Proposal, modes: Leaps, recent: list[Array], tally: Array) -> Proposal:
         _, usual_step, wanted = self.usual(len(old.root))
@@ -145,11 +170,11 @@ class MarkovChain(Sampler):
         if not recent:
             return new
         centre, root = learn_shape(old.root, recent)
-        return attrs.evolve(new, root=root, leaps=modes.joined(centre, root, 0.7))
+        return attrs.evolve(new, root=root, leaps=modes.joined(centre, root, 0.5))
 
     def _advance_all(
         self, target: Target, proposal: Proposal, chains: list[_Chain], steps: int, jobs: int
-    ) -> list[tuple[_Chain, Array, Array]]:
+    ) -> list[_Round]:
         if jobs == 1 or len(chains) == 1:
             return [self._advance(target, proposal, chain, steps) for chain in chains]
         from joblib import Parallel, delayed, effective_n_jobs
@@ -158,44 +183,59 @@ class MarkovChain(Sampler):
         tasks = (delayed(self._advance)(copy.copy(target), proposal, c, steps) for c in chains)
         return list(Parallel(min(effective_n_jobs(jobs), len(chains)), max_nbytes=None)(tasks))
 
-    def _advance(
-        self, target: Target, proposal: Proposal, chain: _Chain, steps: int
-    ) -> tuple[_Chain, Array, Array]:
-        """The chain after these steps, its draws, and (accepted, tried) for moves and leaps."""
+    def _advance(self, target: Target, proposal: Proposal, chain: _Chain, steps: int) -> _Round:
         x, height, rng = chain.x, chain.height, chain.rng
         leaping = rng.random(steps) < proposal.share
         count = int(leaping.sum())
         values, accepted = np.empty((steps, len(x))), [0, 0]
         thresholds = (-rng.standard_exponential(steps)).tolist()
+        offers: list[list[float]] = []
         with threads_for(0):  # the number of threads would change the rounding, and so the draws
             moves = (
                 self.mover(target, proposal, steps - count, rng),
-                _leaper(target, proposal.leaps, count, rng),
+                _leaper(target, proposal.leaps, count, chain, offers),
             )
             for k, kind in enumerate(leaping.tolist()):
                 there, new_height, correction = moves[kind](x)
-                if new_height - height + correction > thresholds[k]:
+                likely = new_height - height + correction > thresholds[k]
+                if likely and (kind or not chain.avoids(target, there)):
                     x, height = there, new_height
                     accepted[kind] += 1
                 values[k] = x
-        return _Chain(x, height, rng), values, np.column_stack([accepted, [steps - count, count]])
+        tally = np.column_stack([accepted, [steps - count, count]])
+        return _Round(attrs.evolve(chain, x=x, height=height), values, tally, offers)
 
 
-def _leaper(target: Target, leaps: Leaps, n: int, rng: np.random.Generator) -> Move:
-    points = leaps.draw(n, rng)
+def _leaper(target: Target, leaps: Leaps, n: int, chain: _Chain, offers: list[list[float]]) -> Move:
+    points = leaps.draw(n, chain.rng)
     inside = np.asarray(((points >= target.low) & (points <= target.high)).all(axis=1))
     queue = zip(points, leaps.log_density(points).tolist(), inside.tolist(), strict=True)
     known: list[tuple[Array, float]] = []
 
     def leap(x: Array) -> tuple[Array, float, float]:
         point, forward, allowed = next(queue)
-        if not allowed:
+        height = target.log_density(point) if allowed else -math.inf
+        if not height > -math.inf or chain.avoids(target, point):
             return x, -math.inf, 0.0
+        offers.append([*point.tolist(), height - forward])
         back = next((q for at, q in known if at is x), None) or leaps.log_density(x).item()
         known[:] = (x, back), (point, forward)
-        return point, target.log_density(point), back - forward
+        return point, height, back - forward
 
     return leap
+
+
+def _recycled(offers: list[list[float]], worth: float) -> tuple[Array, Array] | None:
+    """The leaps, accepted or not, as an importance sample, if it is about as good as the draws.
+
+    It sees rare regions far more often than the chains do, and there variances can be vast.
+    """
+    if not offers:
+        return None
+    table = np.array(offers)
+    weights = np.exp(table[:, -1] - table[:, -1].max())
+    effective, kept = weights.sum() ** 2 / (weights @ weights), weights > 1e-12
+    return (table[kept, :-1], weights[kept]) if effective > max(worth / 4, 500) else None
 
 
 def _rounds(steps: int) -> list[int]:

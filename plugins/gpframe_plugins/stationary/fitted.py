@@ -25,7 +25,7 @@ _VALIDATED_RUNS = 2**13  # draws times runs: each is cross-validated for 1,000 s
 
 
 class FittedProcess(Fitted):
-    """`state` holds `theta`, (chains, draws, coordinates), and the sampler's `tables`."""
+    """`state` holds what the sampler gave: `theta`, `tables` and any `weighted` points."""
 
     def __init__(self, process: Process, space: Space, state: Mapping[str, Any]) -> None:
         self._process, self._space, self._state = process, space, state
@@ -106,7 +106,7 @@ class FittedProcess(Fitted):
         if len(self._pooled) == 1:
             return self._validator(self._centre, folds)
         count = int(np.clip(_VALIDATED_RUNS // len(self._process.y), 8, 64))
-        points, weights = thin(self._pooled, count)
+        points, weights = self._thin(count)
         return MixedForm(lambda k: self._validator(points[k], folds), weights)
 
     def sections(self) -> Sequence[Section]:
@@ -124,7 +124,11 @@ class FittedProcess(Fitted):
 
     @cached_property
     def _thinned(self) -> tuple[Array, Array]:
-        return thin(self._pooled, _MOST_DRAWS)
+        return self._thin(_MOST_DRAWS)
+
+    def _thin(self, count: int) -> tuple[Array, Array]:
+        points, weights = self._state.get("weighted") or (self._pooled, None)
+        return thin(points, count, weights)
 
     def _at(self, theta: Array) -> Conditioned:
         """The process at one draw. Only as many factorisations are kept as a fixed budget holds."""

@@ -152,6 +152,8 @@ class GP(Regression):
         else:
             draws = self.sampler.sample(target, rng)
         state = {"theta": target.theta(draws.values), "tables": draws.tables}
+        if draws.weighted:
+            state["weighted"] = (target.theta(draws.weighted[0]), draws.weighted[1])
         if isinstance(trend, Trend):
             state["basis"] = trend.kept
         fitted = self._fitted(process, trend, runs.space, state)
