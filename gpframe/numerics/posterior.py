@@ -127,7 +127,11 @@ class Posterior(Target):
         points = [self._start(*start) for start in _STARTS[:count]]
         for _ in range(count - len(points)):
             points.append(points[0] + self.scale * rng.uniform(-1, 1, len(self.scale)))
-        return np.asarray(np.clip(points, self.low, self.high))
+        starts = np.array(points)
+        for prior, index in self._plain:
+            values = np.exp(starts[:, index])
+            starts[:, index] += np.log([prior.admit(row) / row for row in values])
+        return np.asarray(np.clip(starts, self.low, self.high))
 
     def objective(self) -> "Posterior":
         return attrs.evolve(self, jacobian=False) if self.jacobian else self

@@ -80,4 +80,4 @@ def _cell(
 
 
 def _scale(values: Array) -> str:
-    return "log" if 0 < 50 * values.min() < values.max() else "linear"
+    return "log" if 0 < 20 * values.min() < values.max() else "linear"

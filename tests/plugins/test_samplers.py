@@ -59,6 +59,14 @@ def test_one_dimension_agrees_with_quadrature_where_short_lengths_have_mass(samp
     assert lengths.max() < 3  # beyond, only the jitter would explain the runs
 
 
+def test_a_plateau_that_chains_seldom_visit_is_given_its_weight():
+    (X, y), points = worked_example("twelve-runs"), np.array([[1120.0], [1204.0], [1290.0]])
+    sd, short = by_quadrature(X, y, points, jacobian=True)
+    assert short < 0.005
+    model = gpframe.fit(X, y, **TEXTBOOK | {"prior": "bounded", "sampler": "metropolis"})
+    assert_allclose(model.predict(points).sd, sd, rtol=0.05)
+
+
 class TwoHills(gpframe.Target):
     """The narrow hill is higher, and the wide one has four fifths of the mass."""
 
@@ -225,3 +233,19 @@ def test_progress_shows_only_on_a_terminal(terminal, monkeypatch, capsys):
         advance(1), inner(1)
     out, err = capsys.readouterr()
     assert (out, "Outer" in err, "Inner" in err) == ("", terminal, False)
+
+
+def test_hamiltonian_paths_are_exact_without_the_help_of_leaps():
+    class Sloped(TwoHills):
+        """An exponential, off whose bound every path must bounce."""
+
+        low, start = np.zeros(1), np.ones(1)
+
+        def gradient(self, x):
+            return -x[0], -np.ones(1)
+
+        def log_density(self, x):
+            return -x[0]
+
+    draws = sample("hamiltonian", Sloped(), adapt=False, warmup=50).pooled
+    assert_allclose(np.quantile(draws, [0.1, 0.5, 0.9]), -np.log([0.9, 0.5, 0.1]), rtol=0.12)

@@ -42,6 +42,10 @@ class Prior(ABC):
         hessian = [[at(a + b) - at(a - b) - at(b - a) + at(-a - b) for b in steps] for a in steps]
         return np.array(gradient), np.array(hessian) / (4 * h * h)
 
+    def admit(self, values: Array) -> Array:
+        """The nearest values from which a search may start, if the density has steep walls."""
+        return values
+
     def bind(self, process: "Process", index: Array, theta: Array, space: Space) -> "Prior":
         """This prior for the coordinates `index` of θ, if it depends on the model or design."""
         return self

@@ -48,6 +48,9 @@ class Bounded(Independent):
         short, long = -2 * a * (values / low) ** a, -2 * b * (values / high) ** b
         return short + long, a * short + b * long
 
+    def admit(self, values: Array) -> Array:
+        return np.asarray(np.clip(values, self.low, self.high))
+
     @cached_property
     def _rows(self) -> list[list[float]]:
         """The limits and the powers, for all the values or for each."""

@@ -166,7 +166,7 @@ class MarkovChain(Sampler):
         # On a normal target the rate of acceptance is 2Φ(-k step^order) for some k.
         factor = (ndtri(wanted / 2) / ndtri(local / 2)) ** (0.7 / self.order)
         step = min(old.step * np.clip(factor, 0.2, 2), 2 * usual_step)
-        new = attrs.evolve(old, step=step, share=np.clip(3 * leaping, 0.05, 0.5))
+        new = attrs.evolve(old, step=step, share=np.clip(2 * leaping, 0.05, 0.8))
         if not recent:
             return new
         centre, root = learn_shape(old.root, recent)

@@ -23,7 +23,7 @@ class Hamiltonian(MarkovChain):
     it needs fewer evaluations than `metropolis`.
 
     chains: how many to run.
-    draws: the paths of each chain after warm-up; 2,500/p by default, and at least 1,000.
+    draws: the paths of each chain after warm-up; 1,000 by default, or 1,500 for one parameter.
     warmup: the paths before them; half as many by default.
     step: the first size of a leapfrog step; p^(-1/4) by default, for p parameters.
     adapt: whether warm-up tunes V and the step, to accept 80% of paths, and adds leaps.
@@ -34,7 +34,7 @@ class Hamiltonian(MarkovChain):
     order: ClassVar[int] = 2
 
     def usual(self, p: int) -> tuple[int, float, float]:
-        return max(2500 // p, 1000), p**-0.25, 0.8
+        return 1000 if p > 1 else 1500, p**-0.25, 0.8
 
     def mover(self, target: Target, proposal: Proposal, n: int, rng: np.random.Generator) -> Move:
         root, whiten = proposal.root, np.linalg.inv(proposal.root)
