@@ -28,6 +28,7 @@ from gpframe.numerics.slopes import SlopeSums, gaps
 from gpframe.numerics.traces import draw_figures, plot_pairs, plot_traces
 from gpframe.numerics.trend import Trend, checked_basis
 from gpframe.numerics.units import in_user_units
+from gpframe.numerics.vector import VectorDistribution, VectorFitted, WithMargins
 
 __all__ = [
     "ClosedForm",
@@ -43,6 +44,9 @@ __all__ = [
     "SlopeSums",
     "Slopes",
     "Trend",
+    "VectorDistribution",
+    "VectorFitted",
+    "WithMargins",
     "blocks",
     "check_convergence",
     "check_repeats",

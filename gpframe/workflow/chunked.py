@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpframe.core.distributions import Distribution
 from gpframe.core.types import Array
+from gpframe.numerics.vector import VectorDistribution
 
 
 class Chunked(Distribution):
@@ -54,5 +56,13 @@ class Chunked(Distribution):
         return np.concatenate([of(self._predict(self._X[rows]), rows) for rows in chunks], axis)
 
 
+class _ChunkedVector(Chunked, VectorDistribution):
+    def _joint(self) -> Array:
+        return cast(VectorDistribution, self._predict(self._X)).joint_covariance()
+
+
 def in_chunks(predict: Callable[[Array], Distribution], X: Array, size: int) -> Distribution:
-    return predict(X) if len(X) <= size else Chunked(predict, X, size)
+    if len(X) <= size:
+        return predict(X)
+    several = isinstance(predict(X[:1]), VectorDistribution)
+    return (_ChunkedVector if several else Chunked)(predict, X, size)

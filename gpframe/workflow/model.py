@@ -17,9 +17,11 @@ from gpframe.core.runs import Runs
 from gpframe.core.specs import options_of
 from gpframe.core.types import Array, Seed
 from gpframe.numerics.linalg import threads_for
+from gpframe.numerics.vector import VectorFitted
 from gpframe.workflow import plots, saving
 from gpframe.workflow.chunked import in_chunks
-from gpframe.workflow.columns import Columns, encode
+from gpframe.workflow.columns import Columns, encode, find_column
+from gpframe.workflow.outputs.independent import one_output
 from gpframe.workflow.prepare import check_shapes, noise_of, outputs_of, prepare
 from gpframe.workflow.recipe import Recipe
 from gpframe.workflow.summary import describe
@@ -61,6 +63,13 @@ class Model(Reportable):
     def draws(self) -> Mapping[str, Array]:
         """Posterior draws of the parameters, each (chains, draws, ...), if there are any."""
         return deepcopy(dict(self.fitted.draws))
+
+    def output(self, which: str | int) -> "Model":
+        """The model of one output alone, by name or index."""
+        k = find_column(int(which) if isinstance(which, np.integer) else which, self.outputs)
+        if not isinstance(self.fitted, VectorFitted):
+            return self
+        return attrs.evolve(self, runs=one_output(self.runs, k), fitted=self.fitted.output(k))
 
     def predict(self, X: Any, *, noise: bool = True) -> Distribution:
         """The distribution of new runs at X. `noise=False` leaves the nugget out."""

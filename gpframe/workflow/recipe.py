@@ -13,6 +13,7 @@ from gpframe.core.options import build
 from gpframe.core.registry import registry
 from gpframe.core.specs import create
 from gpframe.workflow.constant import UnlessConstant
+from gpframe.workflow.outputs.choice import PerOutput
 
 
 @attrs.frozen
@@ -45,7 +46,7 @@ class Recipe:
 
     def assembled(self) -> Emulator:
         """The emulator, inside the layers that every emulator shares."""
-        return UnlessConstant(self.emulator)
+        return PerOutput(UnlessConstant(self.emulator))
 
 
 def _default_for(options: set[str]) -> str:

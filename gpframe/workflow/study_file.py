@@ -18,7 +18,7 @@ from gpframe.workflow.experiment import Plan, region_of
 from gpframe.workflow.function import Function
 from gpframe.workflow.recipe import Recipe
 from gpframe.workflow.validation.groups import PARTITION
-from gpframe.workflow.validation.run import _Options
+from gpframe.workflow.validation.run import Options
 
 
 @attrs.frozen
@@ -32,7 +32,7 @@ class Checks:
     reestimate: bool = False
 
     def __attrs_post_init__(self) -> None:
-        _Options(self.simulations, self.folds, self.reestimate)
+        Options(self.simulations, self.folds, self.reestimate)
 
     def suit(self, source: "DataFiles | Simulation") -> None:
         """Raise now what `validate` would raise only after the runs and the fit."""

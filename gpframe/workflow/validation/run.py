@@ -25,7 +25,7 @@ _FEWEST_SIMULATIONS = 20  # with fewer, no result is as rare as one in twenty
 
 
 @attrs.frozen
-class _Options:
+class Options:
     simulations: int | None = attrs.field()
     folds: int | None = attrs.field()
     reestimate: bool
@@ -70,9 +70,7 @@ def validate(
         raise InputError("Give both X and y of the test runs, or neither for cross-validation.")
     if X is not None and folds is not None:
         raise InputError("Give test runs or folds, not both: folds divide the training runs.")
-    options = build(
-        _Options, {"simulations": simulations, "folds": folds, "reestimate": reestimate}
-    )
+    options = build(Options, {"simulations": simulations, "folds": folds, "reestimate": reestimate})
     if isinstance(diagnostics, str | Mapping | Diagnostic):
         diagnostics = [diagnostics]
     if not isinstance(seed, int | np.integer):
@@ -92,7 +90,7 @@ def _validate_output(
     model: Model,
     test: tuple[Array, Array] | None,
     specs: Sequence[object] | None,
-    options: _Options,
+    options: Options,
     groups: Any,
     truth: Mapping[str, Any],
     seed: int,
@@ -155,7 +153,7 @@ def _new_rows(model: Model, inputs: Array, y: Array) -> Array:
 
 
 def _test(
-    chosen: dict[str, Diagnostic], trial: trials.Trial, masks: Groups, options: _Options
+    chosen: dict[str, Diagnostic], trial: trials.Trial, masks: Groups, options: Options
 ) -> tuple[list[Evidence], Judgement, int]:
     """The evidence, the judgement on it, and the number of simulations behind them."""
     if options.simulations == 0:
