@@ -39,6 +39,10 @@ from .core.specs import part as part
 from .core.specs import to_spec as to_spec
 from .core.types import Array as Array
 from .numerics.radial import RadialKernel as RadialKernel
+from .workflow.analyse import Findings as Findings
+from .workflow.analyse import analyse as analyse
+from .workflow.data_table import DataTable as DataTable
+from .workflow.data_table import find as find
 from .workflow.design import design as design
 from .workflow.model import Model as Model
 from .workflow.model import fit as fit

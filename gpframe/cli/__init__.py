@@ -8,7 +8,7 @@ import warnings
 
 import typer
 
-from gpframe.cli import design, fit, plugins, predict, run, validate
+from gpframe.cli import analyse, design, fit, plugins, predict, run, validate
 from gpframe.cli.console import BAD_INPUT, show_warning
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for _command in (
     predict.predict,
     validate.validate,
     design.design,
+    analyse.analyse,
     plugins.plugins,
 ):
     app.command()(_command)

@@ -20,7 +20,7 @@ def run(
     strict: Strict = False,
     as_json: Json = False,
 ) -> None:
-    """Run a study: read or make the runs, fit, validate and report."""
+    """Run a study: read or make the runs, fit, validate, analyse and report."""
     from gpframe.workflow.study import REPORT, run_study
     from gpframe.workflow.study_file import StudyFile
 
@@ -32,4 +32,6 @@ def run(
     try:
         conclude(result.validation, strict, as_json)
     finally:
+        for findings in () if as_json else result.analyses.values():
+            typer.echo(f"\n{findings}")
         tell(f"\nThe results are in {out}. Start with the report: {out / REPORT}")

@@ -1,7 +1,7 @@
-"""Carrying out a study: runs, then a fit, validation and a report."""
+"""Carrying out a study: runs, then a fit, validation, analyses and a report."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,14 @@ from gpframe.core.specs import options_of, to_spec
 from gpframe.core.types import Table
 from gpframe.numerics.progress import progress_bar
 from gpframe.workflow import run_files
+from gpframe.workflow.analyse import Findings, analyse, csv_files, numbered
 from gpframe.workflow.columns import encode
 from gpframe.workflow.data_files import held_out
 from gpframe.workflow.experiment import Experiment
 from gpframe.workflow.function import Function
 from gpframe.workflow.model import Model, fit
 from gpframe.workflow.study_file import Simulation, StudyFile
+from gpframe.workflow.summary import WARNING, name_of
 from gpframe.workflow.validation import Validation, validate
 
 MODEL, PREDICTIONS, REPORT = "model.gpf", "predictions.csv", "report.html"
@@ -27,11 +29,12 @@ MODEL, PREDICTIONS, REPORT = "model.gpf", "predictions.csv", "report.html"
 
 @attrs.frozen(eq=False, repr=False)
 class StudyResult(Reportable):
-    """`further` is what the report shows after the validation."""
+    """`further` is what the report shows after the validation, and `analyses` is by name."""
 
     study: StudyFile
     validation: Validation
     further: Sequence[Section]
+    analyses: Mapping[str, Findings] = attrs.field(factory=dict)
 
     def sections(self) -> Sequence[Section]:
         return [*self.validation.sections(), *self.further]
@@ -68,18 +71,47 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
     model = attrs.evolve(model, warnings=(*warnings, *model.warnings))
     model.save(folder / MODEL)
     run_files.write_table(folder / PREDICTIONS, test and _predictions(model, *test))
-    checks = options_of(study.validation) | {"seed": study.recipe.seed, "truth": truth}
+    checks = options_of(study.validation) | {"truth": truth}
+    if checks["seed"] is None:
+        checks["seed"] = study.recipe.seed
     validation = validate(model, *(test or ()), **checks)
-    result = StudyResult(study, validation, further)
+    analyses, sections, failures = _analyse(study, model, folder)
+    result = StudyResult(study, validation, [*sections, *further], analyses)
     result.save_html(folder / REPORT)
+    if failures:
+        raise InputError(f"{' '.join(failures)} The rest of the study is in {folder / REPORT}.")
     return result
+
+
+def _analyse(
+    study: StudyFile, model: Model, folder: Path
+) -> tuple[dict[str, Findings], list[Section], list[str]]:
+    """The findings by name, their sections, and the errors: one that fails spares the others."""
+    found, sections, failures = {}, [], []
+    names = numbered(name_of(analysis).rpartition(":")[2] for analysis in study.analyses)
+    for name, analysis in zip(names, study.analyses, strict=True):
+        try:
+            found[name] = analyse(model, analysis, study.recipe.seed)
+            sections += found[name].report()
+            files = csv_files(found[name], folder / "analyses" / name)
+            _protect(study, files)
+            for path, table in files.items():
+                run_files.write_table(path, table)
+        except InputError as error:
+            failures.append(f"The analysis {name} failed. {error}")
+            sections.append(Section(f"Analysis: {name}", [WARNING + failures[-1]]))
+    return found, sections, failures
+
+
+def _protect(study: StudyFile, targets: Iterable[Path]) -> None:
+    for target in targets:
+        if target.exists() and any(f.exists() and target.samefile(f) for f in study.reads):
+            raise InputError(f"{target} is an input of this study. Write to another folder.")
 
 
 def _check_folder(study: StudyFile, folder: Path) -> None:
     runs = run_files.RUN_FILES if isinstance(study.source, Simulation) else ()
-    for target in (folder / name for name in (*runs, MODEL, PREDICTIONS, REPORT)):
-        if target.exists() and any(f.exists() and target.samefile(f) for f in study.reads):
-            raise InputError(f"{target} is an input of this study. Write to another folder.")
+    _protect(study, (folder / name for name in (*runs, MODEL, PREDICTIONS, REPORT)))
     try:
         existing = next(place for place in (folder, *folder.parents) if place.exists())
         tempfile.TemporaryFile(dir=existing).close()

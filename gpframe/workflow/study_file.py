@@ -8,10 +8,11 @@ from typing import Any
 import attrs
 
 from gpframe.core.errors import SpecError, suggest
-from gpframe.core.kinds import Diagnostic, Simulator
+from gpframe.core.kinds import Analysis, Diagnostic, Simulator
 from gpframe.core.options import build, relative_to
 from gpframe.core.specs import create, options_of
 from gpframe.io.config import read_config
+from gpframe.workflow.analyse import files_read
 from gpframe.workflow.bounds import Bounds, read_bounds
 from gpframe.workflow.data_files import DataFiles
 from gpframe.workflow.experiment import Plan, region_of
@@ -23,13 +24,16 @@ from gpframe.workflow.validation.run import Options
 
 @attrs.frozen
 class Checks:
-    """The [validation] table: keywords of `validate`."""
+    """The [validation] table: keywords of `validate`. Without a `seed`, the study's is used."""
 
     diagnostics: tuple[Diagnostic, ...] | None = None
     simulations: int | None = None
     folds: int | None = None
     groups: str | None = None
     reestimate: bool = False
+    seed: int | None = attrs.field(
+        default=None, validator=attrs.validators.optional(attrs.validators.ge(0))
+    )
 
     def __attrs_post_init__(self) -> None:
         Options(self.simulations, self.folds, self.reestimate)
@@ -81,6 +85,7 @@ class _Tables:
 
     data: DataFiles | None = None
     validation: Checks = Checks()
+    analysis: tuple[Analysis, ...] | Analysis = ()
 
 
 @attrs.frozen
@@ -92,6 +97,7 @@ class StudyFile:
     source: DataFiles | Simulation
     recipe: Recipe
     validation: Checks
+    analyses: tuple[Analysis, ...] = ()
 
     @classmethod
     def read(cls, path: Path) -> "StudyFile":
@@ -105,7 +111,8 @@ class StudyFile:
             source = _source(config, tables.data, path.parent)
         with _under("validation"):
             tables.validation.suit(source)
-        return cls(path, config, source, recipe, tables.validation)
+        analyses = tables.analysis if isinstance(tables.analysis, tuple) else (tables.analysis,)
+        return cls(path, config, source, recipe, tables.validation, analyses)
 
     @property
     def reads(self) -> list[Path]:
@@ -115,6 +122,7 @@ class StudyFile:
             files.append(folder / bounds)
         if isinstance(self.source, Simulation) and isinstance(self.source.simulator, Function):
             files.append(self.source.simulator.file(folder))
+        files += [file for analysis in self.analyses for file in files_read(analysis)]
         return [file for file in files if isinstance(file, Path)]
 
 

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpframe.core.results import Reportable
+from gpframe.core.results import Reportable, Section
 
 if TYPE_CHECKING:
     from gpframe.workflow.model import Model
 
 
 class Analysis(ABC):
-    """Define `run`."""
+    """Define `run`, which returns one section of a report, or `Findings` with more to offer."""
 
     @abstractmethod
-    def run(self, model: "Model", rng: np.random.Generator) -> Reportable: ...
+    def run(self, model: "Model", rng: np.random.Generator) -> Reportable | Section: ...
