@@ -79,13 +79,18 @@ def exact(likelihood):
     return {tree: mass / total for tree, mass in masses.items()}
 
 
-def sampled(likelihood, iterations, seed=0):
-    """The trees that a chain visits, and how often it accepted each move."""
+def setting(seed):
+    """The arguments of a chain."""
     emulator = gpframe.create("emulator", "treed", **OPTIONS)
     space = gpframe.Space((gpframe.Input("a", 0, 1), gpframe.Input("b", 0, 1)))
     runs, rng = gpframe.Runs(space, X, Y, np.arange(8)), np.random.default_rng(seed)
     problem, prior = emulator._posterior(runs, emulator._basis(runs))
-    proposals, visited = Proposals(problem, prior.root, rng), []
+    return problem, prior, Proposals(problem, prior.root, rng), rng
+
+
+def sampled(likelihood, iterations, seed=0):
+    """The trees that a chain visits, and how often it accepted each move."""
+    (problem, prior, proposals, rng), visited = setting(seed), []
     with mock.patch.object(Leaf, "log_likelihood", Leaf.log_likelihood if likelihood else 0.0):
         chain = Chain(problem, prior, proposals, rng)
         for k in range(iterations):

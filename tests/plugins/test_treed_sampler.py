@@ -1,5 +1,7 @@
 """The moves of the treed emulator leave the right distribution unchanged."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +11,7 @@ from scipy import integrate, stats
 
 import enumerated_trees as small
 import gpframe
+from gpframe_plugins.treed.chain import Chain
 from gpframe_plugins.treed.leaf import leaf_at
 from gpframe_plugins.treed.priors import Hierarchy, Marginals, Shared, log_density_of
 from gpframe_plugins.treed.proposals import Laplace
@@ -40,6 +43,35 @@ def test_the_chain_visits_trees_as_often_as_enumeration_says(likelihood):
         # autocorrelation time of about 10.
         error = max(stats.sem(batches), np.sqrt(10 * expected * (1 - expected) / len(visited)))
         assert abs(batches.mean() - expected) < 4 * error
+
+
+def test_from_the_prior_as_many_trees_grow_as_are_pruned():
+    """Independent starts show a smaller fault in the ratio than one chain of this cost does."""
+    problem, prior, _, rng = setting = small.setting(0)
+
+    def from_prior(points, depth=0):
+        if len(points) < 2 * small.LEAST or rng.random() > small.A * (1 + depth) ** -small.B:
+            return None
+        column = int(rng.integers(2))
+        cut = rng.uniform(*np.sort(points[:, column])[[small.LEAST - 1, -small.LEAST]])
+        sides = points[points[:, column] <= cut], points[points[:, column] > cut]
+        return Split(column, cut, *(from_prior(side, depth + 1) for side in sides))
+
+    def without_likelihood(region, theta):
+        density = problem.marginals.log_density(theta)
+        return SimpleNamespace(factor=SimpleNamespace(theta=theta), log_density=density)
+
+    chain, flows = Chain(*setting), np.zeros((5, 5))
+    chain._leaf = without_likelihood
+    for _ in range(3000):
+        start = prior.lay(from_prior(small.X))
+        thetas = rng.normal(np.log(small.MEDIAN), small.SD, (len(start.tips), 1))
+        for move in (chain.grow, chain.prune):
+            chain.partition, chain.leaves = start, [without_likelihood(None, t) for t in thetas]
+            move()
+            flows[len(thetas), len(chain.leaves)] += 1
+    up, down = flows.diagonal(1)[1:], flows.diagonal(-1)[1:]
+    assert stats.chi2(3).sf(np.sum((up - down) ** 2 / (up + down))) > 1e-3
 
 
 def test_every_tree_has_its_enumerated_prior():
