@@ -71,6 +71,10 @@ class FittedProcess(Fitted):
         parts = [self._part(partial(self._at, theta), X, H, noise) for theta in points]
         return parts[0] if len(parts) == 1 else Mixture(parts, weights)
 
+    def given(self, at: Conditioned, X: Array, noise: bool) -> Distribution:
+        """The prediction at any one θ, for which `at` conditions the process of `typical`."""
+        return self._part(lambda: at, X, self._basis(X), noise)
+
     def gradient(self, X: Array) -> Array:
         kernel, sites = self._process.kernel, self._process.sites
         total, beta = np.zeros(X.shape), np.array(0.0)
