@@ -3,7 +3,7 @@
 PROVIDER = "gpframe-emulator"
 """The distribution whose components a bare name means first."""
 
-EMULATORS = ("gp",)
+EMULATORS = ("auto", "gp")
 """`fit` takes the first of these that has every option it was given."""
 
 DESIGN = "maximin_lhs"

@@ -16,10 +16,11 @@ _RIVAL = 4.0  # log units: a mode of a coarser target this near the best is foll
 
 @attrs.frozen(eq=False)
 class Mode:
-    """A local maximum, and its log density."""
+    """A local maximum, its log density, and any `curvature` that the last step there used."""
 
     x: Array
     height: float
+    curvature: Array | None = None
 
 
 def find_modes(target: Target, starts: int, rng: np.random.Generator) -> list[Mode]:
@@ -48,33 +49,46 @@ def find_modes(target: Target, starts: int, rng: np.random.Generator) -> list[Mo
     return sorted(modes, key=lambda mode: -mode.height)
 
 
-def maximise(target: Target, x: Array, *, known: Sequence[Mode] = (), steps: int = 100) -> Mode:
-    """Climb from x. A climb that heads into a `known` mode stops early and returns that."""
+def maximise(
+    target: Target,
+    x: Array,
+    *,
+    known: Sequence[Mode] = (),
+    steps: int = 100,
+    floor: float = -math.inf,
+) -> Mode:
+    """Climb from x, unless there is no prospect of reaching the height `floor`.
+
+    A climb that heads into a `known` mode stops early and returns that.
+    """
     x = np.clip(x, target.low, target.high)
-    height, damping = target.log_density(x), 1.0
+    height, damping, own = target.log_density(x), 1.0, np.zeros((len(x), len(x)))
     secants: list[tuple[Array, Array]] = []
     previous: tuple[Array, Array] | None = None
+    gains = [math.inf] * 3
     for _ in range(steps if height > -math.inf else 0):
-        gradient = target.gradient(x)[1]
+        gradient, own = target.gradient(x)[1], target.curvature(x)
         if previous is not None:
             secants = [*secants[-3:], (x - previous[0], previous[1] - gradient)]
-        curvature = _corrected(target.curvature(x), secants, target.scale)
+        curvature = _corrected(own, secants, target.scale)
         for attempt in range(8):
             step = _step(target, x, gradient, curvature, damping)
             promised = float(step @ (gradient - curvature @ step / 2))
             if reached := _within(known, x + step, height + promised, curvature, target):
                 return reached
             if promised < target.tolerance * (1 if damping <= 1 or attempt else 1 / damping):
-                return Mode(x + step if promised < 1e-9 else x, height)  # too small a gain to check
+                return Mode(x + step if promised < 1e-9 else x, height, own)  # too small to check
             if (gain := target.log_density(x + step) - height) > 0:
                 break
             damping = max(4 * damping, 0.5)
         else:
             break  # rounding noise in the density now outweighs what is left to gain
         damping = max(damping * (0.3 if gain > 0.6 * promised else 1.5), 0.01)
-        previous = (x, gradient)
+        previous, gains = (x, gradient), [*gains[1:], gain]
         x, height = np.clip(x + step, target.low, target.high), height + gain
-    return Mode(x, height)
+        if sum(gains) < 10 * target.tolerance or height + 2 * sum(gains) < floor:
+            break
+    return Mode(x, height, own)
 
 
 def _step(target: Target, x: Array, gradient: Array, curvature: Array, damping: float) -> Array:

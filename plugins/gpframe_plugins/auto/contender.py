@@ -1,0 +1,111 @@
+"""One candidate of the mixture, and the fitting of it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpframe import (
+    Draws,
+    Emulator,
+    Fitted,
+    Runs,
+    Sampler,
+    Target,
+    collect_warnings,
+    create,
+    to_spec,
+)
+from gpframe.numerics import Posterior, find_modes, maximise
+
+_LENGTH_SD = 2.0  # of ln δ a priori, as far as the price of estimating it is concerned
+
+
+@attrs.frozen(eq=False)
+class Contender:
+    """A candidate emulator and its fit.
+
+    `height` is the log posterior density at the mode. `evidence` takes from it the price of the
+    estimated parameters, and `freedom` is how many of them the runs determine. A candidate that
+    is no `gp` has none of the three.
+    """
+
+    emulator: Emulator
+    fitted: Fitted
+    warnings: tuple[str, ...] = ()
+    height: float = math.nan
+    evidence: float = math.nan
+    freedom: float = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        emulator: Emulator,
+        runs: Runs,
+        rng: np.random.Generator,
+        start: Fitted | None = None,
+        climb: "Climb | None" = None,
+    ) -> "Contender":
+        """Fit, from an earlier fit if there is one. `climb` replaces the sampler of a `gp`."""
+        with collect_warnings(silent=True) as warnings:
+            driven = create("emulator", emulator, sampler=climb) if climb else emulator
+            fitted = driven.fit(runs, rng) if start is None else driven.refit(runs, rng, start)
+        return cls(emulator, fitted, tuple(warnings), **(climb.found if climb else {}))
+
+    @property
+    def is_process(self) -> bool:
+        return not math.isnan(self.evidence)
+
+    @property
+    def label(self) -> str:
+        spec = to_spec(self.emulator, strict=False)
+        return _label(spec["kernel"] if isinstance(spec, dict) and spec["name"] == "gp" else spec)
+
+
+@attrs.frozen(eq=False)
+class Climb(Sampler):
+    """A search for the mode that is no finer than a comparison needs, and notes what it found.
+
+    It gives up once it has no prospect of reaching `floor`. With `loosen`, a start that comes from
+    another kernel is first pulled back from the limits, where gradients vanish.
+    """
+
+    steps: int = 25
+    floor: float = -math.inf
+    loosen: bool = False
+    found: dict[str, float] = attrs.field(factory=dict)
+
+    def sample(self, target: Target, rng: np.random.Generator) -> Draws:
+        posterior = target.objective()
+        assert isinstance(posterior, Posterior)
+        posterior.tolerance = 0.1
+        parameters = [posterior.process.parameters[k] for k in posterior.free]
+        if posterior.guess is None:
+            mode = find_modes(posterior, 3, rng)[0]
+        else:
+            low = [-16.0 if self.loosen and p.name == "nugget" else p.low for p in parameters]
+            high = [5.0 if self.loosen and p.is_length else p.high for p in parameters]
+            start = np.clip(posterior.start, low, high)
+            mode = maximise(posterior, start, steps=self.steps, floor=self.floor)
+        # Laplace's method, in units of the prior: each direction costs ½ ln(1 + information).
+        sd = np.array([min(p.sd, _LENGTH_SD) for p in parameters])
+        curvature = posterior.curvature(mode.x) if mode.curvature is None else mode.curvature
+        information = (curvature + posterior.prior_derivatives(mode.x)[1]) * np.outer(sd, sd)
+        sizes = np.maximum(np.linalg.eigvalsh(information), 0)
+        self.found.update(
+            height=mode.height,
+            evidence=mode.height - np.log1p(sizes).sum() / 2,
+            freedom=(sizes / (1 + sizes)).sum(),
+        )
+        return Draws(mode.x[None, None], target.names)
+
+
+def _label(spec: Any) -> str:
+    """Such as "warped matern 2.5 radial"."""
+    if not isinstance(spec, Mapping):
+        return str(spec)
+    terms = f"×{spec['terms']}" if spec.get("terms", 1) > 1 else ""
+    details = [_label(spec[key]) for key in ("nu", "form", "kernel") if key in spec]
+    return " ".join([spec["name"].rpartition(":")[2] + terms, *details])

@@ -1,0 +1,131 @@
+"""The `auto` emulator."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from gpframe import Array, Emulator, Fitted, Kernel, Mean, Runs, create, part, warn
+from gpframe_plugins.auto.account import explain
+from gpframe_plugins.auto.contender import Climb, Contender
+from gpframe_plugins.auto.fitted import FittedAuto
+from gpframe_plugins.auto.race import race
+from gpframe_plugins.auto.weighing import REFITTED_UP_TO, Trial, hold_out, mixed, weigh, widths
+
+_SMOOTH = "squared_exponential"
+_KERNELS = (
+    {"name": "matern", "form": "radial"},
+    {"name": "warped", "kernel": {"name": "matern", "nu": 1.5, "form": "radial"}},
+    {"name": "warped", "kernel": "matern", "terms": 2},
+    _SMOOTH,
+    {"name": "warped", "kernel": _SMOOTH, "terms": 2},
+    {"name": "modulated", "kernel": {"name": "warped", "kernel": _SMOOTH}},
+    {"name": "warped", "kernel": "anova"},
+)
+_FOR_LOCAL_FEATURES = {"name": "composite", "starts": 1, "min_lambda": 1e-6}
+
+
+def _kernels(specs: Sequence[object]) -> tuple[Kernel, ...]:
+    return tuple(create("kernel", spec) for spec in specs)
+
+
+@attrs.frozen
+class Auto(Emulator):
+    """The default: a mixture Σ wₖ pₖ(y | x) of the candidate emulators that predict best.
+
+    Kernels race on their evidence, and those far behind are dropped. Cross-validation, with the
+    parameters estimated again in each fold, then sets the weights wₖ and the intervals' width.
+
+    kernels: a `gp` is tried with each, starting from the best fit of those before it.
+    others: emulators to try as well. By default `composite` is, if the errors call for it.
+    mean: as for `gp`.
+    nugget: as for `gp`.
+    exact_up_to: the number of distinct runs beyond which `vecchia` is used instead.
+    """
+
+    kernels: tuple[Kernel, ...] = attrs.field(
+        default=_KERNELS, converter=_kernels, validator=attrs.validators.min_len(1)
+    )
+    others: tuple[Emulator, ...] | None = None
+    mean: Mean = part("mean", "constant")
+    nugget: float | Literal["estimate"] = "estimate"
+    exact_up_to: int = attrs.field(default=3000, validator=attrs.validators.ge(0))
+
+    def __attrs_post_init__(self) -> None:
+        self._process(self.kernels[0])  # which checks the options that are handed on
+
+    def check(self, runs: Runs) -> None:
+        self._process(self.kernels[0]).check(runs)
+
+    def fit(self, runs: Runs, rng: np.random.Generator) -> FittedAuto:
+        sites = np.unique(runs.X, axis=0, return_inverse=True)[1].ravel()
+        count = int(sites.max()) + 1
+        if count > self.exact_up_to:
+            return self._approximate(runs, count, rng)
+        sites = rng.permutation(count)[sites]
+        field, losers = race([self._process(kernel) for kernel in self.kernels], runs, sites, rng)
+        trials = self._trials(field, runs, sites, rng)
+        for emulator in self._others(field, trials, runs, count) if trials else ():
+            other = Contender.of(emulator, runs, rng)
+            if trial := hold_out(other, runs, sites, rng):
+                field, trials = [*field, other], [*trials, trial]
+        weights = weigh(field, trials, len(runs))
+        width = widths(field, trials, weights, len(runs))
+        refitted = count <= REFITTED_UP_TO and bool(trials)
+        account = explain(field, losers, trials, weights, width, refitted)
+        order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+        for message in field[order[0]].warnings:
+            warn(message)
+        members = [field[k] for k in order]
+        return FittedAuto(members, weights[order], width[order], account, not refitted, runs.y)
+
+    def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> FittedAuto:
+        """Keep the members, weights and widths, and estimate each member's parameters again."""
+        if not isinstance(previous, FittedAuto):
+            return self.fit(runs, rng)
+        members = [
+            Contender.of(m.emulator, runs, rng, m.fitted, Climb(steps=4) if m.is_process else None)
+            for m in previous.members
+        ]
+        return attrs.evolve(previous, members=members, y=runs.y)
+
+    def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> FittedAuto:
+        members = []
+        for member in state["members"]:
+            emulator: Emulator = create("emulator", member["emulator"])
+            fitted = emulator.restore(runs, rng, member["state"])
+            members.append(Contender(emulator, fitted, evidence=member["evidence"]))
+        return FittedAuto(**state | {"members": members, "y": runs.y})
+
+    def _process(self, kernel: Kernel) -> Emulator:
+        options = {"mean": self.mean, "nugget": self.nugget, "prior": "jointly_robust"}
+        emulator: Emulator = create("emulator", "gp", kernel=kernel, **options)
+        return emulator
+
+    def _approximate(self, runs: Runs, count: int, rng: np.random.Generator) -> FittedAuto:
+        emulator = create("emulator", "vecchia", mean=self.mean, nugget=self.nugget)
+        text = (
+            f"The {count:,} distinct runs are more than exact_up_to = {self.exact_up_to:,}, so the "
+            "vecchia approximation was used."
+        )
+        warn(text)
+        member = Contender(emulator, emulator.fit(runs, rng))
+        return FittedAuto([member], np.ones(1), np.ones(1), {"text": [text]}, True, runs.y)
+
+    def _trials(
+        self, field: list[Contender], runs: Runs, sites: Array, rng: np.random.Generator
+    ) -> list[Trial]:
+        """A trial for every contender, or for none."""
+        trials = [hold_out(c, runs, sites, rng) for c in field if c.is_process]
+        return [trial for trial in trials if trial and all(trials)]
+
+    def _others(
+        self, field: list[Contender], trials: list[Trial], runs: Runs, count: int
+    ) -> Sequence[Emulator]:
+        if self.others is not None:
+            return self.others
+        plain = self.nugget == "estimate" and self.mean == create("mean", "constant")
+        together = mixed(trials, weigh(field, trials, len(runs)), np.ones(len(field)))
+        wanted = plain and runs.noise is None and count <= REFITTED_UP_TO and together.uneven
+        return [create("emulator", _FOR_LOCAL_FEATURES)] if wanted else ()

@@ -1,0 +1,110 @@
+"""Weights and widths, from how each candidate predicts runs that it was not fitted to."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from scipy.special import softmax
+
+from gpframe import Array, InputError, Runs
+from gpframe_plugins.auto.contender import Climb, Contender
+from gpframe_plugins.auto.race import temperature
+
+REFITTED_UP_TO = 300  # distinct runs; beyond, the parameters hardly feel any one of them
+
+_STACKING_STEPS = 8
+_LEAST_WEIGHT = 0.05
+_TAIL = 5  # degrees of freedom of the score, so that one outlier cannot decide it
+
+
+@attrs.frozen(eq=False)
+class Trial:
+    """A candidate's error, and the variance that it predicted, at each run when held out."""
+
+    errors: Array
+    variance: Array
+
+    @property
+    def log_score(self) -> Array:
+        """A Student-t log density at each run, up to a constant."""
+        misfit = np.log1p(self.errors**2 / (self.variance * (_TAIL - 2)))
+        return np.asarray(-((_TAIL + 1) * misfit + np.log(self.variance)) / 2)
+
+    @property
+    def overconfidence(self) -> float:
+        """How many times too small the predicted standard deviations were.
+
+        The geometric mean of two estimates: from the mean square, and from the 95% point.
+        """
+        z = np.abs(self.errors) / np.sqrt(self.variance)
+        return float(np.sqrt(np.sqrt(np.mean(z**2)) * np.quantile(z, 0.95) / 1.96))
+
+    @property
+    def uneven(self) -> bool:
+        """Whether a few runs hold most of the error, as happens around a local feature."""
+        squares = self.errors**2 / self.variance
+        return bool(np.mean(squares**2) > 5 * np.mean(squares) ** 2)
+
+
+def hold_out(
+    contender: Contender, runs: Runs, sites: Array, rng: np.random.Generator
+) -> Trial | None:
+    """Cross-validate, with the parameters estimated again in each fold; None for too few runs.
+
+    Leave-one-out at fixed parameters flatters a flexible model, so it serves only for many runs.
+    """
+    count = sites.max() + 1
+    mean, variance = np.empty(len(runs)), np.empty(len(runs))
+    noise = 0.0 if runs.noise is None else runs.noise
+    try:
+        each = list(np.arange(len(runs))[:, None])
+        if count > REFITTED_UP_TO and (closed := contender.fitted.cross_validator(each)):
+            mean, variance, noise = (p := closed.predict(runs.y)).mean, p.variance, 0.0
+        else:
+            folds = sites % int(np.clip(120 // count, 4, 8))
+            for fold in np.unique(folds):
+                out, rest = folds == fold, runs.take(np.flatnonzero(folds != fold))
+                climb = Climb(steps=2) if contender.is_process else None
+                refit = Contender.of(contender.emulator, rest, rng, contender.fitted, climb)
+                p = refit.fitted.predict(runs.X[out], True)
+                mean[out], variance[out] = p.mean, p.variance
+    except InputError:
+        return None
+    return Trial(runs.y - mean, np.maximum(variance + noise, 1e-24 * runs.y.var()))
+
+
+def weigh(field: Sequence[Contender], trials: Sequence[Trial], n: int) -> Array:
+    """Start from the tempered evidence, and take a few EM steps towards the stacking weights.
+
+    Stopping early shrinks the one towards the other. Candidates with no evidence start level with
+    the best.
+    """
+    evidence = np.array([contender.evidence for contender in field])
+    weights: Array = softmax(np.nan_to_num(evidence - evidence[0]) / temperature(n))
+    if trials:
+        density = softmax([trial.log_score for trial in trials], axis=0)
+        for _ in range(_STACKING_STEPS):
+            weights *= (density / (weights @ density)).mean(axis=1)
+    weights[weights < min(_LEAST_WEIGHT, weights.max())] = 0
+    return np.asarray(weights / weights.sum())
+
+
+def mixed(trials: Sequence[Trial], weights: Array, widths: Array) -> Trial:
+    errors = np.array([trial.errors for trial in trials])
+    variance = np.array([trial.variance for trial in trials]) * widths[:, None] ** 2
+    return Trial(weights @ errors, weights @ (variance + (errors - weights @ errors) ** 2))
+
+
+def widths(field: Sequence[Contender], trials: Sequence[Trial], weights: Array, n: int) -> Array:
+    """The factor on each candidate's standard deviation.
+
+    It is the mixture's overconfidence on held-out runs, times an allowance for the parameters:
+    folds that start from the full fit still remember it. The allowance has the form that the
+    optimism of a regression on `freedom` terms would.
+    """
+    freedom = np.array([contender.freedom for contender in field])
+    allowance = np.sqrt(1 + 3 * freedom / np.maximum(n - freedom - 3, 2))
+    if not trials:
+        return np.asarray(allowance)
+    own = np.array([max(trial.overconfidence, 1) for trial in trials]) ** 0.5
+    return np.asarray(allowance * own * max(mixed(trials, weights, own).overconfidence, 0.75))
