@@ -18,7 +18,7 @@ from gpframe.core.types import Seed, Table
 from gpframe.numerics.linalg import threads_for
 from gpframe.workflow.data_table import DataTable
 from gpframe.workflow.model import Model
-from gpframe.workflow.summary import WARNING
+from gpframe.workflow.summary import WARNING, name_of
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -89,7 +89,7 @@ def analyse(model: Model, analysis: object, seed: Seed = 0, **options: Any) -> A
     if not isinstance(result, Reportable | Section):
         raise SpecError(f"{chosen!r} must return a gpframe.Section or gpframe.Findings.")
     found = result if isinstance(result, Findings) else _Plain(result)
-    settings = {**model.configuration(), "seed": seed, "analysis": [chosen]}
+    settings = {**model.configuration(), "seed": seed, "analysis": [_as_written(chosen)]}
     kept = tuple(dict.fromkeys([*found.warnings, *warnings]))
     return attrs.evolve(found, warnings=kept, settings=settings)
 
@@ -112,7 +112,23 @@ def numbered(names: Iterable[str]) -> list[str]:
     return distinct
 
 
-def files_read(analysis: Analysis) -> list[Path]:
-    """The files that its options name."""
-    values = (v.path if isinstance(v, DataTable) else v for v in options_of(analysis).values())
-    return [value for value in values if isinstance(value, Path)]
+def files_read(option: object) -> list[Path]:
+    """The files that an analysis, or one of its options, names."""
+    if isinstance(option, Analysis):
+        option = tuple(options_of(option).values())
+    if isinstance(option, tuple):
+        return [path for item in option for path in files_read(item)]
+    path = option.path if isinstance(option, DataTable) else option
+    return [path] if isinstance(path, Path) else []
+
+
+def _as_written(option: object) -> Any:
+    """An analysis as a study would give it: a file by its path, and no model in full."""
+    if isinstance(option, Analysis):
+        options = {key: _as_written(value) for key, value in options_of(option).items()}
+        return {"name": name_of(option)} | options
+    if isinstance(option, tuple):
+        return [_as_written(item) for item in option]
+    if paths := files_read(option):
+        return str(paths[0])
+    return "a model in memory" if isinstance(option, Model) else option

@@ -1,0 +1,121 @@
+"""What the analyses share: predictions at a bounded cost, and intervals from draws."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from gpframe import Array, Distribution, Mixture, Model, SpecError, find
+from gpframe.numerics import thin
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Outputs: TypeAlias = str | int | tuple[str | int, ...]
+
+JOINT_POINTS = 1536
+"""The most points at which an analysis draws jointly."""
+
+BLOCKS = 8
+"""The parts of a quasi-random sample, whose scatter shows the error of integration."""
+
+MOST_DRAWN = 6
+"""The outputs that get figures."""
+
+_MOST_COMPONENTS = 12
+_CHUNK_FLOATS = 2**20
+
+
+def predict(model: Model, X: Array, noise: bool = False) -> Distribution:
+    """The prediction at points in the user's units. A large mixture is thinned, always alike."""
+    full = model.fitted.predict(model.runs.space.to_unit(X), noise)
+    if not isinstance(full, Mixture) or len(full.components) <= _MOST_COMPONENTS:
+        return full
+    index, weights = thin(np.arange(len(full.weights))[:, None], _MOST_COMPONENTS, full.weights)
+    return Mixture([full.components[k] for k in index[:, 0]], weights)
+
+
+def in_chunks(model: Model, X: Array, noise: bool = False) -> Iterator[Distribution]:
+    size = max(_CHUNK_FLOATS // max(len(model.runs), len(model.outputs)), 256)
+    return (predict(model, X[k : k + size], noise) for k in range(0, len(X), size))
+
+
+def mean_at(model: Model, X: Array) -> Array:
+    """The predictive mean of one output, at points along any leading axes."""
+    parts = [part.mean for part in in_chunks(model, X.reshape(-1, X.shape[-1]))]
+    return np.concatenate(parts).reshape(X.shape[:-1])
+
+
+def moments_at(model: Model, X: Array, noise: bool = False) -> tuple[Array, Array]:
+    means, variances = zip(*((p.mean, p.variance) for p in in_chunks(model, X, noise)), strict=True)
+    return np.concatenate(means), np.concatenate(variances)
+
+
+def chosen(model: Model, outputs: Outputs) -> list[str]:
+    """The outputs that an option names, or else all of them."""
+    keys = outputs if isinstance(outputs, tuple) else (outputs,)
+    names = [model.outputs[find(key, model.outputs, "outputs")] for key in keys]
+    return list(dict.fromkeys(names or model.outputs))
+
+
+def integration_errors(by_block: Array, size: int, rng: np.random.Generator) -> Array:
+    """Draws of the error in the mean of the blocks (first axis), taken as independent."""
+    count = len(by_block)
+    scatter = (by_block - by_block.mean(axis=0)) / np.sqrt(count * (count - 1))
+    return np.tensordot(rng.standard_normal((size, count)), scatter, 1)
+
+
+def interval(draws: Array, estimate: Array, level: float) -> Array:
+    """The central interval, with its ends along the first axis, stretched to hold the estimate."""
+    low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    return np.array([np.minimum(low, estimate), np.maximum(high, estimate)])
+
+
+def by_output(values: Sequence[Any]) -> Any:
+    """One output's value as it is, or several along a new last axis, as in a prediction."""
+    return values[0] if len(values) == 1 else np.stack(values, axis=-1)
+
+
+def stacked(tables: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """Each output's table below the last, with a column for the output if there are several."""
+    first, *others = tables.values()
+    labels = [name for name, table in tables.items() for _ in next(iter(table.values()))]
+    columns = {key: [value for table in tables.values() for value in table[key]] for key in first}
+    return ({"output": labels} if others else {}) | columns
+
+
+def farthest(candidates: Array, taken: Array, count: int) -> list[int]:
+    """The rows of the candidates, each as far as can be from those before it and those taken."""
+    gaps = np.full(len(candidates), np.inf)
+    for point in taken:
+        gaps = np.minimum(gaps, ((candidates - point) ** 2).sum(axis=1))
+    rows: list[int] = []
+    while len(rows) < count and gaps.max(initial=0) > 0:
+        rows.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, ((candidates - candidates[rows[-1]]) ** 2).sum(axis=1))
+    return rows
+
+
+def at_least(least: int, default: int | None) -> Any:
+    return attrs.field(
+        default=default, validator=attrs.validators.optional(attrs.validators.ge(least))
+    )
+
+
+def probabilities(_: object, field: "attrs.Attribute[Any]", value: Any) -> None:
+    """An attrs validator, for one probability or several."""
+    if not all(0 < p < 1 for p in np.ravel(value)):
+        raise SpecError(
+            f"A probability lies between 0 and 1, as 0.95 does: {value}.", (field.name,)
+        )
+
+
+def frame(ax: "Axes", model: Model, names: Sequence[str]) -> None:
+    """Name one axis or both after inputs, and stretch them over the training ranges."""
+    for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False):
+        item = model.runs.space.inputs[model.inputs.index(name)]
+        axis.set_label_text(name, parse_math=False)
+        if not item.levels:
+            axis.set_data_interval(item.low, item.high)
+    ax.autoscale_view()

@@ -1,0 +1,145 @@
+"""The distribution of each input, as an option describes it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from scipy import stats
+
+from gpframe import Array, DataTable, Input, InputError, Space, SpecError, find, listing, warn
+
+Quantiles: TypeAlias = Callable[[Array], Array]
+
+_FORMS = 'Give a number, [low, high], [low, high, "log"], or a mapping with a distribution\'s name'
+_EDGE = 1e-12  # keeps a probability away from an infinite quantile
+_MARGIN = 0.2  # of the training range: beyond it, a value counts as outside
+_MOST_OUTSIDE = 0.01
+
+
+@attrs.frozen(eq=False)
+class Region:
+    """Independent inputs, as a map from a unit cube with a column for each one that is `free`."""
+
+    space: Space
+    quantiles: Sequence[Quantiles]
+    free: Array
+
+    @classmethod
+    def of(cls, space: Space, given: Mapping[str, Any]) -> "Region":
+        """Inputs that are not `given` are uniform over their training range, or their levels."""
+        specs = {find(name, space.names, "inputs"): spec for name, spec in given.items()}
+        quantiles, free = [], []
+        for k, item in enumerate(space.inputs):
+            try:
+                quantiles.append(_quantiles(item, specs.get(k)))
+            except InputError as error:
+                raise SpecError(str(error), ("inputs", item.name)) from None
+            values = quantiles[k]((np.arange(4096) + 0.5) / 4096)
+            _warn_if_outside(item, values)
+            if k in space.source and np.ptp(values):
+                free.append(k)
+        if not free:
+            message = "No input that the emulator uses is left to vary. Give one a range."
+            raise SpecError(message, ("inputs",))
+        return cls(space, quantiles, np.array(free))
+
+    def at(self, U: Array) -> Array:
+        """Points in the user's units, with every input."""
+        full = np.full((len(U), len(self.quantiles)), 0.5)
+        full[:, self.free] = U.clip(_EDGE, 1 - _EDGE)
+        return np.column_stack([of(u) for of, u in zip(self.quantiles, full.T, strict=True)])
+
+    def sequence(self, n: int, rng: np.random.Generator, copies: int = 1) -> Array:
+        """Scrambled Sobol points of the cube, or of several cubes side by side."""
+        engine = stats.qmc.Sobol(copies * len(self.free), rng=rng)
+        return np.asarray(engine.random_base2((n - 1).bit_length())[:n])
+
+    def holds(self, X: Array) -> Array:
+        """Whether each point lies within the range of every input."""
+        low, high = self.at(np.repeat([[0.0], [1.0]], len(self.free), axis=1))
+        slack = 1e-9 * (high - low)
+        inside = (low - slack <= X) & (high + slack >= X)
+        return np.asarray(inside[:, np.unique(self.space.source)].all(axis=1))
+
+
+def check_inputs(_: object, __: object, given: Mapping[str, Any]) -> None:
+    """An attrs validator, for the faults that show before there is a model."""
+    for name, spec in given.items():
+        if isinstance(spec, Mapping) and isinstance(spec.get("name"), str):
+            try:
+                _numeric(spec)
+            except SpecError as error:
+                raise error.under(name).under("inputs") from None
+
+
+def _quantiles(item: Input, spec: Any) -> Quantiles:
+    if item.levels:
+        return _categorical(item, item.levels if spec is None else spec)
+    return _numeric((item.low, item.high) if spec is None else spec)
+
+
+def _numeric(spec: Any) -> Quantiles:
+    if isinstance(spec, Mapping):
+        return _from_scipy(**{"name": None, **spec})
+    if method := getattr(spec, "ppf", None) or getattr(spec, "icdf", None):
+        return _checked(method)
+    ends = list(spec) if isinstance(spec, list | tuple) or np.ndim(spec) else [spec, spec]
+    if not (len(ends) > 1 and _finite(ends[:2]) and ends[2:] in ([], ["log"], ["linear"])):
+        raise SpecError(f"{_FORMS}, not {spec!r:.80}.")
+    low, high, log = float(ends[0]), float(ends[1]), ends[2:] == ["log"]
+    if low > high or (log and low <= 0):
+        raise SpecError(f"Give the lower end first, above 0 if logarithmic, not {spec!r}.")
+    return lambda u: low * (high / low) ** u if log else low + u * (high - low)
+
+
+def _from_scipy(name: Any, low: Any = -np.inf, high: Any = np.inf, **parameters: Any) -> Quantiles:
+    family = getattr(stats, str(name), None)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise SpecError(
+            f"{name!r} is no distribution of scipy.stats. Give a name such as "
+            '"norm", "lognorm", "beta", "gamma" or "triang".'
+        )
+    discrete = isinstance(family, stats.rv_discrete)
+    try:
+        frozen = family(**parameters)
+        first, last = frozen.cdf([np.ceil(low) - 1 if discrete else low, high])
+    except (TypeError, ValueError):
+        takes = listing(filter(None, [family.shapes, "loc" if discrete else "loc, scale"]))
+        raise SpecError(f"{name} takes the numbers {takes}; and low and high to cut it.") from None
+    if first >= last:
+        raise SpecError(f"{name} has no probability between {low} and {high}. Widen the range.")
+    return _checked(lambda u: frozen.ppf(first + u * (last - first)))
+
+
+def _checked(quantiles: Quantiles) -> Quantiles:
+    if not np.isfinite(quantiles(np.array([0.01, 0.5, 0.99]))).all():
+        raise SpecError("The distribution has no finite quantiles. Check its parameters.")
+    return lambda u: np.asarray(quantiles(u), dtype=float)
+
+
+def _categorical(item: Input, spec: Any) -> Quantiles:
+    labels = list(spec) if isinstance(spec, Mapping) or np.ndim(spec) else [spec]
+    weights = list(spec.values()) if isinstance(spec, Mapping) else [1] * len(labels)
+    if not (_finite(weights) and sum(weights) > 0 and min(weights) >= 0):
+        raise SpecError(f"Give a level, a list of levels, or their weights, not {spec!r:.80}.")
+    codes = DataTable({item.name: labels}).select([item])[:, 0]
+    if np.isnan(codes).any():
+        raise SpecError(f"A level is blank. Choose from: {listing(item.levels)}.")
+    shares = np.bincount(codes.astype(int), weights).cumsum()
+    return lambda u: np.searchsorted(shares / shares[-1], u).astype(float)
+
+
+def _finite(values: Sequence[Any]) -> bool:
+    return all(isinstance(v, Real) and not isinstance(v, bool) and abs(v) < np.inf for v in values)  # type: ignore[operator]
+
+
+def _warn_if_outside(item: Input, values: Array) -> None:
+    margin = _MARGIN * (item.high - item.low) or 1e-6 * abs(item.low)
+    share = np.mean((values < item.low - margin) | (values > item.high + margin))
+    if share > _MOST_OUTSIDE:
+        warn(
+            f"{share:.0%} of the values of {item.name!r} lie well outside its training range, "
+            f"{item.low:.6g} to {item.high:.6g}. The runs say nothing of its effect there."
+        )

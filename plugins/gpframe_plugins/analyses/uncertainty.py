@@ -1,0 +1,178 @@
+"""The distribution of an output whose inputs are uncertain."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from gpframe import Analysis, Array, Findings, Model, Section
+from gpframe.numerics import progress_bar, require_memory
+from gpframe_plugins.analyses import common
+from gpframe_plugins.analyses.region import Region, check_inputs
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ANCHORS = 1024
+_CURVE = np.linspace(0.005, 0.995, 100)
+
+
+@attrs.frozen
+class Uncertainty(Analysis):
+    """The output's distribution under uncertain inputs, and how well the emulator knows it.
+
+    The mean, sd and quantiles of f(x), and P(f(x) > t), where x is random.
+
+    inputs: distributions by name. The others are uniform over their training range.
+    outputs: names or indices; by default, all.
+    quantiles: the probabilities at which to give quantiles.
+    thresholds: each t.
+    noise: whether the output includes the simulator's noise.
+    points: the size of the sample of inputs.
+    draws: the joint draws from the emulator behind each interval.
+    level: the probability of each interval.
+    """
+
+    inputs: Mapping[str, Any] = attrs.field(factory=dict, validator=check_inputs)
+    outputs: common.Outputs = ()
+    quantiles: tuple[float, ...] = attrs.field(
+        default=(0.025, 0.25, 0.5, 0.75, 0.975), validator=common.probabilities
+    )
+    thresholds: float | tuple[float, ...] = ()
+    noise: bool = True
+    points: int = common.at_least(64, 16384)
+    draws: int = common.at_least(20, 400)
+    level: float = attrs.field(default=0.95, validator=common.probabilities)
+
+    def run(self, model: Model, rng: np.random.Generator) -> "OutputDistribution":
+        region, names = Region.of(model.runs.space, self.inputs), common.chosen(model, self.outputs)
+        floats = 6 * self.points * (len(model.inputs) + len(names)) + 4 * _ANCHORS * self.draws
+        require_memory(floats, "This analysis", "Ask for fewer points or draws.")
+        X, found = region.at(region.sequence(1 << (self.points - 1).bit_length(), rng)), []
+        with progress_bar("Uncertainty", len(names)) as advance:
+            for name in names:
+                found.append(self._propagate(model.output(name), X, rng))
+                advance(1)
+        figures, samples = map(np.array, zip(*found, strict=True))
+        return OutputDistribution(self, tuple(names), figures, common.by_output(list(samples)))
+
+    def _propagate(self, model: Model, X: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The statistics with the two ends of their intervals, and a sample of the output.
+
+        Draws are joint at the first points alone. Every point has its own mean and sd, and takes
+        its standardised deviation from the one of those whose mean has the same rank.
+        """
+        mean, variance = common.moments_at(model, X)
+        noise = common.moments_at(model, X, True)[1] - variance if self.noise else 0.0
+        sd, noise_sd = np.sqrt(variance), np.sqrt(np.maximum(noise, 0))
+        anchors = common.predict(model, X[:_ANCHORS])
+        deviations = anchors.sample(self.draws, rng) - anchors.mean
+        deviations /= np.where(anchors.sd > 0, anchors.sd, np.inf)
+        rank = mean.argsort().argsort() * len(anchors.mean) // len(X)
+        partner = anchors.mean.argsort()[rank]
+        jitter = noise_sd * rng.standard_normal(len(X))
+        drawn = np.array([self._statistics(mean + sd * z[partner] + jitter) for z in deviations])
+        estimate = drawn.mean(axis=0)
+        by_block = np.array([self._statistics(y) for y in np.split(mean + jitter, common.BLOCKS)])
+        drawn += common.integration_errors(by_block, self.draws, rng)
+        figures = np.array([estimate, *common.interval(drawn, estimate, self.level)])
+        figures[:, 1] = figures[:, 1].clip(0)
+        chances = slice(2 + len(self.quantiles), -len(_CURVE))
+        figures[:, chances] = figures[:, chances].clip(0, 1)
+        pooled = deviations[rng.integers(self.draws, size=len(X)), partner]
+        return figures, mean + sd * pooled + jitter
+
+    def _statistics(self, y: Array) -> Array:
+        """The mean, the sd, the quantiles, the chances of exceeding, and the curve to draw."""
+        y, at = np.sort(y), (np.arange(len(y)) + 0.5) / len(y)
+        above = 1 - np.searchsorted(y, np.ravel(self.thresholds), "right") / len(y)
+        quantiles, curve = (np.interp(q, at, y) for q in (self.quantiles, _CURVE))
+        return np.concatenate([[y.mean(), y.std()], quantiles, above, curve])
+
+
+@attrs.frozen(eq=False, repr=False)
+class OutputDistribution(Findings):
+    """Several outputs add a last axis. `samples` include the emulator's uncertainty."""
+
+    _options: Uncertainty
+    outputs: tuple[str, ...]
+    _figures: Array  # (outputs, estimate or low or high, statistics)
+    samples: Array
+
+    @property
+    def mean(self) -> Any:
+        return self._part("mean")[0]
+
+    @property
+    def sd(self) -> Any:
+        return self._part("sd")[0]
+
+    @property
+    def quantiles(self) -> Any:
+        return self._part("quantiles")[0]
+
+    @property
+    def exceedance(self) -> Any:
+        """The probability of an output above each threshold."""
+        return self._part("exceedance")[0]
+
+    @property
+    def intervals(self) -> dict[str, tuple[Any, Any]]:
+        """(low, high) for each of "mean", "sd", "quantiles" and "exceedance"."""
+        return {key: (self._part(key)[1], self._part(key)[2]) for key in self._places}
+
+    def sections(self) -> Sequence[Section]:
+        labels = [
+            "mean",
+            "sd",
+            *(f"{100 * q:g}% quantile" for q in self._options.quantiles),
+            *(f"P(above {t:.10g})" for t in np.ravel(self._options.thresholds)),
+        ]
+        tables, text, figures = {}, [], {}
+        for name, own in zip(self.outputs, self._figures[..., : len(labels)], strict=True):
+            tables[name] = {"statistic": labels, "estimate": own[0], "low": own[1], "high": own[2]}
+            if len(text) < common.MOST_DRAWN:
+                text.append(f"{name} has a mean of {own[0, 0]:.4g} and an sd of {own[0, 1]:.4g}.")
+                figures[f"The distribution of {name}."] = partial(self.plot, output=name)
+                figures[f"Its distribution function, with the band for {name}."] = partial(
+                    self._plot_cdf, output=name
+                )
+        text.append(
+            f"The {100 * self._options.level:g}% intervals, low to high, show how well the "
+            "emulator knows each figure. More runs would narrow them."
+        )
+        return [Section("Uncertainty", text, {"Distribution": common.stacked(tables)}, figures)]
+
+    def plot(self, ax: "Axes", output: str | None = None) -> None:
+        """A histogram of the output, with the thresholds."""
+        output = output or self.outputs[0]
+        y = self.samples.reshape(len(self.samples), -1)[:, self.outputs.index(output)]
+        low, high = np.quantile(y, [0.0005, 0.9995])
+        pad = 1e-9 * abs(low) + (low == high)
+        ax.hist(y, 50, (low - pad, high + pad), density=True, color="C0", alpha=0.5)
+        for threshold in np.ravel(self._options.thresholds):
+            ax.axvline(threshold, color="C3", linewidth=1)
+        ax.set_xlabel(output, parse_math=False)
+        ax.set_ylabel("density")
+
+    def _plot_cdf(self, ax: "Axes", output: str) -> None:
+        middle, low, high = self._figures[self.outputs.index(output), :, -len(_CURVE) :]
+        ax.fill_betweenx(_CURVE, low, high, color="C0", alpha=0.2, linewidth=0)
+        ax.plot(middle, _CURVE, color="C0")
+        ax.set_xlabel(output, parse_math=False)
+        ax.set_ylabel("probability of less")
+
+    @property
+    def _places(self) -> dict[str, int | slice]:
+        end = 2 + len(self._options.quantiles)
+        return {
+            "mean": 0,
+            "sd": 1,
+            "quantiles": slice(2, end),
+            "exceedance": slice(end, -len(_CURVE)),
+        }
+
+    def _part(self, key: str) -> Any:
+        return common.by_output(list(self._figures[..., self._places[key]]))
