@@ -60,6 +60,8 @@ wrong("diagnostic", "vectorised_if_it_says_so", "rmse", statistic=lambda _, h: h
 wrong("diagnostic", "exact_reference", "mahalanobis", reference=lambda _, p: stats.chi2(8))
 wrong("diagnostic", "cross_validated_unless_joint", "mahalanobis", joint=False)
 wrong("diagnostic", "large_means_what_it_says", "coverage", large="overconfident")
+wrong("analysis", "reports_on_any_emulator", "sobol", run=lambda _, m, rng: m.fitted.typical)
+wrong("analysis", "reproducible", "sobol", run=lambda *_: gpframe.Section("", [next(COUNTER)]))
 
 
 class Guess(gpframe.Fitted):

@@ -27,6 +27,12 @@ VARIANTS = {
     "emulator": [{"name": "gp", "mean": "linear", "nugget": 0, "prior": "jointly_robust"}],
 }
 
+OPTIONS = {  # those that are required, or that make a check quick
+    ("analysis", "history_match"): {"observed": 0.6, "noise_sd": 0.05, "points": 2048},
+    ("analysis", "sobol"): {"points": 256, "draws": 20},
+    ("analysis", "uncertainty"): {"points": 256, "draws": 20},
+}
+
 CASES = [
     pytest.param(kind, spec, name, id=f"{kind}-{label}-{name}")
     for kind in KINDS
@@ -38,4 +44,5 @@ CASES = [
 
 @pytest.mark.parametrize(("kind", "spec", "name"), CASES)
 def test_conformance(kind, spec, name):
-    checks(kind)[name](gpframe.create(kind, spec))
+    options = OPTIONS.get((kind, str(spec)), {})
+    checks(kind)[name](gpframe.create(kind, spec, **options))

@@ -126,7 +126,7 @@ class NextRuns(gpframe.Analysis):
         self, model: Model, region: Region, best: float, rng: np.random.Generator
     ) -> Array:
         """Points of large expected improvement, from ever finer searches about the best so far."""
-        U, found = region.sequence(_SEARCHED, rng), []
+        U, found = region.sequence(_SEARCHED, rng), list[Array]()
         for stride in (0.2, 0.08, 0.03, 0.01, 0.003, 0):
             mean, variance = common.moments_at(model, region.at(U))
             order = np.argsort(-_log_improvement(best - self._sign * mean, variance))
@@ -147,7 +147,8 @@ class NextRuns(gpframe.Analysis):
                 merit = _log_improvement(best - self._sign * first.mean, first.variance)
             else:
                 reducing = self.criterion == "integrated_variance"
-                merit = sum(b.weight * (b.reduction() if reducing else b.variance) for b in beliefs)
+                each = [b.weight * (b.reduction() if reducing else b.variance) for b in beliefs]
+                merit = np.sum(each, axis=0)
             merit = merit[:count]
             merit[chosen] = -np.inf
             row = int(merit.argmax())

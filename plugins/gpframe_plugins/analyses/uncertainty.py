@@ -130,7 +130,7 @@ class OutputDistribution(Findings):
             *(f"{100 * q:g}% quantile" for q in self._options.quantiles),
             *(f"P(above {t:.10g})" for t in np.ravel(self._options.thresholds)),
         ]
-        tables, text, figures = {}, [], {}
+        tables, text, figures = {}, list[str](), {}
         for name, own in zip(self.outputs, self._figures[..., : len(labels)], strict=True):
             tables[name] = {"statistic": labels, "estimate": own[0], "low": own[1], "high": own[2]}
             if len(text) < common.MOST_DRAWN:
@@ -151,7 +151,7 @@ class OutputDistribution(Findings):
         y = self.samples.reshape(len(self.samples), -1)[:, self.outputs.index(output)]
         low, high = np.quantile(y, [0.0005, 0.9995])
         pad = 1e-9 * abs(low) + (low == high)
-        ax.hist(y, 50, (low - pad, high + pad), density=True, color="C0", alpha=0.5)
+        ax.hist(y, 50, range=(low - pad, high + pad), density=True, color="C0", alpha=0.5)
         for threshold in np.ravel(self._options.thresholds):
             ax.axvline(threshold, color="C3", linewidth=1)
         ax.set_xlabel(output, parse_math=False)
