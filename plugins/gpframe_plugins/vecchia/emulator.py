@@ -1,0 +1,178 @@
+"""The `vecchia` emulator: from its options to a process, and from there to estimates."""
+
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from gpframe import (
+    Array,
+    Emulator,
+    Fitted,
+    Kernel,
+    Mean,
+    Prior,
+    Runs,
+    Space,
+    SpecError,
+    listing,
+    part,
+    warn,
+)
+from gpframe.numerics import Process, Trend, check_repeats, require_memory, threads_for
+from gpframe_plugins.vecchia.correction import Correction, correct
+from gpframe_plugins.vecchia.fitted import FittedVecchia
+from gpframe_plugins.vecchia.kriging import Kriging
+from gpframe_plugins.vecchia.likelihood import Likelihood
+from gpframe_plugins.vecchia.search import Search, restrict, subsample
+
+_ESTIMATED_FROM = 3000  # sites
+_HELD_OUT = 2000  # sites
+_WIDER = 5  # a prediction has this many times the neighbours, since it is made only once
+
+
+@attrs.frozen
+class Vecchia(Emulator):
+    """A Gaussian process for many runs: p(y) ≈ Π p(yᵢ | the m nearest earlier runs).
+
+    Runs are in maximin order, and near once inputs are divided by their lengths: the scaled Vecchia
+    approximation of Katzfuss, Guinness and Lawrence (2022).
+
+    mean: the basis h of the trend, as a spec or a Python function of the inputs.
+    kernel: the correlation, which must be stationary.
+    prior: on the lengths of inputs scaled to [0, 1].
+    lengths: fixed lengths in the user's units: one, or one for each input.
+    nugget: the noise variance as a share of σ², or "estimate".
+    neighbours: m. A prediction uses five times as many.
+    """
+
+    mean: Mean = part("mean", "constant")
+    kernel: Kernel = part("kernel", "matern")
+    prior: Prior = part("prior", "bounded")
+    lengths: float | tuple[float, ...] | None = attrs.field(default=None)
+    nugget: float | Literal["estimate"] = attrs.field(default="estimate")
+    neighbours: int = attrs.field(default=30, validator=attrs.validators.ge(1))
+
+    def __attrs_post_init__(self) -> None:
+        if not self.kernel.stationary:
+            raise SpecError(
+                "Neighbours are chosen by distance, so the kernel must be stationary. Use one "
+                'such as "matern", or emulator="gp" on fewer runs.',
+                ("kernel",),
+            )
+        if self.lengths is not None and not np.all(np.greater(self.lengths, 0)):
+            raise SpecError(f"Lengths must be positive, not {self.lengths}.", ("lengths",))
+        if not (isinstance(self.nugget, str) or 0 <= self.nugget < np.inf):
+            raise SpecError(
+                f'Give 0, a positive number or "estimate", not {self.nugget}.', ("nugget",)
+            )
+
+    def check(self, runs: Runs) -> None:
+        Trend.choose(self.mean, runs)
+        if self.nugget == 0:
+            check_repeats(runs)
+
+    def fit(self, runs: Runs, rng: np.random.Generator) -> FittedVecchia:
+        return self._fit(runs, rng, None)
+
+    def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> FittedVecchia:
+        known = isinstance(previous, FittedVecchia)
+        return self._fit(runs, rng, previous.state()["theta"] if known else None)
+
+    def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> FittedVecchia:
+        trend = Trend(self.mean, runs.space, state["basis"])
+        process = self._process(self._pooled(runs), trend)
+        kriging = self._kriging(process, state["theta"], state["beta"])
+        return FittedVecchia(kriging, trend, self.neighbours, state)
+
+    def _fit(self, runs: Runs, rng: np.random.Generator, guess: Array | None) -> FittedVecchia:
+        trend, runs = Trend.choose(self.mean, runs), self._pooled(runs)
+        process = self._process(runs, trend)
+        n, q = process.sites.H.shape
+        size = min(self.neighbours + 1, n)
+        require_memory(
+            6 * min(n, _ESTIMATED_FROM) * size**2,
+            f"A fit with {size - 1:,} neighbours",
+            "Use fewer neighbours.",
+        )
+        fixed = self._fixed(process, runs.space)
+        if process.exact and process.noise is None:
+            warn("The mean function fits the outputs exactly, so predictions have no variance.")
+            theta = np.array([fixed.get(k, p.start) for k, p in enumerate(process.parameters)])
+            state = {"theta": theta, "beta": process.sites.trend[:, 0], "sigma2": 0.0}
+            state |= {"beta_root": np.zeros((q, q)), "basis": trend.kept, "correction": [1.0, 0.0]}
+            return self.restore(runs, rng, state)
+        search = Search(runs.space, self.prior, fixed, self.neighbours, self._jitter(process))
+        some = subsample(process, _ESTIMATED_FROM, rng)
+        with threads_for(size):
+            if guess is None or len(guess) != len(process.parameters):
+                at = search.from_scratch(restrict(process, some), rng)
+            else:
+                at = search.from_guess(restrict(process, some), guess)
+            kriging, correction = self._kriging(process, at.theta, at.beta), Correction()
+            if n > size:  # otherwise nothing was approximated
+                correction = correct(kriging, at.sigma2, rng.permutation(n)[:_HELD_OUT])[0]
+        _check_fit(at, kriging, runs.rows[some])
+        state = {"theta": at.theta, "beta": at.beta, "sigma2": at.sigma2, "beta_root": at.beta_root}
+        state |= {"basis": trend.kept, "correction": list(attrs.astuple(correction))}
+        return FittedVecchia(kriging, trend, self.neighbours, state)
+
+    def _pooled(self, runs: Runs) -> Runs:
+        """Replicates whose noise is all known, as one run at their precision-weighted mean."""
+        if runs.noise is None or not runs.noise.any() or self.nugget not in (0, "estimate"):
+            return runs
+        _, first, site = np.unique(runs.inputs, axis=0, return_index=True, return_inverse=True)
+        site, least = site.ravel(), np.full(len(first), np.inf)
+        np.minimum.at(least, site, runs.noise)
+        weights = np.divide(least[site], runs.noise, out=np.ones(len(runs)), where=runs.noise > 0)
+        total = np.bincount(site, weights)
+        y = np.bincount(site, weights * runs.y) / total
+        return attrs.evolve(runs.take(first), y=y, noise=least / total)
+
+    def _process(self, runs: Runs, trend: Trend) -> Process:
+        nugget = None if self.nugget == "estimate" else self.nugget
+        noise = runs.noise if runs.noise is not None and runs.noise.any() else None
+        if runs.noise is not None and nugget is None:
+            nugget = 0.0  # the noise is known, so there is none left to estimate
+        return Process(self.kernel.within(runs.space), runs.X, trend(runs.X), runs.y, nugget, noise)
+
+    def _kriging(self, process: Process, theta: Array, beta: Array) -> Kriging:
+        return Kriging(process, theta, beta, _WIDER * self.neighbours, self._jitter(process))
+
+    def _jitter(self, process: Process) -> float:
+        """The exact process's floor, for the largest matrix that is factorised here."""
+        return process.floor * min(_WIDER * self.neighbours / len(process.sites.X), 1)
+
+    def _fixed(self, process: Process, space: Space) -> dict[int, float]:
+        if self.lengths is None:
+            return {}
+        logs = np.log(space.per_column(self.lengths, "lengths") / space.width)
+        lengths = {k: p.column for k, p in enumerate(process.parameters) if p.is_length}
+        if None in lengths.values() and np.ptp(logs) > 1e-9:
+            raise SpecError(
+                "An isotropic kernel has one length for inputs scaled to [0, 1], and these lengths "
+                "differ on that scale. Leave out isotropic: fixed lengths do not need it.",
+                ("lengths",),
+            )
+        return {k: float(logs[column or 0]) for k, column in lengths.items()}
+
+
+def _check_fit(at: Likelihood, kriging: Kriging, rows: Array) -> None:
+    """Warn of runs that needed jitter, and of a fit that found no correlation."""
+    process, point = at.process, at.point
+    if process.nugget is not None and point.nugget <= at.jitter and len(at.redundant):
+        redundant = np.sort(rows[np.isin(process.sites.index, at.redundant)])
+        warn(
+            f"At these lengths rows {listing(redundant + 1)} add nothing to their neighbours. A "
+            f"jitter of {at.jitter:.1e} was added so that the correlation matrices factorise."
+        )
+    X = kriging.process.sites.X
+    some = np.arange(0, len(X), max(len(X) // 20, 1))
+    correlation = process.kernel.correlation(X[some], X, point.kernel)
+    correlation[np.arange(len(some)), some] = 0
+    if np.median(correlation.max(axis=1)) / (1 + point.nugget) < 0.05:
+        warn(
+            "The fit collapsed to white noise: runs are all but uncorrelated with their nearest "
+            "neighbours, so it predicts little more than the trend. Add runs, or look for a "
+            "missing input."
+        )
