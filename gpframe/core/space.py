@@ -57,7 +57,7 @@ class Space:
         high = np.array([self.inputs[k].high for k in self.source])
         return np.where(self._level < 0, high - self.low, 1.0)
 
-    @property
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         pairs = zip((self.inputs[k] for k in self.source), self._level, strict=True)
         return tuple(i.name if j < 0 else f"{i.name}={i.levels[j]}" for i, j in pairs)

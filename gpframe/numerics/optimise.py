@@ -106,17 +106,20 @@ def _step(target: Target, x: Array, gradient: Array, curvature: Array, damping: 
     matrix = curvature * np.outer(scale, scale) + np.diag(ridge)
     reach = 1 / max(damping, 0.7)
     low, high = np.maximum(low, -reach), np.minimum(high, reach)
-    step = np.zeros(len(x))
-    while free.any():  # hold each coordinate that overshoots at its limit, and solve for the rest
+    step, best, most = np.zeros(len(x)), np.zeros(len(x)), 0.0
+    while len(index := free.nonzero()[0]):
+        # Hold the coordinates that overshoot at their limits, and solve again for the rest.
         move = np.zeros(len(x))
-        move[free] = _solve_definite(matrix[free][:, free], (pull - matrix @ step)[free])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            room = np.where(move == 0, np.inf, (np.where(move < 0, low, high) - step) / move)
-        step += min(room.min(), 1) * move
-        if room.min() >= 1:
-            break
-        free[room.argmin()] = False
-    return np.asarray(step * scale)
+        move[index] = _solve_definite(matrix[index][:, index], (pull - matrix @ step)[index])
+        held = np.minimum(np.maximum(step + move, low), high)
+        if (inside := held == step + move).all() and not step.any():
+            return np.asarray(held * scale)
+        shortened = step + move * np.min((held - step)[~inside] / move[~inside], initial=1.0)
+        for trial in (shortened, held):
+            if (gain := trial @ (pull - matrix @ trial / 2)) > most:
+                best, most = trial, gain
+        step, free = held, free & inside & ~inside.all()
+    return np.asarray(best * scale)
 
 
 def _solve_definite(matrix: Array, vector: Array) -> Array:

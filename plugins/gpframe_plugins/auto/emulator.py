@@ -14,9 +14,10 @@ from gpframe_plugins.auto.race import race
 from gpframe_plugins.auto.weighing import REFITTED_UP_TO, Trial, hold_out, mixed, weigh, widths
 
 _SMOOTH = "squared_exponential"
+_ROUGH = {"name": "matern", "nu": 1.5, "form": "radial"}
 _KERNELS = (
     {"name": "matern", "form": "radial"},
-    {"name": "warped", "kernel": {"name": "matern", "nu": 1.5, "form": "radial"}},
+    {"name": "warped", "kernel": _ROUGH},
     {"name": "warped", "kernel": "matern", "terms": 2},
     _SMOOTH,
     {"name": "warped", "kernel": _SMOOTH, "terms": 2},
@@ -63,16 +64,16 @@ class Auto(Emulator):
         count = int(sites.max()) + 1
         if count > self.exact_up_to:
             return self._approximate(runs, count, rng)
-        sites = rng.permutation(count)[sites]
+        sites, deal = rng.permutation(count)[sites], rng.permutation(len(runs))
         field, losers = race([self._process(kernel) for kernel in self.kernels], runs, sites, rng)
-        trials = self._trials(field, runs, sites, rng)
-        for emulator in self._others(field, trials, runs, count) if trials else ():
+        trials = self._trials(field, runs, deal, rng)
+        for emulator in self._others(field, trials, runs) if trials else ():
             other = Contender.of(emulator, runs, rng)
-            if trial := hold_out(other, runs, sites, rng):
+            if trial := hold_out(other, runs, deal, rng):
                 field, trials = [*field, other], [*trials, trial]
         weights = weigh(field, trials, len(runs))
-        width = widths(field, trials, weights, len(runs))
-        refitted = count <= REFITTED_UP_TO and bool(trials)
+        width = widths(field, trials, weights)
+        refitted = len(runs) <= REFITTED_UP_TO and bool(trials)
         account = explain(field, losers, trials, weights, width, refitted)
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         for message in field[order[0]].warnings:
@@ -114,18 +115,18 @@ class Auto(Emulator):
         return FittedAuto([member], np.ones(1), np.ones(1), {"text": [text]}, True, runs.y)
 
     def _trials(
-        self, field: list[Contender], runs: Runs, sites: Array, rng: np.random.Generator
+        self, field: list[Contender], runs: Runs, deal: Array, rng: np.random.Generator
     ) -> list[Trial]:
         """A trial for every contender, or for none."""
-        trials = [hold_out(c, runs, sites, rng) for c in field if c.is_process]
+        trials = [hold_out(c, runs, deal, rng) for c in field if c.is_process]
         return [trial for trial in trials if trial and all(trials)]
 
     def _others(
-        self, field: list[Contender], trials: list[Trial], runs: Runs, count: int
+        self, field: list[Contender], trials: list[Trial], runs: Runs
     ) -> Sequence[Emulator]:
         if self.others is not None:
             return self.others
         plain = self.nugget == "estimate" and self.mean == create("mean", "constant")
-        together = mixed(trials, weigh(field, trials, len(runs)), np.ones(len(field)))
-        wanted = plain and runs.noise is None and count <= REFITTED_UP_TO and together.uneven
+        together = mixed(trials, weigh(field, trials, len(runs)))
+        wanted = plain and runs.noise is None and len(runs) <= REFITTED_UP_TO and together.uneven
         return [create("emulator", _FOR_LOCAL_FEATURES)] if wanted else ()

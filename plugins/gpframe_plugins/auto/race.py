@@ -9,6 +9,7 @@ from gpframe_plugins.auto.contender import Climb, Contender
 
 _FIRST_ROUND = 250  # distinct runs
 _GROWTH = 3
+_PLACES = 4
 _LEAD = 3.0  # in units of `temperature`: a candidate this far behind has under 5% of the weight
 
 
@@ -40,7 +41,7 @@ def race(
             field = field if size == count else []
             continue
         lead = _LEAD * temperature(len(some))
-        places = len(field) if size == count else 4 if size * _GROWTH < 1500 else 2
+        places = _PLACES if size == count or size * _GROWTH < 1500 else 2
         if size < count:  # the order may yet change, so the second place always goes on
             lead = max(lead, field[0].evidence - field[min(1, len(field) - 1)].evidence)
         kept = [c for c in field[:places] if c.evidence >= field[0].evidence - lead]

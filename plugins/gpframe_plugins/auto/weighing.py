@@ -10,9 +10,10 @@ from gpframe import Array, InputError, Runs
 from gpframe_plugins.auto.contender import Climb, Contender
 from gpframe_plugins.auto.race import temperature
 
-REFITTED_UP_TO = 300  # distinct runs; beyond, the parameters hardly feel any one of them
+REFITTED_UP_TO = 300  # runs; beyond, the parameters hardly feel any one of them
 
-_STACKING_STEPS = 8
+_STACKING_STEPS = 12
+_NARROWEST = 0.75  # folds can show that intervals are too wide, but too roughly to go far on
 _LEAST_WEIGHT = 0.05
 _TAIL = 5  # degrees of freedom of the score, so that one outlier cannot decide it
 
@@ -47,13 +48,14 @@ class Trial:
 
 
 def hold_out(
-    contender: Contender, runs: Runs, sites: Array, rng: np.random.Generator
+    contender: Contender, runs: Runs, order: Array, rng: np.random.Generator
 ) -> Trial | None:
     """Cross-validate, with the parameters estimated again in each fold; None for too few runs.
 
     Leave-one-out at fixed parameters flatters a flexible model, so it serves only for many runs.
+    `order` is a permutation that deals the runs into folds.
     """
-    count = sites.max() + 1
+    count = len(runs)
     mean, variance = np.empty(len(runs)), np.empty(len(runs))
     noise = 0.0 if runs.noise is None else runs.noise
     try:
@@ -61,7 +63,7 @@ def hold_out(
         if count > REFITTED_UP_TO and (closed := contender.fitted.cross_validator(each)):
             mean, variance, noise = (p := closed.predict(runs.y)).mean, p.variance, 0.0
         else:
-            folds = sites % int(np.clip(120 // count, 4, 8))
+            folds = order % int(np.clip(120 // count, 4, 8))
             for fold in np.unique(folds):
                 out, rest = folds == fold, runs.take(np.flatnonzero(folds != fold))
                 climb = Climb(steps=2) if contender.is_process else None
@@ -89,22 +91,17 @@ def weigh(field: Sequence[Contender], trials: Sequence[Trial], n: int) -> Array:
     return np.asarray(weights / weights.sum())
 
 
-def mixed(trials: Sequence[Trial], weights: Array, widths: Array) -> Trial:
+def mixed(trials: Sequence[Trial], weights: Array) -> Trial:
     errors = np.array([trial.errors for trial in trials])
-    variance = np.array([trial.variance for trial in trials]) * widths[:, None] ** 2
+    variance = np.array([trial.variance for trial in trials])
     return Trial(weights @ errors, weights @ (variance + (errors - weights @ errors) ** 2))
 
 
-def widths(field: Sequence[Contender], trials: Sequence[Trial], weights: Array, n: int) -> Array:
+def widths(field: Sequence[Contender], trials: Sequence[Trial], weights: Array) -> Array:
     """The factor on each candidate's standard deviation.
 
-    It is the mixture's overconfidence on held-out runs, times an allowance for the parameters:
-    folds that start from the full fit still remember it. The allowance has the form that the
-    optimism of a regression on `freedom` terms would.
+    It is the mixture's overconfidence on held-out runs, times the candidate's own allowance for
+    its parameters, since folds that start from the full fit still remember it.
     """
-    freedom = np.array([contender.freedom for contender in field])
-    allowance = np.sqrt(1 + 3 * freedom / np.maximum(n - freedom - 3, 2))
-    if not trials:
-        return np.asarray(allowance)
-    own = np.array([max(trial.overconfidence, 1) for trial in trials]) ** 0.5
-    return np.asarray(allowance * own * max(mixed(trials, weights, own).overconfidence, 0.75))
+    common = max(mixed(trials, weights).overconfidence, _NARROWEST) if trials else 1.0
+    return common * np.array([contender.allowance for contender in field])

@@ -16,7 +16,9 @@ class SquaredExponential(RadialKernel):
     """For very smooth outputs: exp(-r²), equation (2.3.4)."""
 
     def profile(self, r: Array) -> Array:
-        return np.exp(-np.square(r))
+        exponent = np.square(r)
+        np.minimum(exponent, 230, out=exponent)  # subnormal numbers would slow all that follows
+        return np.exp(np.negative(exponent, out=exponent), out=exponent)
 
     def decay(self, r: Array) -> Array:
         return np.full(r.shape, 2.0)
