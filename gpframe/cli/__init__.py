@@ -3,13 +3,14 @@
 Each command imports what it needs when it runs, so that `--help` stays quick.
 """
 
+import errno
 import sys
 import warnings
 
 import typer
 
 from gpframe.cli import analyse, design, fit, plugins, predict, run, validate
-from gpframe.cli.console import BAD_INPUT, show_warning
+from gpframe.cli.console import BAD_INPUT, print_anything, show_warning
 
 app = typer.Typer(
     help="Gaussian process emulators of expensive simulators, with checked uncertainty.",
@@ -31,6 +32,7 @@ for _command in (
 
 
 def main(arguments: list[str] | None = None) -> None:
+    print_anything()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
@@ -41,4 +43,10 @@ def main(arguments: list[str] | None = None) -> None:
         if not isinstance(error, InputError):
             raise
         typer.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        typer.echo(f"Error: Cannot write the result: {error.strerror}. Free some space.", err=True)
+        sys.stdout = None  # or Python tries to flush it again as it exits
         sys.exit(BAD_INPUT)

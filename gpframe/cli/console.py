@@ -1,10 +1,18 @@
 """What the commands share: results to standard output, all else to standard error."""
 
+import codecs
+import io
 import json
+import os
+import sys
+import unicodedata
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+if TYPE_CHECKING:
+    from gpframe.io.reading import Reading
 
 BAD_INPUT, NOT_VALID = 2, 3
 
@@ -16,6 +24,62 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="An option, such as kernel.nu=1.5."),
 ]
+Read = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=VALUE", help="How to read tables: separator, decimal, encoding, header, sheet."
+    ),
+]
+Inputs = Annotated[
+    str | None, typer.Option(metavar="A,B", help="The inputs, by name or position, such as 2-5.")
+]
+Outputs = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COL", help="An output, by name or position; usually the last column."),
+]
+OutputsFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A second table that holds the outputs.")
+]
+
+_SPELT = dict(
+    zip(
+        "−–—×±≤≥≈√∝′’…·",
+        ["-", "-", "--", "x", "+/-", "<=", ">=", "~", "sqrt", "~", "'", "'", "...", "*"],
+        strict=True,
+    )
+)
+
+
+def reading(settings: list[str] | None) -> "Reading":
+    from gpframe.io.reading import AUTOMATIC
+
+    return AUTOMATIC.with_settings(settings)
+
+
+def columns(text: str | None) -> tuple[str, ...]:
+    """The names in a list with commas. One that holds a comma is put in double quotes."""
+    import csv
+
+    rows = csv.reader((text or "").splitlines(), skipinitialspace=True)
+    return tuple(name.strip() for row in rows for name in row if name.strip())
+
+
+def print_anything() -> None:
+    """Have a terminal that lacks a character spell it out: sigma2 for σ²."""
+    codecs.register_error("gpframe.spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="gpframe.spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    name = unicodedata.name(character, "").lower().replace("lamda", "lambda").split()
+    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    if name[:1] == ["greek"]:
+        plain = name[-1].title() if "capital" in name else name[-1]
+    return _SPELT.get(character) or plain or "?", error.start + 1
 
 
 def tell(message: str) -> None:
@@ -38,6 +102,8 @@ def protect(output: Path | None, *inputs: Path | None) -> None:
     """Refuse to write over a file that the command reads."""
     from gpframe.core.errors import InputError
 
+    if output is None or not os.path.isfile(output):  # noqa: PTH113 (it never raises)
+        return
     for source in inputs:
-        if output and source and output.exists() and source.exists() and output.samefile(source):
+        if source and os.path.isfile(source) and output.samefile(source):  # noqa: PTH113
             raise InputError(f"{output} is an input of this command. Write to another file.")

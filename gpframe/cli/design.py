@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from gpframe.cli.console import Json, Seed, Settings, protect, show_json, tell
+from gpframe.cli.console import Json, Read, Seed, Settings, protect, reading, show_json, tell
 
 
 def design(
@@ -19,6 +19,7 @@ def design(
     out: Annotated[
         Path | None, typer.Option(metavar="CSV", help="A file to write instead of printing.")
     ] = None,
+    read: Read = None,
     settings: Settings = None,
     seed: Seed = 0,
     as_json: Json = False,
@@ -31,8 +32,11 @@ def design(
     from gpframe.workflow.run_files import write_table
 
     protect(out, bounds, training)
-    spec, region = with_settings({"name": name}, settings or []), read_bounds(bounds)
-    runs = training and (gpframe.load if training.suffix == ".gpf" else read_table)(training)
+    how = reading(read)
+    spec, region = with_settings({"name": name}, settings or []), read_bounds(bounds, how)
+    runs = training and (
+        gpframe.load(training) if training.suffix == ".gpf" else read_table(training, how)
+    )
     table = region.table(gpframe.design(spec, n, region, seed, training=runs))
     if out:
         write_table(out, table)
@@ -40,4 +44,4 @@ def design(
     if as_json:
         show_json(table)
     elif not out:
-        typer.echo(to_csv(table), nl=False)
+        typer.echo(to_csv(table).encode(), nl=False)

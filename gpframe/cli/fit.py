@@ -3,21 +3,28 @@ from typing import Annotated
 
 import typer
 
-from gpframe.cli.console import Json, Settings, protect, show_json, tell
+from gpframe.cli.console import (
+    Inputs,
+    Json,
+    Outputs,
+    OutputsFile,
+    Read,
+    Settings,
+    columns,
+    protect,
+    reading,
+    show_json,
+    tell,
+)
 
 
 def fit(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A table with a row for each run.")],
     model: Annotated[Path, typer.Option(metavar="FILE", help="Where to save the model.")],
-    output: Annotated[
-        list[str] | None, typer.Option(metavar="COL", help="An output; by default the last column.")
-    ] = None,
-    inputs: Annotated[
-        str | None, typer.Option(metavar="A,B", help="The inputs; by default the other columns.")
-    ] = None,
-    outputs_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A second table that holds the outputs.")
-    ] = None,
+    output: Outputs = None,
+    inputs: Inputs = None,
+    outputs_file: OutputsFile = None,
+    read: Read = None,
     config: Annotated[
         Path | None, typer.Option(metavar="TOML", help="Keywords of gpframe.fit, or a study file.")
     ] = None,
@@ -27,15 +34,20 @@ def fit(
     """Fit an emulator to a table of runs, and save it."""
     import gpframe
     from gpframe.io.config import read_config, with_settings
-    from gpframe.workflow.data_files import DataFiles
+    from gpframe.workflow.data_files import RunFiles
+    from gpframe.workflow.identifiers import is_identifier
     from gpframe.workflow.study_file import fit_keywords
 
     protect(model, data, outputs_file, config)
     keywords = with_settings(fit_keywords(read_config(config)) if config else {}, settings or [])
-    names = tuple(name.strip() for name in inputs.split(",")) if inputs else ()
-    noise = keywords.pop("noise_variance", None)
-    X, y, noise = DataFiles(data, None, tuple(output or ()), names, outputs_file, noise).training()
-    tell(f"Output: {gpframe.listing(y)}. Inputs: {gpframe.listing(X, 30)}.")
+    files = RunFiles(data, outputs_file, columns(inputs), tuple(output or ()), reading(read))
+    X, y, noise = files.for_fit(keywords.pop("noise_variance", None))
+    used = (name for name in X if X.settled or not is_identifier(name, X[name]))
+    tell(f"Output: {gpframe.listing(y)}. Inputs: {gpframe.listing(used, 30)}.")
+    for key in {"X", "y"} & keywords.keys():
+        raise gpframe.SpecError(
+            "No such option. Choose columns with --inputs and --output.", (key,)
+        )
     fitted = gpframe.fit(X, y, noise_variance=noise, **keywords)
     fitted.save(model)
     if as_json:

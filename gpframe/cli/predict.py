@@ -1,9 +1,20 @@
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from gpframe.cli.console import Json, ModelFile, protect, show_json, tell
+from gpframe.cli.console import (
+    Inputs,
+    Json,
+    ModelFile,
+    Read,
+    columns,
+    protect,
+    reading,
+    show_json,
+    tell,
+)
 
 
 def predict(
@@ -14,23 +25,31 @@ def predict(
     ] = None,
     level: Annotated[float, typer.Option(help="The probability of the intervals.")] = 0.95,
     noise: Annotated[bool, typer.Option(help="Whether to include the nugget.")] = True,
+    inputs: Inputs = None,
+    read: Read = None,
     as_json: Json = False,
 ) -> None:
     """Predict at new points: the points, then mean, sd, lower and upper."""
+    import numpy as np
+
     import gpframe
     from gpframe.io.atomic import replacing
-    from gpframe.io.tables import read_table, to_csv
+    from gpframe.io.tables import to_csv
+    from gpframe.workflow.predictions import predict_file
 
     protect(out, model, points)
-    emulator, table = gpframe.load(model), read_table(points)
-    prediction = emulator.predict(table, noise=noise)
-    lower, upper = prediction.interval(level)
-    result = {**table, "mean": prediction.mean, "sd": prediction.sd, "lower": lower, "upper": upper}
+    protect(Path("/dev/stdout"), points)  # or `>> POINTS` would be read back without end
+    chunks: Iterable[dict[str, Any]] = predict_file(
+        gpframe.load(model), points, reading(read), columns(inputs), level, noise
+    )
+    if as_json:
+        chunks = kept = list(chunks)
+        show_json({key: np.concatenate([c[key] for c in kept]).tolist() for key in kept[0]})
+    pieces = (to_csv(chunk, header=k == 0).encode() for k, chunk in enumerate(chunks))
     if out:
         with replacing(out) as file:
-            file.write(to_csv(result).encode())
+            file.writelines(pieces)
         tell(f"Wrote {out}")
-    if as_json:
-        show_json(result)
-    elif not out:
-        typer.echo(to_csv(result), nl=False)
+    elif not as_json:
+        for piece in pieces:
+            typer.echo(piece, nl=False)

@@ -3,7 +3,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gpframe.cli.console import NOT_VALID, Json, ModelFile, Seed, Strict, protect, show_json, tell
+from gpframe.cli.console import (
+    NOT_VALID,
+    Inputs,
+    Json,
+    ModelFile,
+    Outputs,
+    OutputsFile,
+    Read,
+    Seed,
+    Strict,
+    columns,
+    protect,
+    reading,
+    show_json,
+    tell,
+)
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -36,17 +51,26 @@ def validate(
     reestimate: Annotated[
         bool, typer.Option("--reestimate", help="Fit again in each simulation.")
     ] = False,
+    output: Outputs = None,
+    inputs: Inputs = None,
+    outputs_file: OutputsFile = None,
+    read: Read = None,
     strict: Strict = False,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
     """Check a model's accuracy and its uncertainty."""
     import gpframe
-    from gpframe.workflow.data_files import held_out
+    from gpframe.workflow.data_files import RunFiles
 
-    protect(report, model, data)
+    protect(report, model, data, outputs_file)
     emulator = gpframe.load(model)
-    test = held_out(data, emulator.outputs, emulator.named) if data else (None, None)
+    test: tuple[Any, Any] = (None, None)
+    if data:
+        files = RunFiles(data, outputs_file, columns(inputs), tuple(output or ()), reading(read))
+        test = files.for_model(emulator.inputs, emulator.outputs, emulator.named)
+    elif output or inputs or outputs_file:
+        raise gpframe.InputError("--inputs, --output and --outputs-file describe DATA. Give it.")
     validation = gpframe.validate(
         emulator,
         *test,

@@ -1,32 +1,76 @@
 """TOML files, and KEY=VALUE settings on top of them."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from gpframe.core.errors import FormatError, SpecError
+from gpframe.io import limits, text
+
+_MANY_DOTS = re.compile(
+    rf"""(?:\.[ \t]*(?:[\w-]+|"[^"\n]*"|'[^'\n]*')[ \t]*){{{limits.CONFIG_DEPTH}}}"""
+)
+_SLIPS = {
+    "[“”‘’]": "Use straight quotation marks.",
+    r'"[^"]*\\': "Write paths with forward slashes.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point.",
+    r"=\s*(True|False|TRUE|FALSE)": "Write true and false in small letters.",
+    r"=\s*[^\W\d]": "Put text in quotation marks.",
+    "\xa0": "Replace the no-break space.",
+}
 
 
 def read_config(path: Path) -> dict[str, Any]:
+    lines, size = [], 0
+    with text.opened(path) as file:
+        for line in text.lines(file, str(path), None, "save the file as UTF-8."):
+            lines.append(line)
+            what, size = f"{path} has more than {{}} characters", size + len(line)
+            limits.within(limits.CONFIG_CHARACTERS, size, what, "Is it a TOML file?")
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise FormatError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        return _parse("".join(lines), str(path))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = "".join(lines[int(place[1]) - 1 :][:1] if place else lines[-1:]).strip()[:200]
+        remedy = next((v for slip, v in _SLIPS.items() if re.search(slip, line)), "Correct it.")
+        raise FormatError(f"{path} is not valid TOML: {error}, in {line!r}. {remedy}") from error
+
+
+def _parse(document: str, source: str) -> dict[str, Any]:
+    deep = FormatError(f"{source} nests more than {limits.CONFIG_DEPTH} deep. Flatten it.")
+    if _MANY_DOTS.search(document):  # tomllib needs quadratic memory for such a key
+        raise deep
+    try:
+        config = tomllib.loads(document)
+    except RecursionError:
+        raise deep from None
+    except tomllib.TOMLDecodeError:
+        raise
     except ValueError as error:
-        raise FormatError(f"{path} is not valid TOML: {error}.") from error
+        raise FormatError(f"{source} holds a number with too many digits. Shorten it.") from error
+    level: list[Any] = [config]
+    for _ in range(limits.CONFIG_DEPTH):
+        nested = [node for node in level if isinstance(node, dict | list)]
+        level = [x for node in nested for x in (node.values() if isinstance(node, dict) else node)]
+    if level:
+        raise deep
+    return config
 
 
 def with_settings(config: dict[str, Any], settings: Iterable[str]) -> dict[str, Any]:
     """Apply settings such as `kernel.nu=1.5`. A value is TOML, or else plain text."""
     for setting in settings:
-        key, equals, text = setting.partition("=")
+        key, equals, given = setting.partition("=")
         if not equals:
             raise SpecError(f"Write a setting as KEY=VALUE, not {setting!r}.")
+        if key.count(".") >= limits.CONFIG_DEPTH:
+            raise SpecError(f"A setting nests more than {limits.CONFIG_DEPTH} deep. Flatten it.")
         try:
-            value = tomllib.loads(f"value = {text}")["value"]
+            value = _parse(f"value = {given}", f"The setting {key:.40}")["value"]
         except tomllib.TOMLDecodeError:
-            value = text.strip()
+            value = given.strip() or given
         config = _assign(config, key.strip().split("."), value)
     return config
 

@@ -11,6 +11,7 @@ from gpframe.core.errors import DataError, FormatError, SpecError
 from gpframe.core.options import build
 from gpframe.core.types import Array
 from gpframe.io.config import read_config
+from gpframe.io.reading import AUTOMATIC, Reading
 from gpframe.workflow.columns import label, numbers
 
 _FORMS = 'Write [low, high], or [low, high, "log"] for a logarithmic range'
@@ -106,14 +107,14 @@ class Bounds:
         return dict(zip(self.names, X.T, strict=True))
 
 
-def read_bounds(path: Path) -> Bounds:
+def read_bounds(path: Path, reading: Reading = AUTOMATIC) -> Bounds:
     """A TOML file of ranges, alone or under [bounds]; or a table of name, low, high and scale."""
     if path.suffix.lower() == ".toml":
         config = read_config(path)
         return Bounds.of(config["bounds"] if isinstance(config.get("bounds"), dict) else config)
     from gpframe.io.tables import read_table
 
-    table = {key.lower(): column for key, column in read_table(path).items()}
+    table = {str(key).lower(): column for key, column in read_table(path, reading).items()}
     if not {"name", "low", "high"} <= set(table) <= {"name", "low", "high", "scale"}:
         raise FormatError(
             f"{path} has the columns {list(table)}. Give it a row for each input, under the "

@@ -1,13 +1,123 @@
 """Which columns of which files are the inputs and the outputs."""
 
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import attrs
+import numpy as np
 
-from gpframe.core.errors import DataError
-from gpframe.core.types import Table
-from gpframe.io.tables import read_table
-from gpframe.workflow.columns import find_column
+from gpframe.core.errors import DataError, listing, warn
+from gpframe.core.types import Array, Table
+from gpframe.io.reading import AUTOMATIC, Reading
+from gpframe.io.tables import read_chunks, read_table
+from gpframe.workflow.columns import Selection, default_names, find_column, has_columns, label
+from gpframe.workflow.identifiers import is_identifier, may_be_identifier
+
+Choice: TypeAlias = str | int | tuple[str | int, ...]
+"""Columns by name, by position from 1, or as a range of positions such as "2-5"."""
+
+_Read: TypeAlias = dict[Any, Array]
+
+
+@attrs.frozen
+class RunFiles:
+    """Runs in one table, or with their outputs in a second."""
+
+    path: Path
+    outputs_file: Path | None = None
+    inputs: Choice = ()
+    output: Choice = ()
+    read: Reading = AUTOMATIC
+
+    def for_fit(self, noise_variance: Any = None) -> tuple[Selection, Table, Any]:
+        """The inputs, the outputs, and the noise variance, which may be the name of a column."""
+        table, source = self._tables()
+        if isinstance(noise_variance, str):
+            holder = source if has_columns([noise_variance], list(map(str, source))) else table
+            noise_variance = holder.pop(_keys(holder, noise_variance, self.path)[0])
+        inputs, outputs = self._roles(table, source)
+        headed = isinstance(inputs[0], str)
+        names = inputs if headed else [f"x{k + 1}" for k in inputs]
+        X = Selection(zip(names, (table[key] for key in inputs), strict=True))
+        X.named, X.settled = headed or inputs != list(range(len(inputs))), bool(self.inputs)
+        titles = outputs if isinstance(outputs[0], str) else default_names("y", len(outputs))
+        return X, dict(zip(titles, (source[key] for key in outputs), strict=True)), noise_variance
+
+    def for_model(
+        self, inputs: Sequence[str], outputs: Sequence[str], named: bool
+    ) -> tuple[Table, Table]:
+        """Test runs under a model's names. The inputs keep any other columns beside them."""
+        table, source = self._tables()
+        where, count = self.outputs_file or self.path, len(outputs)
+        anonymous = tuple(outputs) == default_names("y", count)
+        found = _keys(source, self.output, where)
+        if not found and _headed(source) and (has_columns(outputs, list(source)) or not anonymous):
+            found = [_named(source, name, where) for name in outputs]
+        others = {k: v for k, v in table.items() if source is not table or k not in found}
+        spare = count if source is table and not found else 0
+        keys = input_keys(others, inputs, named, self.inputs, self.path, spare, table)
+        left = [k for k in _quantities(source) if source is not table or k not in keys]
+        found = found or (left[-count:] if source is table else left)
+        if len(found) != count:
+            raise DataError(
+                f"The model has {count} outputs, and {where} has {len(found)} columns for them. "
+                "Choose them with --output, or give --outputs-file."
+            )
+        y = dict(zip(outputs, (source[key] for key in found), strict=True))
+        rest = {k: v for k, v in table.items() if source is not table or k not in found}
+        return renamed(rest, keys, inputs), y
+
+    def _tables(self) -> tuple[_Read, _Read]:
+        """That of the inputs and that of the outputs, which may be the same."""
+        table = read_table(self.path, self.read)
+        if self.outputs_file is None:
+            return table, table
+        second = read_table(self.outputs_file, self.read)
+        sizes = [len(next(iter(each.values()))) for each in (table, second)]
+        if sizes[0] != sizes[1]:
+            raise DataError(
+                f"{self.path} has {sizes[0]} runs and {self.outputs_file} has {sizes[1]}. Give "
+                "both a row for each run. If a header is all numbers, say so with --read header=1."
+            )
+        return table, self._paired(table, second)
+
+    def _paired(self, table: _Read, second: _Read) -> _Read:
+        """The second table in the order of the first, if both say which run each row is."""
+        for key in (key for key in second if _headed(table) and is_identifier(key, second[key])):
+            if not has_columns([str(key)], list(table)):
+                continue
+            ours = [label(item) for item in table[_named(table, key, self.path)]]
+            theirs = {label(item): row for row, item in enumerate(second[key])}
+            if unmatched := sorted(map(str, set(ours) ^ set(theirs))):
+                raise DataError(
+                    f"{key} {listing(unmatched)} is in only one of {self.path} and "
+                    f"{self.outputs_file}. Give both the same runs."
+                )
+            return {name: column[[theirs[run] for run in ours]] for name, column in second.items()}
+        return second
+
+    def _roles(self, table: _Read, source: _Read) -> tuple[list[Any], list[Any]]:
+        """The keys of the inputs and of the outputs."""
+        inputs = _keys(table, self.inputs, self.path)
+        outputs = _keys(source, self.output, self.outputs_file or self.path)
+        if source is table:
+            outputs = outputs or [key for key in _quantities(table) if key not in inputs][-1:]
+            if both := [_shown(key) for key in inputs if key in outputs]:
+                raise DataError(f"Column {listing(both)} is both input and output. Choose one.")
+            inputs = inputs or [key for key in table if key not in outputs]
+        else:
+            copies = [k for k in source if k in table and np.array_equal(source[k], table[k])]
+            outputs = outputs or [key for key in _quantities(source) if key not in copies]
+            inputs = inputs or [key for key in table if key not in set(copies) & set(outputs)]
+        if not (inputs and outputs):
+            raise DataError(
+                f"{self.path} has the columns {listing(map(_shown, table))}, which leaves no "
+                f"{'output' if inputs else 'input'}. Check --inputs and --output, give "
+                "--outputs-file, or name the separator, as in --read separator=tab."
+            )
+        return inputs, outputs
 
 
 @attrs.frozen
@@ -16,33 +126,148 @@ class DataFiles:
 
     train: Path
     test: Path | None = None
-    output: str | tuple[str, ...] = ()
-    inputs: tuple[str, ...] = ()
+    output: Choice = ()
+    inputs: Choice = ()
     outputs_file: Path | None = None
     noise_variance: float | str | None = None
+    test_outputs_file: Path | None = attrs.field(default=None)
+    read: Reading = AUTOMATIC
+    test_read: Reading | None = None
 
-    def training(self) -> tuple[Table, Table, object]:
+    @test_outputs_file.validator
+    def _beside_test(self, _: object, path: Path | None) -> None:
+        if path and not self.test:
+            raise ValueError("test_outputs_file needs test, which holds the inputs.")
+
+    def training(self) -> tuple[Selection, Table, object]:
         """The inputs, the outputs and the known noise variance."""
-        table = dict(read_table(self.train))
-        noise: object = self.noise_variance
-        if isinstance(noise, str):
-            noise = _take(table, (noise,)).popitem()[1]
-        source = table if self.outputs_file is None else dict(read_table(self.outputs_file))
-        named = (self.output,) if isinstance(self.output, str) else self.output
-        outputs = _take(source, named or tuple(source)[-1 if source is table else 0 :])
-        if not table:
-            raise DataError(f"{self.train} has no column left to be an input. Check its separator.")
-        return _take(table, self.inputs or tuple(table)), outputs, noise
+        return self._training.for_fit(self.noise_variance)
+
+    def testing(self, X: Selection, y: Table) -> tuple[Table, Table] | None:
+        """The test runs, if there are any, under the names of these training runs."""
+        if self.test is None:
+            return None
+        files = RunFiles(self.test, self.test_outputs_file, read=self.test_read or self.read)
+        inputs = [name for name in X if X.settled or not is_identifier(name, X[name])]
+        top = next(read_chunks(self.test, 1, files.read))
+        if not _headed(top) and len(top) == len(
+            first := next(read_chunks(self.train, 1, self.read))
+        ):
+            files = self._laid_out_alike(files, list(first), inputs, list(y))
+        return files.for_model(inputs, list(y), X.named)
+
+    @property
+    def _training(self) -> RunFiles:
+        return RunFiles(self.train, self.outputs_file, self.inputs, self.output, self.read)
+
+    def _laid_out_alike(
+        self, files: RunFiles, keys: list[Any], inputs: list[str], outputs: list[str]
+    ) -> RunFiles:
+        """Test runs without names have their columns where the training runs do."""
+        headed = isinstance(keys[0], str)
+        places = tuple(keys.index(name) + 1 if headed else int(name[1:]) for name in inputs)
+        output = () if headed else self.output
+        if headed and not self.outputs_file:
+            output = tuple(keys.index(name) + 1 for name in outputs)
+        return attrs.evolve(files, inputs=places, output=output)
 
 
 def held_out(path: Path, outputs: tuple[str, ...], named: bool) -> tuple[Table, Table]:
-    """The inputs and outputs of test runs, for a model with these columns."""
-    table = dict(read_table(path))
-    y = _take(table, outputs if named else tuple(table)[-len(outputs) :])
-    return table, y
+    """The inputs and outputs of test runs in a table with a header."""
+    table = read_table(path)
+    return table, {name: table.pop(_named(table, name, path)) for name in outputs}
 
 
-def _take(table: dict[str, object], names: tuple[str, ...]) -> dict[str, object]:
-    """Remove these columns from the table, and return them."""
-    keys = [list(table)[find_column(name, list(table))] for name in names]
-    return {key: table.pop(key) for key in dict.fromkeys(keys)}
+def input_keys(
+    table: _Read,
+    names: Sequence[str],
+    named: bool,
+    choice: Choice,
+    path: Path,
+    spare: int,
+    whole: _Read | None = None,
+) -> list[Any]:
+    """The columns that hold a model's inputs. `spare` more may hold its outputs.
+
+    A `choice` counts its positions in the `whole` table.
+    """
+    keys = _keys(whole or table, choice, path)
+    if not keys and _headed(table) and (named or has_columns(names, list(table))):
+        return [_named(table, name, path) for name in names]
+    keys = keys or _by_position(table, names, path, spare)
+    if len(keys) != len(names):
+        raise DataError(
+            f"The model has {len(names)} inputs ({listing(names)}), and {path} gives {len(keys)} "
+            "columns for them. Say which they are, in that order, as in --inputs 2,3."
+        )
+    return keys
+
+
+def renamed(table: _Read, keys: Sequence[Any], names: Sequence[str]) -> dict[str, Array]:
+    """The table with these columns under these names, and a name for every other."""
+    titles = dict(zip(keys, names, strict=True))
+    kept = (key for key in table if key in titles or key not in names)
+    return {titles.get(k, k if isinstance(k, str) else f"column_{k + 1}"): table[k] for k in kept}
+
+
+def _by_position(table: _Read, names: Sequence[str], path: Path, spare: int) -> list[Any]:
+    keys = _quantities(table)
+    if len(keys) <= len(names):
+        return keys
+    numbered = [re.fullmatch(r"x([1-9]\d{0,5})", name) for name in names]
+    places = [int(match[1]) - 1 for match in numbered if match]
+    scattered = len(places) == len(names) and places != list(range(len(names)))
+    if scattered and all(place in table for place in places):
+        return places  # where they stood in the training table, which had no names
+    if len(keys) != len(names) + spare or may_be_identifier(None, table[keys[0]]):
+        return keys
+    chosen = keys[: len(names)]
+    warn(
+        f"Took columns {listing(map(_shown, chosen))} of {path} as {listing(names)}, and the rest "
+        "as outputs. Choose others with --inputs."
+    )
+    return chosen
+
+
+def _keys(table: _Read, choice: Choice, path: Path) -> list[Any]:
+    """The keys of the chosen columns. A name comes before a position that is spelt like it."""
+    keys, found = list(table), []
+    for item in choice if isinstance(choice, tuple) else (choice,):
+        span = re.fullmatch(r"(-?\d{1,9})(?:-(\d{1,9}))?", str(item), re.ASCII)
+        if not span or (isinstance(item, str) and item in keys):
+            found.append(_named(table, str(item), path))
+            continue
+        first, last = int(span[1]), int(span[2] or span[1])
+        width = len(keys) if _headed(table) else max(keys, default=-1) + 1
+        if not 1 <= first <= last <= width:
+            raise DataError(f"{path} has no column {item}. Give a position from 1 to {width}.")
+        found += (
+            keys[first - 1 : last]
+            if _headed(table)
+            else [k for k in keys if first <= k + 1 <= last]
+        )
+    return list(dict.fromkeys(found))
+
+
+def _named(table: _Read, name: str, path: Path) -> Any:
+    if not _headed(table):
+        raise DataError(
+            f"{path} has no header, so no column is called {name!r}. Give a position from 1 to "
+            f"{len(table)}, or the line of the names, as in --read header=1."
+        )
+    try:
+        return list(table)[find_column(name, list(table))]
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
+
+
+def _quantities(table: _Read) -> list[Any]:
+    return [key for key, column in table.items() if not is_identifier(key, column)]
+
+
+def _headed(keys: Iterable[Any]) -> bool:
+    return any(isinstance(key, str) for key in keys)
+
+
+def _shown(key: str | int) -> str:
+    return repr(key) if isinstance(key, str) else str(key + 1)

@@ -1,6 +1,7 @@
 """The one path from what a user brings to the runs that every emulator receives."""
 
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import attrs
@@ -10,7 +11,18 @@ from gpframe.core.errors import DataError, listing, warn
 from gpframe.core.runs import Runs
 from gpframe.core.space import Input, Space
 from gpframe.core.types import Array
-from gpframe.workflow.columns import Columns, codes, find_column, is_text, label, numbers
+from gpframe.workflow.columns import (
+    Columns,
+    codes,
+    default_names,
+    find_column,
+    is_text,
+    label,
+    numbers,
+)
+from gpframe.workflow.identifiers import is_identifier, may_be_identifier
+
+_LARGEST = 1e150
 
 
 def prepare(
@@ -18,16 +30,18 @@ def prepare(
 ) -> Runs:
     """Check, code, merge and order the runs. Whatever changes the data gives a warning."""
     check_shapes(X, y)
-    names = X.names or tuple(f"x{k + 1}" for k in range(len(X.vectors)))
-    count = len(y.vectors)
-    outputs = y.names or (("y",) if count == 1 else tuple(f"y{k + 1}" for k in range(count)))
+    names = X.names or default_names("x", len(X.vectors))
+    outputs = y.names or default_names("y", len(y.vectors))
     named = {find_column(name, names) for name in categorical}
+    kept = range(len(names)) if X.settled else _without_identifiers(names, X.vectors, named)
+    vectors = [X.vectors[k] for k in kept]
     items = [
-        Input(name, 0, 0, _levels(vector, name) if k in named or is_text(vector) else ())
-        for k, (name, vector) in enumerate(zip(names, X.vectors, strict=True))
+        Input(names[k], 0, 0, _levels(vector, names[k]) if k in named or is_text(vector) else ())
+        for k, vector in zip(kept, vectors, strict=True)
     ]
-    inputs = np.column_stack([codes(*pair) for pair in zip(X.vectors, items, strict=True)])
+    inputs = np.column_stack([codes(*pair) for pair in zip(vectors, items, strict=True)])
     values = outputs_of(y.vectors, outputs)
+    _check_columns([*(item.name for item in items), *outputs], np.column_stack([inputs, values]))
     rows = np.arange(len(values))
     runs = Runs(Space(tuple(items)), inputs, values, rows, noise_of(noise, len(rows)), outputs)
     runs = _merge(runs.take(finished(inputs, values, drop_failed)))
@@ -81,14 +95,57 @@ def noise_of(noise_variance: Any, n: int) -> Array | None:
     return noise
 
 
+def _without_identifiers(
+    names: Sequence[str], vectors: Sequence[Array], categorical: Collection[int]
+) -> list[int]:
+    """The places of the columns that are inputs. A doubtful one is kept."""
+    places = range(len(names))
+    kept = [k for k in places if k in categorical or not is_identifier(names[k], vectors[k])]
+    if left_out := listing(repr(names[k]) for k in places if k not in kept):
+        remedy = "If it is an input, list it in --inputs, or rename it."
+        if not kept:
+            raise DataError(
+                f"Column {left_out} only names the runs, and there is no other. {remedy}"
+            )
+        warn(f"Left out column {left_out}, which only names the runs. {remedy}")
+    for k in kept if len(kept) > 1 else ():
+        if k not in categorical and may_be_identifier(names[k], vectors[k]):
+            warn(
+                f"Column {names[k]!r} is used as an input, but may be a run number. If it is, "
+                "leave it out: --inputs lists those to use."
+            )
+    return kept
+
+
+def _check_columns(names: Sequence[str], table: Array) -> None:
+    if empty := listing(repr(names[int(k)]) for k in np.flatnonzero(np.isnan(table).all(axis=0))):
+        raise DataError(f"Column {empty} holds no values. Fill it in, or leave it out.")
+    size = np.abs(np.where(np.isfinite(table), table, 0))
+    if size.max() > _LARGEST:
+        row, k = divmod(int(size.argmax()), len(names))
+        raise DataError(
+            f"Column {names[k]!r} holds {table[row, k]:g} in row {row + 1}, whose square "
+            "overflows. If it marks a failed run, make it NaN. If not, use other units."
+        )
+
+
 def _levels(vector: Array, name: str) -> tuple[str, ...]:
     labels = [text for text in map(label, vector) if text is not None]
     levels = tuple(sorted(set(labels)))
     if len(levels) > 5 and 2 * len(levels) > len(labels):
         raise DataError(
             f"Column {name!r} has {len(levels)} different labels in {len(labels)} runs, too many "
-            "to learn as categories. If it names the runs, leave it out."
+            f"to learn as categories, such as {levels[0][:40]!r}. Leave it out: --inputs lists "
+            "the columns to use."
         )
+    spellings: dict[str, str] = {}
+    for level in levels:
+        plain = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
+        if (other := spellings.setdefault(plain, level)) != level:
+            warn(
+                f"Input {name!r} has both {other!r} and {level!r}, which are taken as different "
+                "categories. If they are one, spell them alike."
+            )
     return levels
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from gpframe.core.errors import DataError
 from gpframe.core.types import Table
 from gpframe.io.atomic import replacing
+from gpframe.io.reading import Reading
 from gpframe.io.tables import read_table, to_csv
 from gpframe.workflow.columns import numbers
 from gpframe.workflow.experiment import Experiment
@@ -50,7 +51,7 @@ def restore_runs(experiment: Experiment, folder: Path) -> None:
     inputs = experiment.bounds.names
     rows = {tuple(x): row for row, x in enumerate(experiment.X)}
     for path in filter(Path.exists, (folder / TRAINING, folder / TEST)):
-        table = read_table(path)
+        table = read_table(path, Reading(header=True))
         names = tuple(table)
         outputs = names[len(inputs) :]
         if names[: len(inputs)] != inputs or not set(experiment.outputs) <= set(outputs):

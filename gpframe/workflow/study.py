@@ -16,10 +16,10 @@ from gpframe.numerics.progress import progress_bar
 from gpframe.workflow import run_files
 from gpframe.workflow.analyse import Findings, analyse, csv_files, numbered
 from gpframe.workflow.columns import encode
-from gpframe.workflow.data_files import held_out
 from gpframe.workflow.experiment import Experiment
 from gpframe.workflow.function import Function
 from gpframe.workflow.model import Model, fit
+from gpframe.workflow.predictions import with_predictions
 from gpframe.workflow.study_file import Simulation, StudyFile
 from gpframe.workflow.summary import WARNING, name_of
 from gpframe.workflow.validation import Validation, validate
@@ -57,6 +57,7 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
     _check_folder(study, folder)
     noise, truth, further = None, None, []
     warnings: list[str] = []
+    X: Table
     if isinstance(source, Simulation):
         experiment = _make_runs(study, source, folder, resume)
         with collect_warnings() as warnings:
@@ -65,8 +66,9 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
         (X, y), test = experiment.training, experiment.test
         truth = None if isinstance(source.simulator, Function) else source.simulator.truth
     else:
-        X, y, noise = source.training()
-        test = held_out(source.test, tuple(y), True) if source.test else None
+        with collect_warnings() as warnings:
+            X, y, noise = source.training()
+            test = source.testing(X, y)
     model = fit(X, y, noise_variance=noise, **options_of(study.recipe))
     model = attrs.evolve(model, warnings=(*warnings, *model.warnings))
     model.save(folder / MODEL)
@@ -157,13 +159,7 @@ def _name(component: object) -> str:
 def _predictions(model: Model, X: Table, y: Table) -> Table:
     """The test runs, then the mean, sd and 95% interval of each output."""
     usable = np.isfinite(encode(X, model.runs.space, model.named)).all(axis=1)
-    table = {name: np.asarray(column)[usable] for name, column in {**X, **y}.items()}
+    X, y = ({name: np.asarray(column)[usable] for name, column in t.items()} for t in (X, y))
+    shown = {**X} | {f"{name}_observed" if name in X else name: y[name] for name in y}
     with collect_warnings(silent=True):  # validation gives the same ones
-        prediction = model.predict({name: table[name] for name in X})
-    lower, upper = prediction.interval(0.95)
-    figures = {"mean": prediction.mean, "sd": prediction.sd, "lower": lower, "upper": upper}
-    plain = len(y) == 1 and not figures.keys() & table.keys()
-    for k, output in enumerate(model.outputs):
-        for name, values in figures.items():
-            table[name if plain else f"{output}_{name}"] = values.reshape(-1, len(y))[:, k]
-    return table
+        return with_predictions(model, X, shown)
