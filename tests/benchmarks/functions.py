@@ -1,19 +1,20 @@
 """Test functions on the unit cube, of the kinds on which emulators differ.
 
-Most are those of the emulation literature (Surjanovic and Bingham's library lists the sources).
+Those named after people are the usual ones of the emulation literature.
 """
 
 import numpy as np
 from scipy.stats import qmc
 
-FUNCTIONS = {}
+FUNCTIONS = {}  # on which the defaults of `auto` were chosen
+UNSEEN = {}  # which had no part in that
 
 
-def case(p, n, noise=0.0):
+def case(p, n, noise=0.0, among=FUNCTIONS):
     """Register a function of p inputs, to be fitted to n runs with noise of this relative size."""
 
     def register(function):
-        FUNCTIONS[function.__name__] = (function, p, n, noise)
+        among[function.__name__] = (function, p, n, noise)
         return function
 
     return register
@@ -21,7 +22,7 @@ def case(p, n, noise=0.0):
 
 def draw(name, seed, test_runs=400):
     """Training and test runs on fresh Latin hypercubes."""
-    function, p, n, noise = FUNCTIONS[name]
+    function, p, n, noise = (FUNCTIONS | UNSEEN)[name]
     rng = np.random.default_rng([seed, *name.encode()])
     X = np.vstack([qmc.LatinHypercube(p, rng=rng).random(size) for size in (n, test_runs)])
     y = function(*X.T)
@@ -191,3 +192,58 @@ def very_noisy(a, b, c, d, *_):
 @case(2, 120, noise=lambda a, b: 0.03 + 0.4 * a**2)
 def uneven_noise(a, b):
     return np.cos(5 * a) + 2 * a * b
+
+
+@case(2, 12, among=UNSEEN)
+def twelve_runs(a, b):
+    return np.log(1.2 + a) * np.cos(2.5 * b) + a * b
+
+
+@case(3, 20, among=UNSEEN)
+def twenty_runs(a, b, c):
+    return (1 + 2 * a) ** 1.5 / (1 + b * c) + np.sin(4 * b)
+
+
+@case(3, 90, among=UNSEEN)
+def hidden_well(a, b, c):
+    return a - b * c - 1 / (1 + 40 * ((a - 0.3) ** 2 + (b - 0.6) ** 2 + (c - 0.5) ** 2))
+
+
+@case(1, 25, among=UNSEEN)
+def damped_wave(x):
+    return np.exp(-4 * x) * np.sin(22 * x)
+
+
+@case(4, 120, noise=0.2, among=UNSEEN)
+def noisy_saturation(a, b, c, d):
+    return (0.5 + a) * b / (0.15 + 0.5 * c + b) + 0.2 * d
+
+
+@case(20, 100, among=UNSEEN)
+def four_of_twenty(*u):
+    return np.exp(u[3] * u[11]) + np.cos(5 * u[7]) + 0.5 * np.sqrt(u[18] + 0.05)
+
+
+@case(4, 50, among=UNSEEN)
+def projectile(speed, angle, height, gravity):
+    v, turn, g = 10 + 20 * speed, 0.1 + 1.3 * angle, 3 + 8 * gravity
+    rise = v * np.sin(turn)
+    return v * np.cos(turn) * (rise + np.sqrt(rise**2 + 40 * g * height)) / g
+
+
+@case(3, 60, among=UNSEEN)
+def epidemic_peak(contact, recovery, immune):
+    ratio, susceptible = (0.15 + 0.6 * contact) / (0.1 + 0.2 * recovery), 1 - 0.5 * immune
+    peak = susceptible - (1 + np.log(ratio * susceptible)) / ratio
+    return np.where(ratio * susceptible > 1, peak, 0)
+
+
+@case(2, 70, among=UNSEEN)
+def diagonal_jump(a, b):
+    return np.sin(3 * a) + b + (a + b > 1.1)
+
+
+@case(7, 100, among=UNSEEN)
+def cross_waves(*u):
+    first, second = np.sum(u[:4], axis=0), np.sum(u[3:], axis=0)
+    return np.cos(1.5 * first) + 0.5 * np.sin(2 * second)

@@ -64,3 +64,22 @@ def test_the_power_of_a_brownian_path_is_estimated_near_one():
 def test_radial_spherical_is_refused_beyond_three_inputs():
     with pytest.raises(gpframe.SpecError, match="up to three"):
         gpframe.create("kernel", "spherical", form="radial").parameters(4)
+
+
+def test_a_warp_of_one_term_is_exponential_inside_and_straight_outside():
+    kernel = gpframe.create("kernel", "warped", kernel="squared_exponential")
+    points, c = np.array([[0.1], [1.0], [1.5]]), 2.0
+    w = np.expm1(c * np.array([-0.4, 0.5, 0.5])) / c + np.array([0, 0, 0.5]) * np.exp(c / 2)
+    expected = np.exp(-(((w[:, None] - w) / 3) ** 2))
+    assert_allclose(kernel.matrix(points, np.array([np.log(3), c])), expected)
+
+
+def test_anova_by_hand():
+    theta = np.r_[THETA, 0, 0, np.log(3)]  # weights of 1/2 and 3/4
+    expected = (0.5 + 0.5 * np.exp(-0.09)) * (0.25 + 0.75 * np.exp(-0.16))
+    assert value("anova", theta) == pytest.approx(expected)
+
+
+def test_modulated_by_hand():
+    spec = {"name": "modulated", "kernel": "cauchy"}
+    assert value(spec, np.r_[THETA, 1, 2]) == pytest.approx(0.8 * np.exp(-1.2) * np.exp(-0.2))

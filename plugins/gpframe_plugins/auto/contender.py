@@ -1,16 +1,18 @@
 """One candidate of the mixture, and the fitting of it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from gpframe import (
+    Array,
     Draws,
     Emulator,
     Fitted,
+    Parameter,
     Runs,
     Sampler,
     Target,
@@ -67,13 +69,13 @@ class Contender:
 class Climb(Sampler):
     """A search for the mode that is no finer than a comparison needs, and notes what it found.
 
-    It gives up once it has no prospect of reaching `floor`. With `loosen`, a start that comes from
-    another kernel is first pulled back from the limits, where gradients vanish.
+    It gives up once it has no prospect of reaching `floor`. A start that is `borrowed` from
+    another kernel is first adapted to this one.
     """
 
     steps: int = 25
     floor: float = -math.inf
-    loosen: bool = False
+    borrowed: bool = False
     found: dict[str, float] = attrs.field(factory=dict)
 
     def sample(self, target: Target, rng: np.random.Generator) -> Draws:
@@ -84,9 +86,9 @@ class Climb(Sampler):
         if posterior.guess is None:
             mode = find_modes(posterior, 3, rng)[0]
         else:
-            low = [-16.0 if self.loosen and p.name == "nugget" else p.low for p in parameters]
-            high = [5.0 if self.loosen and p.is_length else p.high for p in parameters]
-            start = np.clip(posterior.start, low, high)
+            start = posterior.start
+            if self.borrowed:
+                start = max(_adapted(start, parameters), key=posterior.log_density)
             mode = maximise(posterior, start, steps=self.steps, floor=self.floor)
         # Laplace's method, in units of the prior: each direction costs ½ ln(1 + information).
         sd = np.array([min(p.sd, _LENGTH_SD) for p in parameters])
@@ -98,6 +100,21 @@ class Climb(Sampler):
         evidence = mode.height - np.log1p(sizes).sum() / 2 - n * math.log(allowance)
         self.found.update(height=mode.height, evidence=evidence, allowance=allowance)
         return Draws(mode.x[None, None], target.names)
+
+
+def _adapted(x: Array, parameters: Sequence[Parameter]) -> list[Array]:
+    """Two starts from another kernel's mode, both away from the limits, where gradients vanish.
+
+    The first keeps only the order of the lengths: a rough kernel fits a smooth output with
+    lengths so long that a smooth kernel, started there, would call the output noise.
+    """
+    lengths = np.array([p.is_length for p in parameters])
+    nugget = np.array([p.name == "nugget" for p in parameters])
+    shortened = np.minimum(np.log(0.4) + (x - x[lengths].min(initial=np.inf)) / 2, 2)
+    return [
+        np.select([lengths, nugget], [shortened, np.maximum(x, -10)], x),
+        np.select([lengths, nugget], [np.minimum(x, 5), np.maximum(x, -16)], x),
+    ]
 
 
 def _allowance(determined: float, n: int) -> float:

@@ -17,6 +17,7 @@ _SMOOTH = "squared_exponential"
 _ROUGH = {"name": "matern", "nu": 1.5, "form": "radial"}
 _KERNELS = (
     {"name": "matern", "form": "radial"},
+    _ROUGH,
     {"name": "warped", "kernel": _ROUGH},
     {"name": "warped", "kernel": "matern", "terms": 2},
     _SMOOTH,

@@ -61,7 +61,7 @@ def _round(
             field.append(Contender.of(entry.emulator, runs, rng, entry.fitted, Climb(12, floor)))
         else:
             start = field[0].fitted if field else None
-            field.append(Contender.of(entry, runs, rng, start, Climb(25, floor, loosen=True)))
+            field.append(Contender.of(entry, runs, rng, start, Climb(25, floor, borrowed=True)))
         if not field[-1].is_process:
             return field[-1:]
         field.sort(key=lambda contender: -contender.evidence)

@@ -33,7 +33,7 @@ class Anova(Kernel):
 
     def parameters(self, p: int) -> tuple[Parameter, ...]:
         own = (Parameter("importance", 0.0, 1.5, column=k) for k in range(p))
-        common = Parameter("interaction", 0.0, 3.0, -12.0, 12.0)
+        common = Parameter("interaction", -1.5, 3.0, -12.0, 12.0)
         return (*map(Parameter.length, range(p)), common, *own)
 
     def correlation(self, X1: Array, X2: Array, theta: Array) -> Array:

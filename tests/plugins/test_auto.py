@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import gpframe
+from gpframe.numerics import Conditioned, Process
+from gpframe.testing.emulator import POINTS, example
+from gpframe_plugins.auto.contender import Climb, Contender
+from gpframe_plugins.auto.weighing import Trial, weigh
+from gpframe_plugins.auto.widened import widen
+
+X, y = example()
+
+
+def runs_of(function, n, p):
+    points = gpframe.design("lhs", n + 300, [(0, 1)] * p, seed=0)
+    outputs = function(*points.T)
+    return points[:n], outputs[:n], points[n:], outputs[n:]
+
+
+def rmse(model, points, truth):
+    return np.sqrt(np.mean((model.predict(points).mean - truth) ** 2))
+
+
+@pytest.mark.parametrize(
+    ("function", "word"),
+    [
+        (lambda *x: np.sin(9 * np.array(x)).sum(axis=0) + x[0] * x[1], "anova"),
+        (lambda a, b, c, d: np.sin(np.exp(2 * a) + 4 * np.exp(-3 * b)), "warped"),
+    ],
+)
+def test_it_finds_the_structure_and_beats_a_plain_gp(function, word):
+    inputs, outputs, *test = runs_of(function, 60, 4)
+    model = gpframe.fit(inputs, outputs)
+    weights = model.parameters["weights"]
+    assert word in max(weights, key=weights.get)
+    assert sum(weights.values()) == pytest.approx(1)
+    assert rmse(model, *test) < 0.5 * rmse(gpframe.fit(inputs, outputs, "gp"), *test)
+    assert "has the most weight" in repr(model)
+
+
+def test_intervals_cover_noisy_runs_after_a_race_in_rounds():
+    noise = np.random.default_rng(1).normal(0, 0.1, 700)
+    inputs, outputs, points, truth = runs_of(lambda a, b: np.sin(5 * a) * b + noise, 400, 2)
+    model = gpframe.fit(inputs, outputs)
+    low, high = model.predict(points).interval()
+    oracle = np.mean(np.abs(noise[400:]) < 1.96 * noise[:400].std())  # knows the function itself
+    assert np.mean((low < truth) & (truth < high)) == pytest.approx(oracle, abs=0.02)
+    assert "weak evidence on 250 runs" in repr(model)
+    assert gpframe.validate(model, simulations=0)["rmse"].value == pytest.approx(0.1, rel=0.15)
+
+
+def test_third_party_kernels_and_other_emulators_can_be_listed():
+    model = gpframe.fit(X, y, kernels=["cauchy"], others=["bayesian_linear"])
+    assert model.parameters["weights"].keys() == {"cauchy"}
+    assert "bayesian_linear" in repr(model)
+
+
+def test_an_option_that_only_gp_has_selects_gp():
+    assert gpframe.to_spec(gpframe.fit(X, y, lengths=0.5).recipe.emulator)["name"] == "gp"
+    assert gpframe.to_spec(gpframe.fit(X[:8], y[:8], nugget=0).recipe.emulator)["name"] == "auto"
+
+
+def test_the_gradient_is_that_of_the_mean():
+    model, step = gpframe.fit(X, y), np.array([1e-3, 0])
+    rise = model.predict(POINTS + step).mean - model.predict(POINTS - step).mean
+    assert_allclose(model.gradient(POINTS)[:, 0], rise / 2e-3, atol=5e-3)
+
+
+def test_evidence_is_near_the_integral_that_it_approximates():
+    inputs, outputs = example(40)
+    options = {"kernel": "warped", "lengths": 0.5, "nugget": 0.01}
+    runs = gpframe.fit(inputs[:, 0], outputs, "gp", **options).runs
+    gp, rng = gpframe.create("emulator", "gp", **options), np.random.default_rng(0)
+    found = Contender.of(gp, runs, rng, climb=Climb())
+    process = Process(gp.kernel, runs.X, np.ones((40, 1)), runs.y, 0.01)
+    grid, length = np.linspace(-6, 6, 241), np.log(0.5 / runs.space.width[0])
+    heights = [Conditioned(process, np.array([length, c])).log_likelihood() for c in grid]
+    integral = np.log(np.trapezoid(np.exp(heights) * stats.norm.pdf(grid), grid))
+    assert found.evidence + 40 * np.log(found.allowance) == pytest.approx(integral, abs=0.5)
+
+
+def test_overconfidence_and_stacking_on_known_errors():
+    errors = stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000))
+    honest, narrow = Trial(errors, np.ones(1000)), Trial(3 * errors, np.ones(1000))
+    assert_allclose([honest.overconfidence, narrow.overconfidence], [1, 3], rtol=0.01)
+    level = [Contender(None, None, evidence=0.0)] * 2
+    assert_allclose(weigh(level, [narrow, honest], 1000), [0, 1])
+
+
+def test_widening_a_mixture_is_a_change_of_scale():
+    base = gpframe.Mixture([gpframe.Normal(np.ones(2), np.full(2, 4.0))] * 2)
+    wide, exact = widen(base, 1.5), stats.norm(1, 3)
+    assert_allclose(wide.interval(0.9), np.transpose([exact.interval(0.9)] * 2))
+    assert_allclose([wide.cdf(0)[0], wide.logpdf(0)[0]], [exact.cdf(0), exact.logpdf(0)])
+    assert_allclose(wide.sample(20_000, seed=0).std(axis=0), wide.sd, rtol=0.02)
