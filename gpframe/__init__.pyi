@@ -41,6 +41,8 @@ from .core.types import Array as Array
 from .numerics.radial import RadialKernel as RadialKernel
 from .workflow.analyse import Findings as Findings
 from .workflow.analyse import analyse as analyse
+from .workflow.comparison.result import Comparison as Comparison
+from .workflow.comparison.run import compare as compare
 from .workflow.data_table import DataTable as DataTable
 from .workflow.data_table import find as find
 from .workflow.design import design as design

@@ -9,7 +9,7 @@ import warnings
 
 import typer
 
-from gpframe.cli import analyse, design, fit, plugins, predict, run, validate
+from gpframe.cli import analyse, compare, design, fit, plugins, predict, run, validate
 from gpframe.cli.console import BAD_INPUT, print_anything, show_warning
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ for _command in (
     validate.validate,
     design.design,
     analyse.analyse,
+    compare.compare,
     plugins.plugins,
 ):
     app.command()(_command)

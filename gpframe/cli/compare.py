@@ -1,0 +1,59 @@
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpframe.cli.console import Json, show_json, tell
+
+_INTERRUPTED = 130
+
+
+def compare(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A TOML file.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the results; by default STUDY-results.")
+    ] = None,
+    jobs: Annotated[int, typer.Option(metavar="N", help="Processes, or -1 for one a core.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as replicates=5."),
+    ] = None,
+    retry: Annotated[bool, typer.Option("--retry", help="Try the failed cells again.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the work.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Compare methods over problems, designs, sizes and replicates."""
+    from gpframe.io.config import read_config, with_settings
+    from gpframe.workflow.comparison.grid import Grid
+    from gpframe.workflow.comparison.run import REPORT, SCORES, Work, folder_for
+
+    out = out or folder_for(study)
+    with redirect_stdout(sys.stderr):  # whatever a simulator prints is no result
+        grid = Grid.of(with_settings(read_config(study), settings or ()), study.parent)
+    work = Work(grid, out, retry)
+    listed = work.listed()
+    tell(f"{listed.left.sum():,} of {len(grid):,} cells are left to evaluate.")
+    if dry_run:
+        if as_json:
+            show_json(listed.to_dict("records"))
+        else:
+            typer.echo(listed.to_string(index=False))
+        return
+    try:
+        with redirect_stdout(sys.stderr):
+            result = work.run(jobs, scheduler)
+    except KeyboardInterrupt:
+        tell(f"Interrupted. The finished cells are in {out}: run the same command to go on.")
+        raise typer.Exit(_INTERRUPTED) from None
+    if as_json:
+        parts = ("summary", "differences", "ranks", "failures")
+        show_json({part: getattr(result, part).to_dict("records") for part in parts})
+    else:
+        typer.echo(result)
+    result.save_html(out / REPORT)
+    tell(f"\nThe table is {out / SCORES}, and the report {out / REPORT}")

@@ -1,0 +1,1 @@
+"""Comparing methods over problems, designs, sizes and replicates."""

@@ -1,0 +1,135 @@
+"""Where a comparison's runs come from. A source is plain data, so that it can go to any worker."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpframe.core.errors import DataError, SpecError, listing
+from gpframe.core.options import build
+from gpframe.core.specs import create
+from gpframe.core.types import Array, Table
+from gpframe.workflow.bounds import Bounds
+from gpframe.workflow.comparison.identity import digest, plain
+from gpframe.workflow.data_files import DataFiles, held_out
+from gpframe.workflow.experiment import Experiment, Plan, simulate
+from gpframe.workflow.function import Function
+from gpframe.workflow.study_file import Simulation
+
+_RUNS_PER_INPUT, _TEST_RUNS = 10, 200
+
+
+@attrs.frozen(eq=False)
+class Sample:
+    """The runs that every method sees in one replicate."""
+
+    training: tuple[Table, Table]
+    test: tuple[Table, Table] | None
+    noise_variance: Any = None
+    truth: Mapping[str, Any] | None = None
+
+
+@attrs.frozen(eq=False)
+class Simulated:
+    """A simulator's spec, or a function in `folder`. `identity` covers the function's file."""
+
+    identity: str
+    simulator: Mapping[str, Any]
+    ranges: Mapping[str, Any]
+    inputs: int
+    folder: Path
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any], folder: Path) -> "Simulated":
+        simulation = Simulation.of(config, folder)
+        simulator, bounds, code = simulation.simulator, simulation.bounds, None
+        if isinstance(simulator, Function):
+            simulator.load(folder, bounds.names)
+            if file := simulator.file(folder):
+                code = file.read_text(encoding="utf-8", errors="replace")
+        spec, ranges = plain(simulator), plain(bounds.ranges)
+        identity = digest(spec, list(ranges.items()), code)
+        return cls(identity, spec, ranges, len(bounds.varying), folder.resolve())
+
+    def sizes(self, runs: int | None, tests: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
+        """The numbers of training and test runs, with defaults for those not given."""
+        return runs or _RUNS_PER_INPUT * self.inputs, tests or (_TEST_RUNS,)
+
+    def load(self, design: Mapping[str, Any]) -> tuple[Any, Plan]:
+        """The simulator or function, and the plan. This fails where a plugin is missing."""
+        if "name" in self.simulator:
+            return create("simulator", self.simulator), Plan.of(design)
+        function = build(Function, self.simulator)
+        return function.load(self.folder, list(self.ranges)), Plan.of(design)
+
+    def sample(self, design: Mapping[str, Any], runs: int, tests: int, seed: int) -> Sample:
+        simulator, plan = self.load({**design, "runs": runs, "test_runs": tests})
+        if "name" in self.simulator:
+            experiment = simulate(simulator, plan, seed, self.ranges)
+            return Sample(experiment.training, experiment.test, truth=simulator.truth)
+        outputs = build(Function, self.simulator).outputs
+        experiment = Experiment.of(plan, Bounds.of(self.ranges), seed, outputs)
+        list(experiment.run_each(simulator))
+        experiment.check()
+        return Sample(experiment.training, experiment.test)
+
+
+@attrs.frozen(eq=False)
+class Tabulated:
+    """Runs read from files. A replicate trains on some rows, chosen at random."""
+
+    identity: str
+    whole: Sample
+
+    @classmethod
+    def of(cls, files: DataFiles) -> "Tabulated":
+        X, y, noise = files.training()
+        if len(y) > 1:
+            raise DataError(f"A problem has one output. Make a problem of each of {listing(y)}.")
+        test = held_out(files.test, tuple(y), True) if files.test else None
+        if test:
+            test = {name: column for name, column in test[0].items() if name in X}, test[1]
+        contents = [list(plain(table).items()) for table in (X, y, *(test or ()))]
+        return cls(digest(contents, plain(noise)), Sample((X, y), test, noise))
+
+    @property
+    def inputs(self) -> int:
+        return len(self.whole.training[0])
+
+    def sizes(self, runs: int | None, tests: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
+        """By default every row is used. The test runs are the test file, or the rows left over."""
+        rows, test = count(self.whole.training), self.whole.test
+        if runs is None:
+            runs = rows if test else max(rows - max(tests, default=0), 2)
+        if runs > rows:
+            raise SpecError(f"The data have {rows} runs. Ask for no more, not {runs}.", ("runs",))
+        spare = count(test) if test else rows - runs
+        if max(tests, default=0) > spare:
+            message = f"Only {spare} runs are left to test on. Ask for no more, not {max(tests)}."
+            raise SpecError(message, ("test_runs",))
+        return runs, tests or (spare,)
+
+    def load(self, design: Mapping[str, Any]) -> None:
+        """There is nothing to load."""
+
+    def sample(self, design: Mapping[str, Any], runs: int, tests: int, seed: int) -> Sample:
+        rng, whole = np.random.default_rng(seed), self.whole
+        chosen, others = np.split(rng.permutation(count(whole.training)), [runs])
+        if whole.test:
+            others = rng.permutation(count(whole.test))
+        test = take(whole.test or whole.training, others[:tests]) if tests else None
+        chosen, noise = np.sort(chosen), whole.noise_variance
+        return Sample(
+            take(whole.training, chosen), test, noise[chosen] if np.ndim(noise) else noise
+        )
+
+
+def count(runs: tuple[Table, Table]) -> int:
+    return len(next(iter(runs[1].values())))
+
+
+def take(runs: tuple[Table, Table], rows: Array | slice) -> tuple[Table, Table]:
+    X, y = ({name: np.asarray(column)[rows] for name, column in t.items()} for t in runs)
+    return X, y
