@@ -9,7 +9,7 @@ import warnings
 
 import typer
 
-from gpframe.cli import analyse, compare, design, fit, plugins, predict, run, validate
+from gpframe.cli import analyse, compare, design, fit, new_plugin, plugins, predict, run, validate
 from gpframe.cli.console import BAD_INPUT, print_anything, show_warning
 
 app = typer.Typer(
@@ -28,6 +28,7 @@ for _command in (
     analyse.analyse,
     compare.compare,
     plugins.plugins,
+    new_plugin.new_plugin,
 ):
     app.command()(_command)
 

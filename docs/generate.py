@@ -1,0 +1,83 @@
+"""Write the pages that come from the code: `python docs/generate.py`. A test compares them."""
+
+import json
+from itertools import groupby
+from pathlib import Path
+
+from typer.main import get_command
+
+from gpframe.cli import app
+from gpframe.core.defaults import PROVIDER
+from gpframe.report.catalogue import entries
+
+
+def catalogue():
+    lines = [
+        "# Component catalogue",
+        "Every built-in component, from the registry. `gpframe plugins KIND NAME` prints the same "
+        "for any component that is installed. Give one as a name, or as a mapping with a `name` and "
+        "options. `python docs/generate.py` writes this page.",
+    ]
+    built_in = [entry for entry in entries() if entry.provider == PROVIDER]
+    kinds = {kind: list(group) for kind, group in groupby(built_in, lambda entry: entry.kind)}
+    index = [(f"[{k}](#{k})", ", ".join(f"`{e.name}`" for e in es)) for k, es in kinds.items()]
+    lines.append(table(("Kind", "Names"), index))
+    for kind, group in kinds.items():
+        lines.append(f"## {kind}")
+        for entry in group:
+            lines += [f"### `{entry.name}`", f"```text\n{entry.doc}\n```"]
+            rows = [(f"`{k}`", o["type"], default(o["default"])) for k, o in entry.options.items()]
+            lines += [table(("Option", "Type", "Default"), rows)] if rows else []
+    return "\n\n".join(lines) + "\n"
+
+
+def commands():
+    lines = [
+        "# Commands",
+        "Results go to standard output, and progress and warnings to standard error. "
+        "`python docs/generate.py` writes this page.",
+        table(
+            ("Exit status", "Meaning"),
+            [("0", "Done."), ("2", "Bad input."), ("3", "Not valid, under `--strict`.")],
+        ),
+        "`--set KEY=VALUE` gives a keyword of the Python function that the command calls. The value "
+        "is TOML or plain text, and dots reach inside a component: `--set kernel=matern --set "
+        "kernel.nu=1.5`. `gpframe fit --config` takes the same keywords as a TOML file. "
+        "[Study files](studies.md) and [comparisons](comparisons.md) have their own pages.",
+    ]
+    for name, command in get_command(app).commands.items():
+        arguments = [p for p in command.params if p.param_type_name == "argument"]
+        usage = " ".join(["gpframe", name, *(p.metavar or p.name.upper() for p in arguments)])
+        rows = [(f"`{spelling(p)}`", meaning(p)) for p in command.params]
+        lines += [f"## `{usage}`", command.help, table(("Argument", "Meaning"), rows)]
+    return "\n\n".join(lines) + "\n"
+
+
+def spelling(parameter):
+    if parameter.param_type_name == "argument":
+        return parameter.metavar or parameter.name.upper()
+    value = "" if parameter.is_flag else f" {parameter.metavar or parameter.name.upper()}"
+    return ", ".join(parameter.opts + parameter.secondary_opts) + value
+
+
+def meaning(parameter):
+    shown = type(parameter.default) in (int, float, str)
+    return (parameter.help or "") + (f" Default: {parameter.default}." if shown else "")
+
+
+def default(value):
+    text = json.dumps(value, ensure_ascii=False)
+    return "" if value is None else f"`{text}`" if len(text) < 90 else "See its page."
+
+
+def table(header, rows):
+    cells = [[str(cell).replace("|", "\\|") for cell in row] for row in (header, *rows)]
+    lines = [f"| {' | '.join(row)} |" for row in cells]
+    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
+
+
+PAGES = {"catalogue.md": catalogue, "commands.md": commands}
+
+if __name__ == "__main__":
+    for name, page in PAGES.items():
+        Path(__file__).with_name(name).write_text(page(), encoding="utf-8")
