@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RUNS_PER_INPUT = 10
-_CHOICE = 20  # points to choose among, for each run of the next wave
+_CHOICE = 10  # points to choose among, for each new run: more would push the runs into corners
 _MOST_DOTS, _MOST_HISTOGRAMS = 3000, 6
 
 
@@ -52,6 +52,9 @@ class HistoryMatch(gpframe.Analysis):
 
     def run(self, model: Model, rng: np.random.Generator) -> "NotRuledOut":
         models = [m if isinstance(m, Model) else gpframe.load(m) for m in self.earlier]
+        outputs = list(dict.fromkeys(name for each in (model, *models) for name in each.outputs))
+        for name in self.observed if self.observed.named else ():
+            gpframe.find(name, outputs, "observed")
         waves = [self._wave(each) for each in (model, *models)]
         for other in models:
             if set(other.inputs) != set(model.inputs):
@@ -90,13 +93,11 @@ class HistoryMatch(gpframe.Analysis):
 
     def _wave(self, model: Model) -> "_Wave":
         names = list(model.outputs)
-        if self.observed.named and (len(self.observed) > 1 or len(names) > 1):
-            # An earlier wave may have emulated only some of the outputs, and so may this one.
-            lower = {name.casefold() for name in self.observed}
-            names = [name for name in names if name.casefold() in lower]
-            if not names or (len(names) < len(self.observed) and not self.earlier):
-                for name in self.observed:
-                    gpframe.find(name, model.outputs, "observed")
+        if self.observed.named:  # a wave may emulate only some of what was observed
+            given = {name.casefold() for name in self.observed}
+            names = [name for name in names if name.casefold() in given]
+        if not names:
+            raise SpecError(f"None of {listing(model.outputs)} is observed.", ("observed",))
         z, *sds = (self._row(key, names) for key in ("observed", "noise_sd", "discrepancy_sd"))
         seen = ~np.isnan(z)
         if np.isinf(z).any() or not seen.any():
@@ -114,7 +115,7 @@ class HistoryMatch(gpframe.Analysis):
         if not isinstance(given, DataTable):
             return np.full(len(names), given)
         try:
-            rows = given.select(names, by_name=len(names) > 1)
+            rows = given.select(names)
         except InputError as error:
             raise SpecError(str(error), (option,)) from None
         if len(rows) > 1:
@@ -163,7 +164,7 @@ def _spread(candidates: Array, made: Array, runs: int) -> list[int]:
         return []
     width = np.ptp(candidates, axis=0)
     width[width == 0] = 1
-    return common.farthest(candidates[: 5 * _CHOICE * runs] / width, made / width, runs)
+    return common.farthest(candidates[: _CHOICE * runs] / width, made / width, runs)
 
 
 def _ranges(region: Region, X: Array, inside: Array) -> dict[str, list[str]]:

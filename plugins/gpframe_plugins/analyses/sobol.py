@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _INPUTS_TOGETHER = 10
 _DOUBTFUL = 0.1  # the share of the variance that is the emulator's own
+_NEGLIGIBLE = 0.01
 _MOST_BARS, _MOST_CURVES = 20, 8
 
 
@@ -156,12 +157,14 @@ class Sensitivity(Findings):
         for output in self.outputs[: common.MOST_DRAWN]:
             figures[f"Sobol indices of {output}."] = partial(self.plot, output=output)
             effects = self.main_effects[output]
-            ranked = [self.inputs[k] for k in self._ranked(output) if self.inputs[k] in effects]
+            total = self._table(output)["total_high"]
+            ranked = [self.inputs[k] for k in self._ranked(output) if total[k] >= _NEGLIGIBLE]
             span = np.concatenate([[e.low, e.high] for e in effects.values()], axis=None)
             for name in ranked[: _MOST_CURVES if len(self.outputs) == 1 else 3]:
                 caption = f"The main effect of {name}: {output} averaged over the other inputs."
                 figures[caption] = partial(effects[name].plot, span=span)
-        return [Section("Sensitivity", text, {"Indices": self.tables()["Indices"]}, figures)]
+        shown = common.stacked({output: self._rounded(output) for output in self.outputs})
+        return [Section("Sensitivity", text, {"Indices": shown}, figures)]
 
     def tables(self) -> dict[str, dict[str, Any]]:
         indices = {output: self._table(output) for output in self.outputs}
@@ -199,6 +202,16 @@ class Sensitivity(Findings):
                 table[key + suffix] = array.reshape(len(array), -1)[:, self.outputs.index(output)]
         return table
 
+    def _rounded(self, output: str) -> dict[str, Any]:
+        table = self._table(output)
+        shown = {"input": self.inputs}
+        for key in ("first_order", "total"):
+            rows = zip(table[key], table[f"{key}_low"], table[f"{key}_high"], strict=True)
+            shown[key.replace("_", " ")] = tuple(
+                "{:.3f} ({:.3f} to {:.3f})".format(*r) for r in rows
+            )
+        return shown
+
     def _ranked(self, output: str) -> Array:
         return np.argsort(-self._table(output)["total"], kind="stable")
 
@@ -212,5 +225,9 @@ class Sensitivity(Findings):
             f"{max(1 - table['first_order'].sum(), 0):.0%} of the variance."
         )
         pairs = zip(self.inputs, table["total_high"], strict=True)
-        idle = [name for name, high in pairs if high < 0.01 and name in self.main_effects[output]]
-        return text + (f" These have a total index under 0.01: {listing(idle)}." if idle else "")
+        idle = [
+            name for name, high in pairs if high < _NEGLIGIBLE and name in self.main_effects[output]
+        ]
+        return text + (
+            f" These have a total index under {_NEGLIGIBLE}: {listing(idle)}." if idle else ""
+        )

@@ -141,7 +141,7 @@ class OutputDistribution(Findings):
                 )
         text.append(
             f"The {100 * self._options.level:g}% intervals, low to high, show how well the "
-            "emulator knows each figure. More runs would narrow them."
+            "emulator knows each figure. More runs, or more points, would narrow them."
         )
         return [Section("Uncertainty", text, {"Distribution": common.stacked(tables)}, figures)]
 
