@@ -11,7 +11,7 @@ from scipy import special
 from scipy.linalg import lapack
 
 from gpframe.core.errors import InputError
-from gpframe.core.limits import require_memory
+from gpframe.core.limits import require_joint
 from gpframe.core.types import Array, Seed
 
 Lazy: TypeAlias = Array | Callable[[], Array]
@@ -106,8 +106,7 @@ class StudentT(Distribution):
         return np.sqrt(self.variance * (1 - 2 / self.df))
 
     def covariance(self) -> Array:
-        m = len(self.mean)
-        require_memory(4 * m * m, f"The covariance of {m:,} points", "Ask at fewer points.")
+        require_joint(len(self.mean))
         if self._covariance is None:
             return np.diag(self.variance)
         matrix = np.array(_value(self._covariance))

@@ -19,11 +19,17 @@ def require_memory(floats: float, purpose: str, alternative: str) -> None:
         )
 
 
+def require_joint(points: int) -> None:
+    """Raise unless there is room for the covariance of this many points, and for its factor."""
+    advice = "Ask at fewer points, or for the variance or intervals, which need no covariance."
+    require_memory(4 * points**2, f"The covariance of {points:,} points", advice)
+
+
 def _free_bytes() -> int:
     import psutil
 
-    free = int(psutil.virtual_memory().available)
+    free, held = int(psutil.virtual_memory().available), psutil.Process().memory_info().rss
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
-            free = min(free, int(Path(path).read_text()))
+            free = min(free, max(int(Path(path).read_text()) - held, 0))
     return free

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpframe.core.distributions import Distribution
+from gpframe.core.limits import require_joint
 from gpframe.core.types import Array
 from gpframe.numerics.vector import VectorDistribution
 
@@ -27,6 +28,7 @@ class Chunked(Distribution):
         return self._join(lambda part, _: part.variance, 0)
 
     def covariance(self) -> Array:
+        require_joint(len(self._X))
         return self._predict(self._X).covariance()
 
     def cdf(self, y: ArrayLike) -> Array:
@@ -42,6 +44,7 @@ class Chunked(Distribution):
         return self._join(lambda part, _: part.quantile(q), 1)
 
     def _sample(self, size: int, rng: np.random.Generator) -> Array:
+        require_joint(len(self._X))
         return self._predict(self._X).sample(size, rng)
 
     def _at(self, y: ArrayLike, of: Callable[[Distribution, Array], Array]) -> Array:

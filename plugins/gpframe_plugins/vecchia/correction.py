@@ -25,8 +25,8 @@ class Correction:
         return self.overall * sigma2 + self.local * misfit
 
 
-def correct(kriging: Kriging, sigma2: float, held: Array) -> tuple[Correction, Array]:
-    """The correction with the best log score at the held sites, and the errors there."""
+def correct(kriging: Kriging, sigma2: float, held: Array) -> Correction:
+    """The correction with the best log score at the held sites."""
     process, point, sites = kriging.process, kriging.point, kriging.process.sites
     local, counts = kriging.held_out(held), sites.counts[held]
     errors = kriging.residuals[held] - local.mean
@@ -50,4 +50,4 @@ def correct(kriging: Kriging, sigma2: float, held: Array) -> tuple[Correction, A
 
     simplex = [[0.0, 0.0], [-1.0, 0.0], [0.0, 2.0]]
     best = minimize(loss, np.zeros(2), method="Nelder-Mead", options={"initial_simplex": simplex})
-    return at(best.x), errors
+    return at(best.x)

@@ -111,7 +111,7 @@ class Vecchia(Emulator):
                 at = search.from_guess(restrict(process, some), guess)
             kriging, correction = self._kriging(process, at.theta, at.beta), Correction()
             if n > size:  # otherwise nothing was approximated
-                correction = correct(kriging, at.sigma2, rng.permutation(n)[:_HELD_OUT])[0]
+                correction = correct(kriging, at.sigma2, rng.permutation(n)[:_HELD_OUT])
         _check_fit(at, kriging, runs.rows[some])
         state = {"theta": at.theta, "beta": at.beta, "sigma2": at.sigma2, "beta_root": at.beta_root}
         state |= {"basis": trend.kept, "correction": list(attrs.astuple(correction))}

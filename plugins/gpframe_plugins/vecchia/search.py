@@ -80,10 +80,8 @@ class Search:
     def _posterior(self, process: Process) -> "_Approximate":
         target = _Approximate(process, self.space, self.prior, fixed=self.fixed, jacobian=False)
         target.jitter = self.jitter
-        if isinstance(
-            self.prior.bind(process, target.free, target.theta(target.start), self.space),
-            ConditionalPrior,
-        ):
+        bound = self.prior.bind(process, target.free, target.theta(target.start), self.space)
+        if isinstance(bound, ConditionalPrior):
             raise SpecError(
                 'This prior needs the exact likelihood. Use another, such as "jointly_robust".',
                 ("prior",),
