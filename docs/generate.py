@@ -15,8 +15,8 @@ def catalogue():
     lines = [
         "# Component catalogue",
         "Every built-in component, from the registry. `gpframe plugins KIND NAME` prints the same "
-        "for any component that is installed. Give one as a name, or as a mapping with a `name` and "
-        "options. `python docs/generate.py` writes this page.",
+        "for any component that is installed. Give one as a name, or as a mapping with a `name` "
+        "and options. `python docs/generate.py` writes this page.",
     ]
     built_in = [entry for entry in entries() if entry.provider == PROVIDER]
     kinds = {kind: list(group) for kind, group in groupby(built_in, lambda entry: entry.kind)}
@@ -40,8 +40,8 @@ def commands():
             ("Exit status", "Meaning"),
             [("0", "Done."), ("2", "Bad input."), ("3", "Not valid, under `--strict`.")],
         ),
-        "`--set KEY=VALUE` gives a keyword of the Python function that the command calls. The value "
-        "is TOML or plain text, and dots reach inside a component: `--set kernel=matern --set "
+        "`--set KEY=VALUE` gives a keyword of the Python function that the command calls. The "
+        "value is TOML or plain text, and dots reach inside a component: `--set kernel=matern --set "
         "kernel.nu=1.5`. `gpframe fit --config` takes the same keywords as a TOML file. "
         "[Study files](studies.md) and [comparisons](comparisons.md) have their own pages.",
     ]

@@ -86,7 +86,7 @@ def maximise(
         damping = max(damping * (0.3 if gain > 0.6 * promised else 1.5), 0.01)
         previous, gains = (x, gradient), [*gains[1:], gain]
         x, height = np.clip(x + step, target.low, target.high), height + gain
-        if sum(gains) < 10 * target.tolerance or height + 2 * sum(gains) < floor:
+        if sum(gains) < 5 * target.tolerance or height + 2 * sum(gains) < floor:
             break
     return Mode(x, height, own)
 
@@ -139,8 +139,8 @@ def _corrected(curvature: Array, secants: Sequence[tuple[Array, Array]], scale: 
         if np.abs(step / scale).max() < 0.5 and modelled > 0:
             share = 1.0 if observed > 0.2 * modelled else 0.8 * modelled / (modelled - observed)
             blend = share * change + (1 - share) * image  # Powell's damping keeps it definite
-            curvature = curvature - np.outer(image, image) / modelled
-            curvature += np.outer(blend, blend) / (step @ blend)
+            curvature = curvature - image[:, None] * (image / modelled)
+            curvature += blend[:, None] * (blend / (step @ blend))
     return curvature
 
 

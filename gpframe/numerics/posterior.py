@@ -59,7 +59,9 @@ class Posterior(Target):
         self.scale = np.where(self._nugget, 4.0, 1.5)
         self.start = self._start(*_STARTS[0]) if self.guess is None else self.guess[self.free]
         self.start = np.clip(self.start, self.low, self.high)
-        self.tolerance = 1e-10 if len(self.process.sites.X) <= 50 else 1e-2
+        # Digits are cheap for a few runs. For many, a gain of 0.1 is far below what chance gives.
+        sites = len(self.process.sites.X)
+        self.tolerance = 1e-10 if sites <= 50 else 1e-2 if sites <= 350 else 0.1
         self._last: tuple[bytes, Conditioned, tuple[Array, Array] | None] | None = None
         self._plain = [term for term in self._terms if not isinstance(term[0], ConditionalPrior)]
         self._conditional = [p for p, _ in self._terms if isinstance(p, ConditionalPrior)]

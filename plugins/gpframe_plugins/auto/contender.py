@@ -81,7 +81,7 @@ class Climb(Sampler):
     def sample(self, target: Target, rng: np.random.Generator) -> Draws:
         posterior = target.objective()
         assert isinstance(posterior, Posterior)
-        posterior.tolerance = 0.1
+        posterior.tolerance = 0.2
         parameters = [posterior.process.parameters[k] for k in posterior.free]
         if posterior.guess is None:
             mode = find_modes(posterior, 3, rng)[0]

@@ -78,11 +78,11 @@ def hold_out(
 def weigh(field: Sequence[Contender], trials: Sequence[Trial], n: int) -> Array:
     """Start from the tempered evidence, and take a few EM steps towards the stacking weights.
 
-    Stopping early shrinks the one towards the other. Candidates with no evidence start level with
-    the best.
+    Stopping early shrinks the one towards the other. A candidate that has no evidence starts with
+    1/e of the best one's weight.
     """
     evidence = np.array([contender.evidence for contender in field])
-    weights: Array = softmax(np.nan_to_num(evidence - evidence[0]) / temperature(n))
+    weights: Array = softmax(np.nan_to_num((evidence - evidence[0]) / temperature(n), nan=-1))
     if trials:
         density = softmax([trial.log_score for trial in trials], axis=0)
         for _ in range(_STACKING_STEPS):

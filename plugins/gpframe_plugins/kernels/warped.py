@@ -7,7 +7,9 @@ import numpy as np
 
 from gpframe import Array, Kernel, Parameter, Space, part
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(7)
+_GAUSS = np.polynomial.legendre.leggauss(6)
+_NODES = np.append((1 + _GAUSS[0]) / 2, 1)[:, None, None]
+_WEIGHTS = np.append(_GAUSS[1] / 2, 1)
 
 
 @attrs.frozen
@@ -77,22 +79,27 @@ class _Warp:
     """w at some points, as the integral of its slope from ½, by Gauss-Legendre quadrature."""
 
     def __init__(self, X: Array, c: Array) -> None:
-        inside = np.clip(X, 0, 1)
+        inside = np.minimum(np.maximum(X, 0), 1)
         # The last node is the point itself, and its weight is the distance beyond the range.
-        self._nodes = np.append((1 + _NODES) / 2, 1)[:, None, None] * (inside - 0.5)
-        exponent = c[-1] * self._nodes
+        self._terms, self._nodes = len(c), _NODES * (inside - 0.5)
+        pieces = c[-1] * self._nodes
         for coefficient in c[-2::-1]:
-            exponent = (exponent + coefficient) * self._nodes
-        self._terms, self._pieces = len(c), np.exp(exponent)
-        self.slope: Array = self._pieces[-1].copy()
-        self._pieces[:-1] *= _WEIGHTS[:, None, None] / 2 * (inside - 0.5)
-        self._pieces[-1] *= X - inside
-        self.value: Array = self._pieces.sum(axis=0)
+            pieces += coefficient
+            pieces *= self._nodes
+        self._pieces = np.exp(pieces, out=pieces)
+        self.slope: Array = pieces[-1].copy()
+        pieces[:-1] *= inside - 0.5
+        pieces[-1] *= X - inside
+        self.value = _integral(pieces)
 
     def motions(self, outer: Sequence[Array]) -> list[Array]:
         """How w moves with each coefficient, and then with each motion of the points."""
         own, pieces = [], self._pieces
         for _ in range(self._terms):
             pieces = pieces * self._nodes
-            own.append(pieces.sum(axis=0))
+            own.append(_integral(pieces))
         return [*own, *(self.slope * motion for motion in outer)]
+
+
+def _integral(pieces: Array) -> Array:
+    return np.asarray(_WEIGHTS @ pieces.reshape(len(pieces), -1)).reshape(pieces.shape[1:])
