@@ -120,6 +120,12 @@ def test_uncertainty_separates_the_inputs_the_noise_and_the_emulator():
     assert_allclose(analyse(model, "uncertainty", noise=False, **options, **QUICK).sd, 0.08, 0.01)
 
 
+def test_an_error_that_one_region_shares_reaches_the_mean():
+    model = known(lambda X: X[:, 0], 2, lambda X: 0.4 * (X[:, 1:] > 0.75))
+    found = analyse(model, "uncertainty", points=2048, draws=1000)
+    assert_allclose(found.intervals["mean"], 0.5 + 1.96 * 0.1 * np.array([-1, 1]), atol=0.03)
+
+
 def test_categories_ignored_inputs_and_several_outputs(mixed):
     found = analyse(mixed, "sobol", **QUICK)
     a = np.sin(np.linspace(*np.sort(mixed.runs.inputs[:, 0])[[0, -1]], 999) / 4).var()

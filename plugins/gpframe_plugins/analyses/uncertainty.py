@@ -61,27 +61,32 @@ class Uncertainty(Analysis):
     def _propagate(self, model: Model, X: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """The statistics with the two ends of their intervals, and a sample of the output.
 
-        Draws are joint at the first points alone. Every point has its own mean and sd, and takes
-        its standardised deviation from the one of those whose mean has the same rank.
+        Draws are joint at the first points alone. Every point takes its deviation from the one of
+        those whose mean has the same rank. As it is, that keeps the errors that a whole region
+        shares; rescaled to the point's own sd, it keeps the tails. An interval spans both.
         """
         mean, variance = common.moments_at(model, X)
         noise = common.moments_at(model, X, True)[1] - variance if self.noise else 0.0
         sd, noise_sd = np.sqrt(variance), np.sqrt(np.maximum(noise, 0))
         anchors = common.predict(model, X[:_ANCHORS])
         deviations = anchors.sample(self.draws, rng) - anchors.mean
-        deviations /= np.where(anchors.sd > 0, anchors.sd, np.inf)
+        standard = deviations / np.where(anchors.sd > 0, anchors.sd, np.inf)
         rank = mean.argsort().argsort() * len(anchors.mean) // len(X)
         partner = anchors.mean.argsort()[rank]
         jitter = noise_sd * rng.standard_normal(len(X))
-        drawn = np.array([self._statistics(mean + sd * z[partner] + jitter) for z in deviations])
+        drawn = np.array([self._statistics(mean + sd * z[partner] + jitter) for z in standard])
+        shared = np.array([self._statistics(mean + d[partner] + jitter) for d in deviations])
         estimate = drawn.mean(axis=0)
         by_block = np.array([self._statistics(y) for y in np.split(mean + jitter, common.BLOCKS)])
-        drawn += common.integration_errors(by_block, self.draws, rng)
-        figures = np.array([estimate, *common.interval(drawn, estimate, self.level)])
+        errors = common.integration_errors(by_block, self.draws, rng)
+        ends = np.vstack(
+            [common.interval(s + errors, estimate, self.level) for s in (drawn, shared)]
+        )
+        figures = np.array([estimate, ends.min(axis=0), ends.max(axis=0)])
         figures[:, 1] = figures[:, 1].clip(0)
         chances = slice(2 + len(self.quantiles), -len(_CURVE))
         figures[:, chances] = figures[:, chances].clip(0, 1)
-        pooled = deviations[rng.integers(self.draws, size=len(X)), partner]
+        pooled = standard[rng.integers(self.draws, size=len(X)), partner]
         return figures, mean + sd * pooled + jitter
 
     def _statistics(self, y: Array) -> Array:
