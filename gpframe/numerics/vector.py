@@ -24,6 +24,9 @@ class VectorDistribution(Distribution):
         require_memory(2 * size**2, f"The joint covariance of {size:,} values", advice)
         return self._joint().reshape(size, size)
 
+    @abstractmethod
+    def take(self, index: Array) -> "VectorDistribution": ...
+
     def _joint(self) -> Array:
         """The same as (m, outputs, m, outputs). By default the outputs are uncorrelated."""
         m, count = self.mean.shape

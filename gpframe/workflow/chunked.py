@@ -60,6 +60,9 @@ class Chunked(Distribution):
 
 
 class _ChunkedVector(Chunked, VectorDistribution):
+    def take(self, index: Array) -> VectorDistribution:
+        return cast(VectorDistribution, super().take(index))
+
     def _joint(self) -> Array:
         return cast(VectorDistribution, self._predict(self._X)).joint_covariance()
 

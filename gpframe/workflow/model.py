@@ -169,6 +169,9 @@ def fit(
     noise_variance: Any = None,
     drop_failed: bool = False,
     categorical: Sequence[str | int] = (),
+    transform: str | float | Mapping[str, Any] | None = None,
+    outputs: str | None = None,
+    components: float | None = None,
     **options: Any,
 ) -> Model:
     """Fit an emulator to runs given as arrays, lists, mappings or DataFrames, in any units.
@@ -177,8 +180,16 @@ def fit(
     noise_variance: the known variance of the noise: one number, or one for each run.
     drop_failed: leave out runs that hold NaN or infinity, instead of refusing them.
     categorical: inputs, by name or index, whose numbers are labels. Text always is.
+    transform: emulate "log" or "box_cox" of the output, or a mapping with a `power` or a `shift`.
+    outputs: how several are fitted: "independent", "shared" or "pca". By default, by their number.
+    components: how many for "pca", or below 1 the share of the variance that they must hold.
     """
-    settings = {"seed": seed, "drop_failed": drop_failed, "categorical": categorical}
+    settings: dict[str, Any] = {
+        "seed": seed,
+        "drop_failed": drop_failed,
+        "categorical": categorical,
+    }
+    settings |= {"transform": transform, "outputs": outputs, "components": components}
     return _fit(Recipe.of({"emulator": emulator} | settings | options), X, y, noise_variance)
 
 

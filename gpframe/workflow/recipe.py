@@ -12,8 +12,8 @@ from gpframe.core.kinds import Emulator
 from gpframe.core.options import build
 from gpframe.core.registry import registry
 from gpframe.core.specs import create
-from gpframe.workflow.constant import UnlessConstant
-from gpframe.workflow.outputs.choice import PerOutput
+from gpframe.workflow.outputs.choice import Layers, Method
+from gpframe.workflow.outputs.transformed import Transform
 
 
 @attrs.frozen
@@ -24,6 +24,28 @@ class Recipe:
     seed: int = attrs.field(default=0, validator=attrs.validators.ge(0))
     drop_failed: bool = False
     categorical: tuple[str | int, ...] = ()
+    transform: Transform | None = None
+    outputs: Method | None = attrs.field(default=None)
+    components: int | float | None = attrs.field(default=None)
+
+    @outputs.validator
+    def _offered(self, _: object, method: Method | None) -> None:
+        if method == "shared" and self.emulator.shared() is None:
+            raise SpecError(
+                "With these options, this emulator cannot share its parameters between outputs. "
+                'Use "independent" or "pca", or another emulator.',
+                ("outputs",),
+            )
+
+    @components.validator
+    def _count_or_share(self, _: object, count: float | None) -> None:
+        if count is not None and self.outputs not in (None, "pca"):
+            raise SpecError('Only outputs="pca" has components.', ("components",))
+        if count is not None and not (0 < count < 1 or (count >= 1 and count % 1 == 0)):
+            advice = (
+                f"Give a number of components, or a share of the variance below 1, not {count}."
+            )
+            raise SpecError(advice, ("components",))
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Recipe":
@@ -32,7 +54,7 @@ class Recipe:
         options = {key: value for key, value in keywords.items() if key not in own}
         spec = own.get("emulator") or {}
         if isinstance(spec, Mapping) and "name" not in spec:
-            spec = {"name": _default_for({*spec, *options}), **spec}
+            spec = {"name": _default_for({*spec, *options}, own.get("outputs") == "shared"), **spec}
         try:
             own["emulator"] = create("emulator", spec, **options)
         except SpecError as error:
@@ -42,17 +64,20 @@ class Recipe:
             own["seed"] = int(np.random.default_rng(seed).integers(2**63))
         if isinstance(own.get("categorical"), str | int):
             own["categorical"] = [own["categorical"]]
+        if isinstance(transform := own.get("transform"), str | float | int):
+            own["transform"] = {"name" if isinstance(transform, str) else "power": transform}
         return build(cls, own)
 
     def assembled(self) -> Emulator:
         """The emulator, inside the layers that every emulator shares."""
-        return PerOutput(UnlessConstant(self.emulator))
+        return Layers(self.emulator, self.transform, self.outputs, self.components)
 
 
-def _default_for(options: set[str]) -> str:
+def _default_for(options: set[str], shared: bool) -> str:
     def lacking(name: str) -> int:
         return len(
             options - {f.alias for f in attrs.fields(registry.find("emulator", name).load())}
         )
 
-    return min(defaults.EMULATORS, key=lacking)
+    able = [name for name in defaults.EMULATORS if not shared or create("emulator", name).shared()]
+    return min(able or defaults.EMULATORS, key=lacking)

@@ -13,6 +13,9 @@ from gpframe.core.results import Section
 from gpframe.core.runs import Runs
 from gpframe.core.specs import to_spec
 from gpframe.core.types import Table
+from gpframe.numerics.vector import VectorFitted
+from gpframe.workflow.outputs.choice import Together
+from gpframe.workflow.outputs.independent import one_output
 from gpframe.workflow.plots import slices
 from gpframe.workflow.recipe import Recipe
 
@@ -21,6 +24,12 @@ WARNING = "Warning: "
 
 _MOST_ROWS = 40
 _WIDTH = 80
+_PER_OUTPUT, _NOT_PER_INPUT = ("beta", "sigma2"), ("beta", "explained", "loadings")
+_METHODS = {
+    "independent": ", each output by itself",
+    "shared": ", with shared correlation parameters",
+    "pca": ", through principal components",
+}
 
 
 def describe(recipe: Recipe, runs: Runs, fitted: Fitted, warnings: Sequence[str]) -> Section:
@@ -29,16 +38,52 @@ def describe(recipe: Recipe, runs: Runs, fitted: Fitted, warnings: Sequence[str]
         "input": runs.space.names,
         "range": [listing(i.levels) or f"{cell(i.low)} to {cell(i.high)}" for i in items],
     }
-    for key, value in fitted.parameters.items():
-        if key != "beta" and isinstance(value, np.ndarray) and value.shape == (len(items),):
+    each = {key: parameters.pop(key) for key, v in dict(parameters).items() if _of_a_part(v, runs)}
+    several = len(runs.outputs) > 1
+    by_output: dict[str, Any] = {}
+    for key, value in dict(parameters).items():
+        if several and key in _PER_OUTPUT:
+            by_output[key] = list(np.transpose(parameters.pop(key)))
+        elif (
+            key not in _NOT_PER_INPUT
+            and isinstance(value, np.ndarray)
+            and value.shape == (len(items),)
+        ):
             inputs[key] = parameters.pop(key)
     tables: dict[str, Table] = {"Inputs": inputs}
+    if several:
+        ends = {"lowest": runs.y.min(axis=0), "highest": runs.y.max(axis=0)}
+        tables["Outputs"] = {"output": runs.outputs, **ends, **by_output}
     if parameters:
         tables["Parameters"] = {"parameter": list(parameters), "value": list(parameters.values())}
-    outputs = listing(runs.outputs)
-    headline = f"{name_of(recipe.emulator)} emulator of {outputs}, fitted to {len(runs):,} runs."
+    if keys := dict.fromkeys(key for own in each.values() for key in own):
+        columns = {key: [own.get(key) for own in each.values()] for key in keys}
+        narrow = {key: v for key, v in columns.items() if all(map(_is_brief, v))}
+        tables["Parameters of each fit"] = {"fit": list(each), **narrow}
+    outputs = listing(runs.outputs) if len(runs.outputs) <= 3 else f"{len(runs.outputs):,} outputs"
+    how = _METHODS[fitted.method if isinstance(fitted, Together) else "independent"] * several
+    headline = (
+        f"{name_of(recipe.emulator)} emulator of {outputs}, fitted to {len(runs):,} runs{how}."
+    )
     text = [headline, *(WARNING + text for text in warnings)]
-    return Section(f"Emulator of {outputs}", text, tables, slices(runs, fitted))
+    return Section(f"Emulator of {outputs}", text, tables, _figures(runs, fitted))
+
+
+def _of_a_part(value: object, runs: Runs) -> bool:
+    """Whether these are the parameters of one output or component among several."""
+    return runs.y.ndim > 1 and isinstance(value, Mapping)
+
+
+def _is_brief(value: object) -> bool:
+    return value is None or isinstance(value, str | int | float | np.number)
+
+
+def _figures(runs: Runs, fitted: Fitted) -> dict[str, Any]:
+    """Slices through the output, or through the first of several."""
+    if not isinstance(fitted, VectorFitted):
+        return slices(runs, fitted)
+    first = slices(one_output(runs, 0), fitted.output(0))
+    return {f"{runs.outputs[0]}: {caption}": draw for caption, draw in first.items()}
 
 
 def name_of(component: object) -> str:

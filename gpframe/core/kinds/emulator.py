@@ -73,6 +73,10 @@ class Emulator(ABC):
     def check(self, runs: Runs) -> None:  # noqa: B027
         """Raise an `InputError` for runs that cannot be fitted, even if their output is flat."""
 
+    def shared(self) -> "Emulator | None":
+        """Its form, if any, that fits a matrix of outputs with common correlation parameters."""
+        return None
+
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> Fitted:
         """Fit again, to similar runs in the same space. `previous` may serve as a start."""
         return self.fit(runs, rng)

@@ -1,32 +1,178 @@
-"""The layer that decides how the outputs are fitted."""
+"""The outermost layer, which decides how the outputs are fitted."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Literal, TypeAlias, cast
 
 import attrs
 import numpy as np
 
-from gpframe.core.kinds.emulator import Emulator, Fitted
+from gpframe.core.distributions import Distribution
+from gpframe.core.kinds.emulator import CrossValidator, Emulator, Fitted
+from gpframe.core.results import Section
 from gpframe.core.runs import Runs
-from gpframe.workflow.outputs.independent import Independent
+from gpframe.core.types import Array
+from gpframe.numerics.vector import VectorDistribution, VectorFitted
+from gpframe.workflow.constant import UnlessConstant
+from gpframe.workflow.outputs.components import Components
+from gpframe.workflow.outputs.independent import Independent, Unfitted
+from gpframe.workflow.outputs.transformed import Transform, Transformed
+
+Method: TypeAlias = Literal["independent", "shared", "pca"]
+
+_MOST_INDEPENDENT = 20  # outputs, by default
+_KEPT_REFITS = 12  # the most folds that cross-validation takes by default
 
 
 @attrs.frozen
-class PerOutput(Emulator):
-    """The inner emulator for one output, and one such for each of several."""
+class Layers(Emulator):
+    """Any emulator, for any number of outputs, constant or not, on any scale."""
 
-    inner: Emulator
+    emulator: Emulator
+    transform: Transform | None
+    method: Method | None
+    components: float | None
 
     def check(self, runs: Runs) -> None:
-        self._for(runs).check(runs)
+        if runs.y.ndim == 1:
+            self._single.check(runs)
+        elif self.transform:
+            self.transform.check(runs)
 
     def fit(self, runs: Runs, rng: np.random.Generator) -> Fitted:
-        return self._for(runs).fit(runs, rng)
+        if runs.y.ndim == 1:
+            return self._single.fit(runs, rng)
+        self.check(runs)
+        if (method := self._choose(runs)) == "independent":
+            return Independent(self).fit(runs, rng)
+        emulator = self._joint(method)
+        return Together(method, emulator, runs, emulator.fit(runs, rng))
 
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> Fitted:
-        return self._for(runs).refit(runs, rng, previous)
+        if isinstance(previous, Together | _OneOf):
+            return previous.refit(runs)
+        if isinstance(previous, Unfitted):
+            return Unfitted(runs.y, previous.failure)
+        return (self._single if runs.y.ndim == 1 else Independent(self)).refit(runs, rng, previous)
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> Fitted:
-        return self._for(runs).restore(runs, rng, state)
+        if state.keys() == {"failure"}:
+            return Unfitted(runs.y, state["failure"])
+        if state.keys() == {"output", "among", "whole"}:
+            y = state["among"].copy()
+            y[:, state["output"]] = runs.y
+            every = attrs.evolve(runs, y=y, outputs=runs.outputs * y.shape[1])
+            return cast(Together, self.restore(every, rng, state["whole"])).output(state["output"])
+        if state.keys() == {"method", "together"}:
+            emulator = self._joint(method := state["method"])
+            return Together(method, emulator, runs, emulator.restore(runs, rng, state["together"]))
+        return (self._single if runs.y.ndim == 1 else Independent(self)).restore(runs, rng, state)
 
-    def _for(self, runs: Runs) -> Emulator:
-        return self.inner if runs.y.ndim == 1 else Independent(self.inner)
+    def _choose(self, runs: Runs) -> Method:
+        if self.method or self.components:
+            return self.method or "pca"
+        if len(runs.outputs) <= _MOST_INDEPENDENT:
+            return "independent"
+        return "shared" if self.emulator.shared() and runs.noise is None else "pca"
+
+    @property
+    def _single(self) -> Emulator:
+        return UnlessConstant(self._transformed(self.emulator))
+
+    def _joint(self, method: Method) -> Emulator:
+        shared = self.emulator.shared() if method == "shared" else None
+        return self._transformed(
+            shared or Components(UnlessConstant(self.emulator), self.components)
+        )
+
+    def _transformed(self, emulator: Emulator) -> Emulator:
+        return Transformed(emulator, self.transform) if self.transform else emulator
+
+
+class Together(VectorFitted):
+    """A fit in which the outputs need each other, so that one of them keeps hold of the rest."""
+
+    def __init__(self, method: Method, emulator: Emulator, runs: Runs, fitted: Fitted) -> None:
+        self.method, self.runs, self.fitted = method, runs, cast(VectorFitted, fitted)
+        self._emulator = emulator
+
+    def predict(self, X: Array, noise: bool) -> VectorDistribution:
+        return self.fitted.predict(X, noise)
+
+    def output(self, k: int) -> Fitted:
+        return _OneOf(self, k, self.fitted.output(k))
+
+    def gradient(self, X: Array) -> Array:
+        return self.fitted.gradient(X)
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return self.fitted.parameters
+
+    @property
+    def draws(self) -> Mapping[str, Array]:
+        return self.fitted.draws
+
+    def state(self) -> dict[str, Any]:
+        return {"method": self.method, "together": self.fitted.state()}
+
+    def sections(self) -> Sequence[Section]:
+        return self.fitted.sections()
+
+    def places(self, runs: Runs) -> Array:
+        """Where some of the runs stand among all of them."""
+        order = np.argsort(self.runs.rows)
+        return np.asarray(order[np.searchsorted(self.runs.rows[order], runs.rows)])
+
+    def refit(self, runs: Runs) -> "Together":
+        """Each output's cross-validation asks for the same folds, so those are kept."""
+        places = self.places(runs)
+        if np.array_equal(self.runs.y[places], runs.y):
+            return _refit_to(self, tuple(places.tolist()))
+        return self.afresh(runs)
+
+    def afresh(self, runs: Runs) -> "Together":
+        fitted = self._emulator.refit(runs, np.random.default_rng(len(runs)), self.fitted)
+        return Together(self.method, self._emulator, runs, fitted)
+
+
+@lru_cache(_KEPT_REFITS)
+def _refit_to(whole: Together, places: tuple[int, ...]) -> Together:
+    return whole.afresh(whole.runs.take(np.array(places)))
+
+
+@attrs.frozen(eq=False)
+class _OneOf(Fitted):
+    """Output k, which is saved and refitted along with the others."""
+
+    whole: Together
+    k: int
+    own: Fitted
+
+    def predict(self, X: Array, noise: bool) -> Distribution:
+        return self.own.predict(X, noise)
+
+    def gradient(self, X: Array) -> Array:
+        return self.own.gradient(X)
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return self.own.parameters
+
+    @property
+    def draws(self) -> Mapping[str, Array]:
+        return self.own.draws
+
+    def state(self) -> dict[str, Any]:
+        return {"output": self.k, "among": self.whole.runs.y, "whole": self.whole.state()}
+
+    def cross_validator(self, folds: Sequence[Array]) -> CrossValidator | None:
+        return self.own.cross_validator(folds)
+
+    def sections(self) -> Sequence[Section]:
+        return self.own.sections()
+
+    def refit(self, runs: Runs) -> Fitted:
+        every = self.whole.runs.take(self.whole.places(runs))
+        every.y[:, self.k] = runs.y
+        return self.whole.refit(every).output(self.k)

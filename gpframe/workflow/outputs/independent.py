@@ -11,7 +11,7 @@ import numpy as np
 
 from gpframe.core.distributions import Normal
 from gpframe.core.errors import listing, warn
-from gpframe.core.kinds.emulator import Emulator, Fitted
+from gpframe.core.kinds.emulator import CrossValidator, Emulator, Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 from gpframe.numerics.vector import SideBySide, VectorFitted
@@ -41,7 +41,7 @@ class Independent(Emulator):
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> "FittedApart":
         parts = [
             Unfitted(own.y, part["failure"])
-            if "failure" in part
+            if part.keys() == {"failure"}
             else self.inner.restore(own, deepcopy(rng), part)
             for own, part in zip(_each(runs), state["parts"], strict=True)
         ]
@@ -93,6 +93,37 @@ class Unfitted(Fitted):
     def state(self) -> dict[str, Any]:
         return {"failure": self.failure}
 
+    def cross_validator(self, folds: Sequence[Array]) -> CrossValidator:
+        return _Unvalidated(self.predict(self.y, True))
+
+
+@attrs.frozen(eq=False)
+class _Unvalidated(CrossValidator):
+    """The mean and spread of the runs are all the parameters that there are to hold fixed."""
+
+    prediction: Normal
+
+    def predict(self, y: Array) -> Normal:
+        return Normal(self.prediction.mean + 0 * y, self.prediction.variance + 0 * y)
+
+    def simulate(self, size: int, rng: np.random.Generator) -> Array:
+        return self.prediction.sample(size, rng)
+
+
+def failed_outputs(fitted: Fitted) -> list[str]:
+    pairs = zip(fitted.names, fitted.parts, strict=True) if isinstance(fitted, FittedApart) else ()
+    return [name for name, part in pairs if isinstance(part, Unfitted)]
+
+
+def warn_by_output(said: Mapping[str, Sequence[str]]) -> None:
+    """Give each warning once, after the names of the outputs that it concerns."""
+    concerned = defaultdict(list)
+    for name, messages in said.items():
+        for message in messages:
+            concerned[message].append(name)
+    for message, names in concerned.items():
+        warn(f"{listing(names)}: {message}")
+
 
 def _each(runs: Runs) -> list[Runs]:
     return [one_output(runs, k) for k in range(len(runs.outputs))]
@@ -104,7 +135,7 @@ def _gather(jobs: Sequence[Callable[[], Fitted]], runs: Runs) -> FittedApart:
     if len(errors) == len(outcomes):
         raise errors[0]
     parts: list[Fitted] = []
-    concerned = defaultdict(list)
+    said = {}
     for name, y, (result, warnings) in zip(runs.outputs, runs.y.T, outcomes, strict=True):
         if isinstance(result, Exception):
             result = Unfitted(y, f"{type(result).__name__}: {result}")
@@ -113,8 +144,6 @@ def _gather(jobs: Sequence[Callable[[], Fitted]], runs: Runs) -> FittedApart:
                 f"of the runs. {result.failure}"
             ]
         parts.append(result)
-        for message in warnings:
-            concerned[message].append(name)
-    for message, names in concerned.items():
-        warn(f"{listing(names)}: {message}")
+        said[name] = warnings
+    warn_by_output(said)
     return FittedApart(runs.outputs, parts)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 import numpy as np
@@ -12,6 +12,7 @@ from gpframe.core.kinds.diagnostic import Holdout, Score
 from gpframe.core.results import Reportable, Section, axes
 from gpframe.core.types import Table
 from gpframe.workflow import plots
+from gpframe.workflow.columns import find_column
 from gpframe.workflow.model import Model
 from gpframe.workflow.summary import WARNING
 from gpframe.workflow.validation.advice import HEADLINES, Adviser
@@ -56,6 +57,11 @@ class Validation(Reportable):
         facts = (self.model, self.holdout, self._judgement, self.scores.values())
         return tuple(Adviser(*facts, self.cross_validated).advice())
 
+    def output(self, which: str | int) -> "Validation":
+        """The validation of one output alone, by name or index."""
+        find_column(which, self.model.outputs)
+        return self
+
     def __getitem__(self, name: str) -> Score:
         if name not in self.scores:
             raise KeyError(f"No diagnostic {name!r} was computed. {suggest(name, self.scores)}")
@@ -73,11 +79,7 @@ class Validation(Reportable):
         conclusion = Section(
             f"Validation of {listing(self.model.outputs)} by {self.method}",
             [HEADLINES[self.verdict], *self.advice],
-            tone=None
-            if self.verdict == "untested"
-            else "good"
-            if self.verdict == "valid"
-            else "bad",
+            tone=self._tone,
         )
         return [conclusion, self._diagnostics(), *self._by_group()]
 
@@ -90,6 +92,10 @@ class Validation(Reportable):
         if settings["seed"] == self.model.recipe.seed:
             del settings["seed"]
         return {**self.model.configuration(), "validation": settings}
+
+    @property
+    def _tone(self) -> Literal["good", "bad"] | None:
+        return None if self.verdict == "untested" else "good" if self.verdict == "valid" else "bad"
 
     def _diagnostics(self) -> Section:
         text = f"From {self.method}."

@@ -1,5 +1,6 @@
 """From a model and the user's options to a validation."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -7,18 +8,23 @@ import attrs
 import numpy as np
 
 from gpframe.core import defaults
+from gpframe.core.distributions import Distribution
 from gpframe.core.errors import DataError, InputError, SpecError, collect_warnings, listing, warn
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.core.options import build
 from gpframe.core.types import Array, Seed
 from gpframe.numerics.linalg import threads_for
+from gpframe.numerics.progress import progress_bar
+from gpframe.numerics.vector import SideBySide
 from gpframe.workflow.columns import Columns, encode
 from gpframe.workflow.model import Model
+from gpframe.workflow.outputs.independent import warn_by_output
 from gpframe.workflow.prepare import check_shapes, finished, outputs_of
-from gpframe.workflow.validation import trials
+from gpframe.workflow.validation import several, trials
 from gpframe.workflow.validation.groups import Groups, divide
 from gpframe.workflow.validation.result import Validation
 from gpframe.workflow.validation.scoring import Evidence, by_name, measure, weigh
+from gpframe.workflow.validation.stacked import Transposed
 from gpframe.workflow.validation.verdict import Judgement, judge
 
 _FEWEST_SIMULATIONS = 20  # with fewer, no result is as rare as one in twenty
@@ -76,7 +82,8 @@ def validate(
     if not isinstance(seed, int | np.integer):
         seed = int(np.random.default_rng(seed).integers(2**63))
     test = None if X is None else _read(model, X, y)
-    return _validate_output(model, test, diagnostics, options, groups, truth or {}, int(seed))
+    check = _validate_output if len(model.outputs) == 1 else _validate_several
+    return check(model, test, diagnostics, options, groups, truth or {}, int(seed))
 
 
 def _read(model: Model, X: Any, y: Any) -> tuple[Array, Array]:
@@ -130,6 +137,53 @@ def _validate_output(
         settings,
         tuple(warnings),
     )
+
+
+def _validate_several(
+    model: Model,
+    test: tuple[Array, Array] | None,
+    specs: Sequence[object] | None,
+    options: Options,
+    groups: Any,
+    truth: Mapping[str, Any],
+    seed: int,
+) -> Validation:
+    def one(k: int) -> Validation:
+        own = None if test is None else (test[0], test[1][:, k])
+        return _validate_output(model.output(k), own, specs, options, groups, truth, seed)
+
+    runs, tested, chosen = model.runs, {}, several.to_test(len(model.outputs))
+    with collect_warnings() as warnings, threads_for(len(runs)):
+        rows = np.argsort(runs.rows) if test is None else _new_rows(model, *test)
+        with collect_warnings(silent=True), progress_bar("Validating", len(chosen)) as advance:
+            for k in chosen:
+                tested[k] = one(k)
+                advance(1)
+        said = {
+            model.outputs[k]: [text for text in own.warnings if text not in warnings]
+            for k, own in tested.items()
+        }
+        warn_by_output(said)
+        inputs, y = (values[rows] for values in test or (runs.inputs, runs.y))
+        prediction: Distribution
+        if test is not None:
+            prediction = Transposed(model.fitted.predict(runs.space.to_unit(inputs), True))
+            method = f"{len(y):,} test run{'s' * (len(y) > 1)}"
+        elif len(tested) == len(model.outputs):
+            prediction = Transposed(SideBySide([own.holdout.prediction for own in tested.values()]))
+            method = Counter(own.method for own in tested.values()).most_common(1)[0][0]
+        else:
+            rng = np.random.default_rng([seed, 1])
+            prediction, method = trials.refitted_outputs(model, options.folds, rng)
+        holdout = Holdout(
+            prediction, y.T, runs.y.T, inputs, rows if test else runs.rows[rows], False
+        )
+        diagnostics = by_name(defaults.DIAGNOSTICS if specs is None else specs)
+        scores = several.stack_scores(tested, diagnostics, holdout)
+    settings = {**tested[0]._settings, "simulations": options.simulations}
+    found = (model, method, test is None, holdout, scores)
+    judged = (several.judge_all(tested), settings, tuple(warnings))
+    return several.SeveralValidations(*found, {}, *judged, tested, one)
 
 
 def _applicable(specs: Sequence[object] | None, joint: bool) -> dict[str, Diagnostic]:

@@ -60,3 +60,36 @@ class Stacked(Distribution):
     def _join(self, of: Callable[[Distribution, Array], Array]) -> Array:
         pieces = [of(*pair) for pair in zip(self._parts, self._places, strict=True)]
         return np.concatenate(pieces, axis=-1)[..., np.argsort(np.concatenate(self._places))]
+
+
+class Transposed(Distribution):
+    """Several outputs as (outputs, points): to a diagnostic, like a batch of simulations."""
+
+    def __init__(self, base: Distribution) -> None:
+        self._base = base
+
+    @cached_property
+    def mean(self) -> Array:
+        return self._base.mean.T
+
+    @cached_property
+    def variance(self) -> Array:
+        return self._base.variance.T
+
+    def covariance(self) -> Array:
+        return self._base.covariance()
+
+    def cdf(self, y: ArrayLike) -> Array:
+        return self._base.cdf((y + np.zeros(self.mean.shape)).mT).mT
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        return self._base.logpdf((y + np.zeros(self.mean.shape)).mT).mT
+
+    def take(self, index: Array) -> "Transposed":
+        return Transposed(self._base.take(index))
+
+    def _quantile(self, q: Array) -> Array:
+        return self._base.quantile(q).mT
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Array:
+        return self._base.sample(size, rng).mT

@@ -19,7 +19,7 @@ from gpframe.core.mixture import Mixture
 from gpframe.core.types import Array
 from gpframe.workflow.chunked import in_chunks
 from gpframe.workflow.model import Model
-from gpframe.workflow.validation.stacked import Stacked
+from gpframe.workflow.validation.stacked import Stacked, Transposed
 
 SIMULATIONS, FEWEST_SIMULATIONS = 1000, 200
 
@@ -216,7 +216,7 @@ class RefittedFolds(_Predicted):
         super().__init__(model, rng)
         runs, order = model.runs, np.argsort(model.runs.rows)
         owner = np.repeat(range(len(folds)), list(map(len, folds)))[np.argsort(np.hstack(folds))]
-        fits = [self._without(fold) for fold in folds]
+        fits = [_without(model, fold, rng) for fold in folds]
 
         def predict(index: Array) -> Distribution:
             X = runs.X[order[index]]
@@ -227,19 +227,6 @@ class RefittedFolds(_Predicted):
             prediction, runs.y[order], runs.y, runs.inputs[order], runs.rows[order], False, **known
         )
         self.method = f"{_name(folds)} with refits"
-
-    def _without(self, fold: Array) -> Fitted:
-        rest = self._runs.take(np.delete(np.arange(len(self._runs)), fold))
-        emulator = self._model.recipe.assembled()
-        try:
-            with collect_warnings(silent=True):
-                emulator.check(rest)
-                return emulator.refit(rest, self._rng, self._model.fitted)
-        except InputError as error:
-            raise DataError(
-                f"Cross-validation leaves {len(rest)} runs, which cannot be fitted: {error} "
-                "Or use more folds, or test runs."
-            ) from error
 
 
 def cross_validation(
@@ -252,9 +239,41 @@ def cross_validation(
     folds = _singly(n) if count in (None, n) else np.array_split(rng.permutation(n), count or n)
     if (validator := model.fitted.cross_validator(folds)) is not None:
         return ClosedFolds(model, folds, validator, rng, **known)
+    return RefittedFolds(model, folds if count else _few_folds(n, None, rng), rng, **known)
+
+
+def refitted_outputs(
+    model: Model, count: int | None, rng: np.random.Generator
+) -> tuple[Distribution, str]:
+    """Several outputs as predicted by refits, (outputs, runs) in the user's order, and how."""
+    runs, order = model.runs, np.argsort(model.runs.rows)
+    folds = _few_folds(len(runs), count, rng)
+    owner = np.repeat(range(len(folds)), list(map(len, folds)))[np.argsort(np.hstack(folds))]
+
+    def part(k: int, own: Array) -> Distribution:
+        return Transposed(_predict(_without(model, folds[k], rng), runs.X[order[own]]))
+
+    return Stacked.of(owner[order], part), f"{_name(folds)} with refits"
+
+
+def _without(model: Model, fold: Array, rng: np.random.Generator) -> Fitted:
+    rest = model.runs.take(np.delete(np.arange(len(model.runs)), fold))
+    emulator = model.recipe.assembled()
+    try:
+        with collect_warnings(silent=True):
+            emulator.check(rest)
+            return emulator.refit(rest, rng, model.fitted)
+    except InputError as error:
+        raise DataError(
+            f"Cross-validation leaves {len(rest)} runs, which cannot be fitted: {error} "
+            "Or use more folds, or test runs."
+        ) from error
+
+
+def _few_folds(n: int, count: int | None, rng: np.random.Generator) -> Sequence[Array]:
     if count is None and n > 12:  # each fold is a fit, and a small design can spare few runs
-        folds = np.array_split(rng.permutation(n), 10 if n < 50 else 5)
-    return RefittedFolds(model, folds, rng, **known)
+        count = 10 if n < 50 else 5
+    return _singly(n) if count in (None, n) else np.array_split(rng.permutation(n), count or n)
 
 
 def _singly(n: int) -> list[Array]:

@@ -31,9 +31,12 @@ class Finding:
 
 @attrs.frozen(eq=False)
 class Judgement:
+    """`least` is the smallest p-value that so many simulations can give."""
+
     verdict: str
     p_value: float = np.nan
     findings: tuple[Finding, ...] = ()
+    least: float = 0.0
 
 
 def judge(evidence: Sequence[Evidence], caution: float) -> Judgement:
@@ -45,7 +48,8 @@ def judge(evidence: Sequence[Evidence], caution: float) -> Judgement:
     weights = [e.score.diagnostic.weight / (1 if e.group is None else groups) for e, _ in votes]
     rarities = np.array([rarity for _, rarity in votes]) / np.array(weights)[:, None]
     adjusted = np.mean(rarities.min(axis=0) <= rarities[:, :1], axis=1)
-    adjusted *= max(min(caution, (rarities.shape[1] - 1) * FALSE_ALARMS), 1)
+    caution = max(min(caution, (rarities.shape[1] - 1) * FALSE_ALARMS), 1)
+    adjusted *= caution
     findings = tuple(
         Finding(e.group, e.score, _faults(e.score))
         for (e, _), p_value in zip(votes, adjusted, strict=True)
@@ -53,7 +57,8 @@ def judge(evidence: Sequence[Evidence], caution: float) -> Judgement:
     )
     faults = {fault for finding in findings for fault in finding.faults}
     verdict = "valid" if not faults else faults.pop() if len(faults) == 1 else "invalid"
-    return Judgement(verdict, min(float(adjusted.min()), 1.0), findings)
+    least = 1 / rarities.shape[1] * caution
+    return Judgement(verdict, min(float(adjusted.min()), 1.0), findings, least)
 
 
 def _faults(score: Score) -> frozenset[str]:
