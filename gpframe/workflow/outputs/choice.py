@@ -1,7 +1,6 @@
 """The outermost layer, which decides how the outputs are fitted."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any, Literal, TypeAlias, cast
 
 import attrs
@@ -95,6 +94,7 @@ class Together(VectorFitted):
     def __init__(self, method: Method, emulator: Emulator, runs: Runs, fitted: Fitted) -> None:
         self.method, self.runs, self.fitted = method, runs, cast(VectorFitted, fitted)
         self._emulator = emulator
+        self._refits: dict[tuple[bytes, bytes], Together] = {}
 
     def predict(self, X: Array, noise: bool) -> VectorDistribution:
         return self.fitted.predict(X, noise)
@@ -119,26 +119,15 @@ class Together(VectorFitted):
     def sections(self) -> Sequence[Section]:
         return self.fitted.sections()
 
-    def places(self, runs: Runs) -> Array:
-        """Where some of the runs stand among all of them."""
-        order = np.argsort(self.runs.rows)
-        return np.asarray(order[np.searchsorted(self.runs.rows[order], runs.rows)])
-
     def refit(self, runs: Runs) -> "Together":
         """Each output's cross-validation asks for the same folds, so those are kept."""
-        places = self.places(runs)
-        if np.array_equal(self.runs.y[places], runs.y):
-            return _refit_to(self, tuple(places.tolist()))
-        return self.afresh(runs)
-
-    def afresh(self, runs: Runs) -> "Together":
-        fitted = self._emulator.refit(runs, np.random.default_rng(len(runs)), self.fitted)
-        return Together(self.method, self._emulator, runs, fitted)
-
-
-@lru_cache(_KEPT_REFITS)
-def _refit_to(whole: Together, places: tuple[int, ...]) -> Together:
-    return whole.afresh(whole.runs.take(np.array(places)))
+        key = (runs.rows.tobytes(), runs.y.tobytes())
+        if key not in self._refits:
+            if len(self._refits) == _KEPT_REFITS:
+                del self._refits[next(iter(self._refits))]
+            fitted = self._emulator.refit(runs, np.random.default_rng(len(runs)), self.fitted)
+            self._refits[key] = Together(self.method, self._emulator, runs, fitted)
+        return self._refits[key]
 
 
 @attrs.frozen(eq=False)
@@ -173,6 +162,7 @@ class _OneOf(Fitted):
         return self.own.sections()
 
     def refit(self, runs: Runs) -> Fitted:
-        every = self.whole.runs.take(self.whole.places(runs))
+        order = np.argsort(rows := self.whole.runs.rows)
+        every = self.whole.runs.take(order[np.searchsorted(rows[order], runs.rows)])
         every.y[:, self.k] = runs.y
         return self.whole.refit(every).output(self.k)

@@ -133,7 +133,7 @@ class FittedComponents(VectorFitted):
 class Combined(WithMargins):
     """The normal distribution that has the moments of the components' sum.
 
-    The truncation error is correlated between outputs as it was in the runs, and not between points.
+    The truncation error is correlated between outputs as in the runs, and not between points.
     """
 
     def __init__(self, scores: SideBySide, basis: Basis) -> None:

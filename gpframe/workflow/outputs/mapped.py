@@ -37,9 +37,9 @@ class BoxCox:
     def forward(self, y: ArrayLike) -> Array:
         u, p = self._unit(y), self.power
         if not p:
-            return np.log(u)
-        tail = self._join + self.knot**p * special.boxcox(u / self.knot, -np.sign(p))
-        return np.where(p * (u - self.knot) < 0, tail, special.boxcox(u, p))
+            return np.asarray(np.log(u))
+        tail: Array = self._join + self.knot**p * special.boxcox(u / self.knot, -np.sign(p))
+        return np.asarray(np.where(p * (u - self.knot) < 0, tail, special.boxcox(u, p)))
 
     def inverse(self, z: Array) -> Array:
         p, u = self.power, special.inv_boxcox(z, self.power)

@@ -60,7 +60,8 @@ class SeveralValidations(Validation):
         text = [
             f"Over all {len(names):,} outputs the root mean squared error is "
             f"{np.sqrt(np.mean(rmse**2)):.4g}, and the 95% intervals hold {coverage.mean():.0%} "
-            f"of the values. They hold fewest, {coverage.min():.0%}, for {names[coverage.argmin()]}."
+            f"of the values. They hold fewest, {coverage.min():.0%}, for "
+            f"{names[coverage.argmin()]}."
         ]
         if failed := failed_outputs(self.model.fitted):
             text.append(

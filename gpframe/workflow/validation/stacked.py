@@ -80,10 +80,10 @@ class Transposed(Distribution):
         return self._base.covariance()
 
     def cdf(self, y: ArrayLike) -> Array:
-        return self._base.cdf((y + np.zeros(self.mean.shape)).mT).mT
+        return self._base.cdf((np.asarray(y) + np.zeros(self.mean.shape)).mT).mT
 
     def logpdf(self, y: ArrayLike) -> Array:
-        return self._base.logpdf((y + np.zeros(self.mean.shape)).mT).mT
+        return self._base.logpdf((np.asarray(y) + np.zeros(self.mean.shape)).mT).mT
 
     def take(self, index: Array) -> "Transposed":
         return Transposed(self._base.take(index))

@@ -37,6 +37,7 @@ from gpframe_plugins.stationary.belief import Belief, Regression
 from gpframe_plugins.stationary.checks import check_fit
 from gpframe_plugins.stationary.fitted import FittedGP, FittedProcess
 from gpframe_plugins.stationary.informed import InformedGP, informed
+from gpframe_plugins.stationary.shared import Shared
 
 _OBJECTIVES = {"marginal": Posterior, "likelihood": FullLikelihood, "leave_one_out": LeaveOneOut}
 _QUANTILES = 200  # of σ², where its prior gives no Student-t
@@ -104,6 +105,11 @@ class GP(Regression):
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> FittedProcess:
         trend = self._belief(runs.X, runs.space) or Trend(self.mean, runs.space, state["basis"])
         return self._fitted(self._process(runs, trend), trend, runs.space, state)
+
+    def shared(self) -> Shared | None:
+        beliefs = (self.beta, self.beta_variance, self.variance, self.precision_prior)
+        vague = all(belief is None for belief in beliefs) and self.objective == "marginal"
+        return Shared(self) if vague else None
 
     def prior_predictive(self, X: Any) -> Distribution:
         """The distribution of the function at these points before any run, without noise.

@@ -1,0 +1,163 @@
+"""Many outputs with one correlation function, and so one factorisation.
+
+Each output keeps a β and a σ² of its own. Given θ, the outputs are independent.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from gpframe import (
+    Array,
+    DataError,
+    Emulator,
+    Fitted,
+    Mixture,
+    Runs,
+    StudentT,
+    listing,
+    warn,
+)
+from gpframe.numerics import (
+    Conditioned,
+    Trend,
+    VectorFitted,
+    WithMargins,
+    in_user_units,
+    pivoted_root,
+)
+from gpframe_plugins.stationary.fitted import FittedGP
+
+if TYPE_CHECKING:
+    from gpframe_plugins.stationary.gp import GP
+
+
+@attrs.frozen
+class Shared(Emulator):
+    """A `gp` whose β and σ² are integrated out, so that its likelihood takes a matrix."""
+
+    gp: "GP"
+
+    def fit(self, runs: Runs, rng: np.random.Generator) -> "FittedShared":
+        return self.restore(runs, rng, self.gp.fit(self._informative(runs), rng).state())
+
+    def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> "FittedShared":
+        return self.restore(
+            runs, rng, self.gp.refit(self._informative(runs), rng, previous).state()
+        )
+
+    def restore(
+        self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]
+    ) -> "FittedShared":
+        trend = Trend(self.gp.mean, runs.space, state["basis"])
+        return FittedShared(self.gp._process(runs, trend), trend, state)
+
+    def _informative(self, runs: Runs) -> Runs:
+        """The outputs that say something of θ. One that the trend explains has S = 0 at any θ."""
+        if runs.noise is not None:
+            raise DataError(
+                "Outputs cannot share a factorisation when noise_variance is given. Use "
+                'outputs="independent" or "pca".'
+            )
+        self.gp.check(runs)
+        sites = self.gp._process(runs, Trend.choose(self.gp.mean, runs)).sites
+        varies = sites.y.any(axis=0) | (sites.scatter > 0)
+        if varies.any() and not varies.all():
+            names = listing(runs.outputs[k] for k in np.flatnonzero(~varies))
+            warn(f"{names}: The mean function fits exactly, so predictions have no variance.")
+        return attrs.evolve(runs, y=runs.y[:, varies]) if varies.any() else runs
+
+
+class FittedShared(FittedGP, VectorFitted):
+    def predict(self, X: Array, noise: bool) -> "Separable":
+        points, weights = self._thinned
+        parts = [partial(self._at, theta) for theta in points]
+        return Separable(parts, weights, X, self._trend, noise, self._process.df)
+
+    def output(self, k: int) -> FittedGP:
+        process = attrs.evolve(self._process, y=self._process.y[:, k])
+        return FittedGP(process, self._trend, self._state)
+
+    def gradient(self, X: Array) -> Array:
+        return Fitted.gradient(self, X)
+
+    def cross_validator(self, folds: Sequence[Array]) -> None:  # type: ignore[override]
+        return None
+
+    @cached_property
+    def parameters(self) -> Mapping[str, Any]:
+        at = self.typical
+        values = in_user_units(self._process.parameters, self._centre, self._space)
+        return {name: v if v.ndim else float(v) for name, v in values.items()} | {
+            "beta": self._reported(at.beta),
+            "sigma2": at.sigma2,
+            "nugget": at.nugget,
+        }
+
+
+class Separable(WithMargins):
+    """At each draw of θ, every output has the same covariance up to its σ²."""
+
+    def __init__(
+        self,
+        draws: Sequence[Callable[[], Conditioned]],
+        weights: Array,
+        X: Array,
+        trend: Trend,
+        noise: bool,
+        df: float,
+    ) -> None:
+        H = trend(X)
+
+        def part(get: Callable[[], Conditioned]) -> StudentT:
+            return StudentT(
+                lambda: get().mean(X, H),
+                lambda: np.outer((at := get()).spread(X, H, noise), at.sigma2),
+                df=df,
+            )
+
+        self._draws, self._weights, self._df = draws, weights / weights.sum(), df
+        self._X, self._H, self._trend, self._noise = X, H, trend, noise
+        self._parts = [part(get) for get in draws]
+        super().__init__(Mixture(self._parts, weights) if len(draws) > 1 else self._parts[0])
+
+    def take(self, index: Array) -> "Separable":
+        X = self._X[index]
+        return Separable(self._draws, self._weights, X, self._trend, self._noise, self._df)
+
+    def _covariance(self) -> Array:
+        gaps = self._gaps().T
+        return np.asarray(self._within() + gaps @ gaps.mT)
+
+    def _joint(self) -> Array:
+        matrix = np.tensordot(gaps := self._gaps(), gaps, (0, 0))
+        each = np.arange(matrix.shape[1])
+        matrix[:, each, :, each] += self._within()
+        np.einsum("ikik->ik", matrix)[:] = self.variance
+        return matrix
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Array:
+        draws, counts = [], rng.multinomial(size, self._weights)
+        for k in np.flatnonzero(counts).tolist():
+            at, count = self._draws[k](), counts[k]
+            root = pivoted_root(at.joint_spread(self._X, self._H, self._noise))[0]
+            sigma2 = at.S / rng.chisquare(self._df, (count, 1, len(at.S)))
+            white = rng.standard_normal((count, root.shape[1], len(at.S)))
+            draws.append(self._parts[k].mean + root @ white * np.sqrt(sigma2))
+        return rng.permutation(np.concatenate(draws))
+
+    def _within(self) -> Array:
+        """The mean, over the draws, of each output's covariance."""
+        total = np.zeros((self.mean.shape[1], len(self._X), len(self._X)))
+        for weight, get in zip(self._weights, self._draws, strict=True):
+            spread = (at := get()).joint_spread(self._X, self._H, self._noise)
+            total += np.multiply.outer(weight * at.sigma2, spread)
+        return total
+
+    def _gaps(self) -> Array:
+        """A root of the covariance of the draws' means, (draws, points, outputs)."""
+        pairs = zip(self._weights, self._parts, strict=True)
+        return np.array([np.sqrt(weight) * (part.mean - self.mean) for weight, part in pairs])
