@@ -18,10 +18,10 @@ def diamond(folder):
     train, test = (
         np.loadtxt(folder / f"{name}.csv", delimiter=",", skiprows=1) for name in ("train", "test")
     )
-    for outputs in (None, "shared", "pca"):
-        p = gpframe.fit(train[:, :-5], train[:, -5:], outputs=outputs).predict(test[:, :-5])
+    for options in ({}, {"outputs": "shared"}, {"outputs": "shared", "mean": "linear"}):
+        p = gpframe.fit(train[:, :-5], train[:, -5:], **options).predict(test[:, :-5])
         rmse = np.sqrt(np.mean((p.mean - test[:, -5:]) ** 2))
-        print(f"{outputs or 'default':8} pooled RMSE {rmse:.1f} (target {TARGET})")
+        print(f"{options or 'default'}: pooled RMSE {rmse:.1f} (target {TARGET})")
 
 
 def thousands():
