@@ -11,7 +11,7 @@ from gpframe.numerics.linalg import threads_for
 from gpframe.numerics.progress import in_worker, progress_bar
 
 WORTH_WORKERS = 6.0
-"""Seconds of work. A worker takes over one to start, and to import what it needs."""
+"""Processor seconds of work. A worker takes over one to start, and to import what it needs."""
 
 
 class Outcome(NamedTuple):
@@ -30,9 +30,9 @@ def fit_each(jobs: Sequence[Callable[[], Fitted]], runs: int) -> list[Outcome]:
                 done |= _in_workers(dict(list(enumerate(jobs))[k:]), runs, advance)
                 alone = True
             if k not in done:
-                began = time.perf_counter()
+                began = time.process_time()
                 done[k] = _attempt(job, runs)
-                quickest = min(quickest, time.perf_counter() - began)
+                quickest = min(quickest, time.process_time() - began)
                 advance(1)
     return [done[k] for k in range(len(jobs))]
 
@@ -45,7 +45,8 @@ def _in_workers(
 
     done = {}
     with suppress(Exception):
-        pool = joblib.Parallel(min(joblib.cpu_count(), len(jobs)), return_as="generator")
+        count = min(joblib.cpu_count(), len(jobs))
+        pool = joblib.Parallel(count, return_as="generator", max_nbytes=None)
         outcomes = pool(joblib.delayed(_attempt)(job, runs) for job in jobs.values())
         for k, outcome in zip(jobs, outcomes, strict=True):
             if isinstance(outcome.result, Fitted):
