@@ -41,8 +41,8 @@ def commands():
             [("0", "Done."), ("2", "Bad input."), ("3", "Not valid, under `--strict`.")],
         ),
         "`--set KEY=VALUE` gives a keyword of the Python function that the command calls. The "
-        "value is TOML or plain text, and dots reach inside a component: `--set kernel=matern --set "
-        "kernel.nu=1.5`. `gpframe fit --config` takes the same keywords as a TOML file. "
+        "value is TOML or plain text, and dots reach inside a component: `--set kernel=matern "
+        "--set kernel.nu=1.5`. `gpframe fit --config` takes the same keywords as a TOML file. "
         "[Study files](studies.md) and [comparisons](comparisons.md) have their own pages.",
     ]
     for name, command in get_command(app).commands.items():

@@ -24,6 +24,7 @@ from gpframe.numerics.posterior import Posterior
 from gpframe.numerics.process import Process
 from gpframe.numerics.progress import in_worker, progress_bar
 from gpframe.numerics.repeats import check_repeats
+from gpframe.numerics.settings import check_settings, fixed_lengths, process_for
 from gpframe.numerics.slopes import SlopeSums, gaps
 from gpframe.numerics.traces import draw_figures, plot_pairs, plot_traces
 from gpframe.numerics.trend import Trend, checked_basis
@@ -50,10 +51,12 @@ __all__ = [
     "blocks",
     "check_convergence",
     "check_repeats",
+    "check_settings",
     "checked_basis",
     "cholesky",
     "draw_figures",
     "find_modes",
+    "fixed_lengths",
     "gaps",
     "in_user_units",
     "in_worker",
@@ -67,6 +70,7 @@ __all__ = [
     "pivoted_root",
     "plot_pairs",
     "plot_traces",
+    "process_for",
     "progress_bar",
     "require_memory",
     "search",

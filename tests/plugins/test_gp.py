@@ -151,3 +151,16 @@ def test_collinear_basis_functions_are_ignored():
 def test_white_noise_is_called_so():
     with pytest.warns(gpframe.GpframeWarning, match="collapsed to white noise"):
         gpframe.fit(X, y, "gp", lengths=1e-3)
+
+
+def test_replicates_of_known_noise_cost_one_run_and_give_the_full_answer():
+    rng = np.random.default_rng(0)
+    inputs, noise = np.tile(X, (3, 1)), rng.uniform(0.01, 0.05, 60)
+    outputs = np.tile(y, 3) + rng.normal(0, noise**0.5)
+    options = {"mean": "zero", "kernel": "squared_exponential", "lengths": 0.4, "variance": 2.0}
+    model = gpframe.fit(inputs, outputs, "gp", noise_variance=noise, **options)
+    K = 2 * squared_exponential(inputs, inputs, 0.4) + np.diag(noise)
+    mean = 2 * squared_exponential(POINTS, inputs, 0.4) @ np.linalg.solve(K, outputs)
+    assert_allclose(model.predict(POINTS).mean, mean, atol=1e-8)
+    assert model.fitted.typical.L.shape == (20, 20)
+    assert len(gpframe.validate(model, simulations=0)["standardised_errors"].value) == 60

@@ -106,7 +106,9 @@ class FittedProcess(Fitted):
     def state(self) -> dict[str, Any]:
         return dict(self._state)
 
-    def cross_validator(self, folds: Sequence[Array]) -> CrossValidator:
+    def cross_validator(self, folds: Sequence[Array]) -> CrossValidator | None:
+        if sum(map(len, folds)) > len(self._process.y):  # replicates of known noise were pooled
+            return None
         if len(self._pooled) == 1:
             return self._validator(self._centre, folds)
         count = int(np.clip(_VALIDATED_RUNS // len(self._process.y), 8, 64))

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from gpframe import (
-    Array,
     Distribution,
     Draws,
     Fitted,
@@ -31,6 +30,9 @@ from gpframe.numerics import (
     Process,
     Trend,
     check_repeats,
+    check_settings,
+    fixed_lengths,
+    process_for,
     require_memory,
 )
 from gpframe_plugins.stationary.belief import Belief, Regression
@@ -68,20 +70,14 @@ class GP(Regression):
     kernel: Kernel = part("kernel", "matern")
     prior: Prior = part("prior", "bounded")
     sampler: Sampler = part("sampler", "mode")
-    lengths: float | tuple[float, ...] | None = attrs.field(default=None)
+    lengths: float | tuple[float, ...] | None = None
     nugget: float | Literal["estimate"] = attrs.field(default="estimate")
     nugget_prior: Prior | None = None
     objective: Literal["marginal", "likelihood", "leave_one_out"] = attrs.field(default="marginal")
 
-    @lengths.validator
-    def _positive(self, _: object, lengths: Array | None) -> None:
-        if lengths is not None and not np.all(np.greater(lengths, 0)):
-            raise SpecError(f"Lengths must be positive, not {lengths}.", ("lengths",))
-
     @nugget.validator
-    def _not_negative(self, _: object, nugget: float | str) -> None:
-        if not (isinstance(nugget, str) or 0 <= nugget < np.inf):
-            raise SpecError(f'Give 0, a positive number or "estimate", not {nugget}.', ("nugget",))
+    def _in_range(self, _: object, nugget: float | str) -> None:
+        check_settings(nugget, self.lengths)
 
     @objective.validator
     def _for_a_point(self, _: object, objective: str) -> None:
@@ -124,7 +120,7 @@ class GP(Regression):
             )
         kernel = self.kernel.within(space)
         process = Process(kernel, points, F[:, :0], mean, nugget=0.0)
-        fixed = self._fixed(process, space)
+        fixed = fixed_lengths(process, space, self.lengths)
         theta = np.array([fixed.get(k, p.start) for k, p in enumerate(process.parameters)])
 
         def given(sigma2: float, df: float = np.inf) -> StudentT:
@@ -148,7 +144,8 @@ class GP(Regression):
         n = len(process.sites.X)
         require_memory(4 * n * n, f"An exact fit to {n:,} runs", 'Use emulator="vecchia".')
         guess = previous.guess_for(process) if previous else None
-        fixed, priors = self._fixed(process, runs.space), (self.prior, self.nugget_prior)
+        fixed = fixed_lengths(process, runs.space, self.lengths)
+        priors = self.prior, self.nugget_prior
         target = _OBJECTIVES[self.objective](process, runs.space, *priors, fixed, guess)
         exact, unknown = process.exact, not (self.variance or self.precision_prior)
         if certain := exact and unknown and process.noise is None:
@@ -167,13 +164,12 @@ class GP(Regression):
         return fitted
 
     def _process(self, runs: Runs, trend: Trend | Belief) -> Process:
-        nugget = None if self.nugget == "estimate" else self.nugget
-        noise = runs.noise if runs.noise is not None and runs.noise.any() else None
-        if runs.noise is not None and nugget is None:
-            nugget = 0.0  # the noise is known, so there is none left to estimate
-        H = trend(runs.X) if isinstance(trend, Trend) else runs.X[:, :0]
-        kernel, gamma = self.kernel.within(runs.space), self.precision_prior or (0.0, 0.0)
-        process = Process(kernel, runs.X, H, runs.y, nugget, noise, self.variance, gamma)
+        basis = trend if isinstance(trend, Trend) else lambda X: X[:, :0]
+        process = attrs.evolve(
+            process_for(self.kernel, runs, basis, self.nugget),
+            variance=self.variance,
+            precision_prior=self.precision_prior or (0.0, 0.0),
+        )
         return process if isinstance(trend, Trend) else informed(process, trend)
 
     def _fitted(
@@ -191,16 +187,3 @@ class GP(Regression):
         if isinstance(trend, Trend):
             return FittedGP(process, trend, state)
         return InformedGP(process, trend, space, state)
-
-    def _fixed(self, process: Process, space: Space) -> dict[int, float]:
-        if self.lengths is None:
-            return {}
-        logs = np.log(space.per_column(self.lengths, "lengths") / space.width)
-        lengths = {k: p.column for k, p in enumerate(process.parameters) if p.is_length}
-        if None in lengths.values() and np.ptp(logs) > 1e-9:
-            raise SpecError(
-                "An isotropic kernel has one length for inputs scaled to [0, 1], and these lengths "
-                "differ on that scale. Leave out isotropic: fixed lengths do not need it.",
-                ("lengths",),
-            )
-        return {k: float(logs[column or 0]) for k, column in lengths.items()}

@@ -13,13 +13,21 @@ from gpframe import (
     Mean,
     Prior,
     Runs,
-    Space,
     SpecError,
     listing,
     part,
     warn,
 )
-from gpframe.numerics import Process, Trend, check_repeats, require_memory, threads_for
+from gpframe.numerics import (
+    Process,
+    Trend,
+    check_repeats,
+    check_settings,
+    fixed_lengths,
+    process_for,
+    require_memory,
+    threads_for,
+)
 from gpframe_plugins.vecchia.correction import Correction, correct
 from gpframe_plugins.vecchia.fitted import FittedVecchia
 from gpframe_plugins.vecchia.kriging import Kriging
@@ -60,12 +68,7 @@ class Vecchia(Emulator):
                 'such as "matern", or emulator="gp" on fewer runs.',
                 ("kernel",),
             )
-        if self.lengths is not None and not np.all(np.greater(self.lengths, 0)):
-            raise SpecError(f"Lengths must be positive, not {self.lengths}.", ("lengths",))
-        if not (isinstance(self.nugget, str) or 0 <= self.nugget < np.inf):
-            raise SpecError(
-                f'Give 0, a positive number or "estimate", not {self.nugget}.', ("nugget",)
-            )
+        check_settings(self.nugget, self.lengths)
 
     def check(self, runs: Runs) -> None:
         Trend.choose(self.mean, runs)
@@ -81,13 +84,13 @@ class Vecchia(Emulator):
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> FittedVecchia:
         trend = Trend(self.mean, runs.space, state["basis"])
-        process = self._process(self._pooled(runs), trend)
+        process = process_for(self.kernel, runs, trend, self.nugget)
         kriging = self._kriging(process, state["theta"], state["beta"])
         return FittedVecchia(kriging, trend, self.neighbours, state)
 
     def _fit(self, runs: Runs, rng: np.random.Generator, guess: Array | None) -> FittedVecchia:
-        trend, runs = Trend.choose(self.mean, runs), self._pooled(runs)
-        process = self._process(runs, trend)
+        trend = Trend.choose(self.mean, runs)
+        process = process_for(self.kernel, runs, trend, self.nugget)
         n, q = process.sites.H.shape
         size = min(self.neighbours + 1, n)
         require_memory(
@@ -95,7 +98,7 @@ class Vecchia(Emulator):
             f"A fit with {size - 1:,} neighbours",
             "Use fewer neighbours.",
         )
-        fixed = self._fixed(process, runs.space)
+        fixed = fixed_lengths(process, runs.space, self.lengths)
         if process.exact and process.noise is None:
             warn("The mean function fits the outputs exactly, so predictions have no variance.")
             theta = np.array([fixed.get(k, p.start) for k, p in enumerate(process.parameters)])
@@ -112,29 +115,10 @@ class Vecchia(Emulator):
             kriging, correction = self._kriging(process, at.theta, at.beta), Correction()
             if n > size:  # otherwise nothing was approximated
                 correction = correct(kriging, at.sigma2, rng.permutation(n)[:_HELD_OUT])
-        _check_fit(at, kriging, runs.rows[some])
+        _check_fit(at, kriging, runs.rows[some] if process.noise is None else None)
         state = {"theta": at.theta, "beta": at.beta, "sigma2": at.sigma2, "beta_root": at.beta_root}
         state |= {"basis": trend.kept, "correction": list(attrs.astuple(correction))}
         return FittedVecchia(kriging, trend, self.neighbours, state)
-
-    def _pooled(self, runs: Runs) -> Runs:
-        """Replicates whose noise is all known, as one run at their precision-weighted mean."""
-        if runs.noise is None or not runs.noise.any() or self.nugget not in (0, "estimate"):
-            return runs
-        _, first, site = np.unique(runs.inputs, axis=0, return_index=True, return_inverse=True)
-        site, least = site.ravel(), np.full(len(first), np.inf)
-        np.minimum.at(least, site, runs.noise)
-        weights = np.divide(least[site], runs.noise, out=np.ones(len(runs)), where=runs.noise > 0)
-        total = np.bincount(site, weights)
-        y = np.bincount(site, weights * runs.y) / total
-        return attrs.evolve(runs.take(first), y=y, noise=least / total)
-
-    def _process(self, runs: Runs, trend: Trend) -> Process:
-        nugget = None if self.nugget == "estimate" else self.nugget
-        noise = runs.noise if runs.noise is not None and runs.noise.any() else None
-        if runs.noise is not None and nugget is None:
-            nugget = 0.0  # the noise is known, so there is none left to estimate
-        return Process(self.kernel.within(runs.space), runs.X, trend(runs.X), runs.y, nugget, noise)
 
     def _kriging(self, process: Process, theta: Array, beta: Array) -> Kriging:
         return Kriging(process, theta, beta, _WIDER * self.neighbours, self._jitter(process))
@@ -143,24 +127,12 @@ class Vecchia(Emulator):
         """The exact process's floor, for the largest matrix that is factorised here."""
         return process.floor * min(_WIDER * self.neighbours / len(process.sites.X), 1)
 
-    def _fixed(self, process: Process, space: Space) -> dict[int, float]:
-        if self.lengths is None:
-            return {}
-        logs = np.log(space.per_column(self.lengths, "lengths") / space.width)
-        lengths = {k: p.column for k, p in enumerate(process.parameters) if p.is_length}
-        if None in lengths.values() and np.ptp(logs) > 1e-9:
-            raise SpecError(
-                "An isotropic kernel has one length for inputs scaled to [0, 1], and these lengths "
-                "differ on that scale. Leave out isotropic: fixed lengths do not need it.",
-                ("lengths",),
-            )
-        return {k: float(logs[column or 0]) for k, column in lengths.items()}
 
-
-def _check_fit(at: Likelihood, kriging: Kriging, rows: Array) -> None:
+def _check_fit(at: Likelihood, kriging: Kriging, rows: Array | None) -> None:
     """Warn of runs that needed jitter, and of a fit that found no correlation."""
     process, point = at.process, at.point
-    if process.nugget is not None and point.nugget <= at.jitter and len(at.redundant):
+    exact = process.nugget is not None and point.nugget <= at.jitter
+    if rows is not None and exact and len(at.redundant):
         redundant = np.sort(rows[np.isin(process.sites.index, at.redundant)])
         warn(
             f"At these lengths rows {listing(redundant + 1)} add nothing to their neighbours. A "
