@@ -1,0 +1,73 @@
+"""The `calibration` analysis: from its options to a posterior, and from there to draws."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpframe import Analysis, DataTable, Kernel, Model, Sampler, SpecError, create, warn
+from gpframe.numerics import require_memory
+from gpframe_plugins.calibration.checks import check
+from gpframe_plugins.calibration.errors import Errors, Size
+from gpframe_plugins.calibration.field import Field, Inputs
+from gpframe_plugins.calibration.posterior import FieldPosterior
+from gpframe_plugins.calibration.priors import beliefs
+from gpframe_plugins.calibration.response import Joint, Modular
+from gpframe_plugins.calibration.result import Calibrated
+from gpframe_plugins.calibration.sampling import draw
+
+
+@attrs.frozen(kw_only=True)
+class Calibration(Analysis):
+    """Which parameters agree with observations: z = η(x, θ) + δ(x) + ε, for the simulator η.
+
+    Kennedy and O'Hagan (2001). The emulator's joint covariance of η enters the likelihood.
+
+    parameters: the inputs θ, by name or index.
+    field_inputs: x, the other inputs, with a row for each observation.
+    field_outputs: z, with a column for each output. NaN marks a value that was not observed.
+    noise_sd: of ε: a number, one for each output or observation, or "estimate".
+    discrepancy: whether there is a δ, or the kernel of its Gaussian process; Matérn if true.
+    discrepancy_sd: of δ before the observations: a number, one for each output, or "estimate".
+    priors: on θ, by name, in the user's units. By default uniform over the range of the runs.
+    sampler: by default `metropolis`, for longer if it mixes slowly.
+    joint: whether to draw the parameters of a `gp` too, rather than keep them as fitted.
+    stand_in: whether chains may run on a cheap imitation of the emulator, and be corrected.
+    """
+
+    parameters: tuple[str | int, ...] | str | int
+    field_inputs: DataTable | None = None
+    field_outputs: DataTable
+    noise_sd: Size = "estimate"
+    discrepancy: bool | Kernel = True
+    discrepancy_sd: Size = attrs.field(default="estimate")
+    priors: Mapping[Any, Any] = attrs.field(factory=dict)
+    sampler: Sampler | None = None
+    joint: bool = False
+    stand_in: bool = True
+
+    @discrepancy_sd.validator
+    def _of_something(self, _: object, sd: Size) -> None:
+        if self.discrepancy is False and sd != "estimate":
+            raise SpecError("There is no discrepancy to size. Leave it out.", ("discrepancy_sd",))
+
+    def run(self, model: Model, rng: np.random.Generator) -> Calibrated:
+        target = self._posterior(model)
+        draws = draw(target, self.sampler, self.stand_in, rng)
+        check(target, draws.pooled)
+        return Calibrated(target, draws)
+
+    def _posterior(self, model: Model) -> FieldPosterior:
+        keys = self.parameters if isinstance(self.parameters, tuple) else [self.parameters]
+        inputs = Inputs.of(model, keys)
+        field = Field.of(inputs, self.field_inputs, self.field_outputs)
+        size, count = field.table.size, len(field.values)
+        advice = "Thin or average the observations, or fit fewer outputs."
+        require_memory(12 * size**2, f"Calibrating to {size:,} values", advice)
+        if self.noise_sd == "estimate" and count <= len(keys) + 1:
+            warn("There are too few observations to tell the size of the noise. Give noise_sd.")
+        kernel = create("kernel", "matern") if self.discrepancy is True else self.discrepancy
+        errors = Errors(field, self.noise_sd, kernel or None, self.discrepancy_sd)
+        response = Joint(inputs) if self.joint else Modular(inputs)
+        return FieldPosterior(beliefs(self.priors, inputs), errors, response)

@@ -1,0 +1,146 @@
+"""What lies between the simulator and an observation: the discrepancy δ(x), and noise."""
+
+import math
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from gpframe import Array, DataError, DataTable, Kernel, Parameter
+from gpframe_plugins.calibration.field import Field, under
+
+Size: TypeAlias = float | Literal["estimate"] | DataTable
+
+# Log-normal priors, as (median, sd of the logarithm). Sizes are shares of an output's spread over
+# the runs, and lengths are shares of the diagonal of the field inputs' unit cube.
+_NOISE, _DISCREPANCY, _LENGTH = (0.05, 2.0), (0.2, 1.5), (0.5, 1.0)
+_REACH = 5  # prior standard deviations to each bound
+_ENOUGH = 4  # observations of each output, for it to have a size of its own
+_JITTER = 1e-7
+
+
+@attrs.frozen(eq=False)
+class _Sizes:
+    """Standard deviations, (rows or 1, outputs): `base`, times exp(φ[index]) if estimated."""
+
+    base: Array
+    index: Array | None = None
+    parameters: tuple[Parameter, ...] = ()
+    units: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, size: Size, field: Field, name: str, prior: tuple[float, float]) -> "_Sizes":
+        if not isinstance(size, str):
+            with under(name):
+                return cls(field.spread(size))
+        outputs, scale = field.inputs.model.outputs, field.scale
+        if len(outputs) == 1:
+            names, units = [name], scale
+        elif np.isfinite(field.table).sum(axis=0).min() >= _ENOUGH:
+            names, units = [f"{name}[{output}]" for output in outputs], scale
+        else:
+            names, units = [f"relative_{name}"], np.ones(1)
+        parameters = tuple(_log_normal(Parameter(name), *prior) for name in names)
+        return cls(scale[None], np.arange(len(outputs)) % len(names), parameters, tuple(units))
+
+    def at(self, phi: Array) -> Array:
+        return self.base if self.index is None else self.base * np.exp(phi)[self.index]
+
+
+class Errors:
+    """Cov = τₖ² c(x, x′) + σ² [same observation] within output k, and 0 between outputs.
+
+    Its coordinates φ are the logarithms of any estimated σ and τ, and then the parameters of c.
+    Without field inputs c is 1, and δ is a constant offset of each output.
+    """
+
+    def __init__(self, field: Field, noise_sd: Size, kernel: Kernel | None, sd: Size) -> None:
+        self.field, controls = field, field.inputs.controls
+        self.discrepant = kernel is not None
+        self._noise = _Sizes.of(noise_sd, field, "noise_sd", _NOISE)
+        self._size = _Sizes.of(sd if kernel else 0.0, field, "discrepancy_sd", _DISCREPANCY)
+        if np.ptp(self._size.base, axis=0).any():
+            raise DataError("discrepancy_sd: Give one number, or one for each output.")
+        p = len(controls.source)
+        self._kernel = kernel.within(controls) if kernel and p else None
+        shape, units = [], []
+        for own in self._kernel.parameters(p) if self._kernel else ():
+            column = "" if own.column is None else f"[{controls.columns[own.column]}]"
+            named = attrs.evolve(own, name=f"discrepancy_{own.name}{column}")
+            length = _log_normal(named, _LENGTH[0] * math.sqrt(p), _LENGTH[1])
+            shape.append(length if own.is_length else named)
+            units.append(controls.width[own.column] if own.is_length and column else 1.0)
+        self.parameters = (*self._noise.parameters, *self._size.parameters, *shape)
+        self._units = (*self._noise.units, *self._size.units, *units)
+        self._first, self._second = np.cumsum([len(self._noise.units), len(self._size.units)])
+        self._centre = np.array([own.start for own in self.parameters])
+        self._rate = np.array([1 / own.sd for own in self.parameters])
+
+    def log_prior(self, phi: Array) -> float:
+        z = (phi - self._centre) * self._rate
+        return -float(z @ z) / 2
+
+    def shown(self, phi: Array) -> list[Array]:
+        """Each coordinate (last axis) in the user's units."""
+        pairs = enumerate(zip(self.parameters, self._units, strict=True))
+        return [own.decode(phi[..., k]) * unit for k, (own, unit) in pairs]
+
+    def covariance(self, phi: Array) -> Array:
+        """Of the observed values. Not to be written to."""
+        return self._covariance(phi) if len(phi) else self._constant
+
+    def noise(self, phi: Array) -> Array:
+        """The variance of each observed value's noise."""
+        sd = self._noise.at(phi[: self._first])
+        own = sd.take(self.field.output if len(sd) == 1 else self.field.observed)
+        return np.asarray(own * own + self._floor)
+
+    def usual_noise(self, phi: Array) -> Array:
+        """For each output, the variance of the noise in a new observation: the mean of the old."""
+        sd, seen = self._noise.at(phi[: self._first]), np.isfinite(self.field.table)
+        weights = seen | ~seen.any(axis=0)
+        return np.asarray((sd**2 * weights).sum(axis=0) / weights.sum(axis=0))
+
+    def discrepancy(self, phi: Array, points: Array) -> Array:
+        """The prior covariance of δ over all the outputs at each point in turn."""
+        return np.kron(self._correlation(phi, points), np.diag(self._variances(phi)))
+
+    def _covariance(self, phi: Array) -> Array:
+        if not self.discrepant:
+            return np.diag(self.noise(phi))
+        matrix = self._correlation(phi, self.field.points).take(self._pairs)
+        matrix *= self._same_output
+        matrix *= self._variances(phi).take(self.field.output)
+        matrix.flat[:: len(matrix) + 1] += self.noise(phi)
+        return matrix
+
+    def _variances(self, phi: Array) -> Array:
+        return np.asarray(self._size.at(phi[self._first : self._second])[0] ** 2)
+
+    def _correlation(self, phi: Array, points: Array) -> Array:
+        if self._kernel is None:
+            return np.ones((len(points), len(points)))
+        return self._kernel.matrix(points, phi[self._second :])
+
+    @cached_property
+    def _constant(self) -> Array:
+        return self._covariance(np.empty(0))
+
+    @cached_property
+    def _floor(self) -> Array:
+        return np.asarray((_JITTER * self.field.scale[self.field.output]) ** 2)
+
+    @cached_property
+    def _pairs(self) -> Array:
+        return np.asarray(self.field.row[:, None] * len(self.field.points) + self.field.row)
+
+    @cached_property
+    def _same_output(self) -> Array:
+        return np.asarray(self.field.output[:, None] == self.field.output, dtype=float)
+
+
+def _log_normal(parameter: Parameter, median: float, sd: float) -> Parameter:
+    centre = math.log(median)
+    low, high = centre - _REACH * sd, centre + _REACH * sd
+    return attrs.evolve(parameter, start=centre, sd=sd, low=low, high=high, decode=np.exp)

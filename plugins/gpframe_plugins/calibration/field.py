@@ -1,0 +1,159 @@
+"""Observations of the real system, and where they sit among a model's inputs and outputs."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from gpframe import Array, DataError, DataTable, Model, Space, SpecError, find, listing, warn
+
+
+@attrs.frozen(eq=False, slots=False)
+class Inputs:
+    """A model's inputs, divided into θ, at the places `chosen`, and the field inputs x."""
+
+    model: Model
+    chosen: tuple[int, ...]
+
+    @classmethod
+    def of(cls, model: Model, parameters: Sequence[str | int]) -> "Inputs":
+        chosen = tuple(find(key, model.inputs, "parameters") for key in parameters)
+        if not chosen or len(set(chosen)) < len(chosen):
+            message = f"Name one or more of {listing(model.inputs)}, each once."
+            raise SpecError(message, ("parameters",))
+        for item in (model.runs.space.inputs[k] for k in chosen):
+            if item.levels or item.low == item.high:
+                fault = "is a category" if item.levels else "never varies in the runs"
+                message = f"{item.name!r} {fault}, so it cannot be calibrated. Leave it out."
+                raise SpecError(message, ("parameters",))
+        return cls(model, chosen)
+
+    @cached_property
+    def parameters(self) -> Space:
+        return Space(tuple(self.model.runs.space.inputs[k] for k in self.chosen))
+
+    @cached_property
+    def controls(self) -> Space:
+        """The field inputs."""
+        every = enumerate(self.model.runs.space.inputs)
+        return Space(tuple(item for k, item in every if k not in self.chosen))
+
+    def points(self, table: DataTable | None, rows: int = 1) -> Array:
+        """Field inputs in their own unit cube. There are `rows` if no table is needed."""
+        if table is None:
+            if len(self.controls.source):
+                names = listing(self.controls.names)
+                raise DataError(f"Give the values of the inputs that are not parameters: {names}.")
+            return np.empty((rows, 0))
+        if not self.controls.inputs:
+            raise DataError("Every input is a parameter, so there is none to give. Leave it out.")
+        values = table.select(self.controls.inputs, by_name=self.model.named)
+        if len(bad := np.flatnonzero(~np.isfinite(values).all(axis=1))):
+            raise DataError(f"Rows {listing(bad + 1)} hold NaN, infinity or a gap. Correct them.")
+        anywhere = self.parameters.from_unit(np.zeros((len(values), len(self.chosen))))
+        self.model.encode(self.controls.table(values) | self.parameters.table(anywhere))  # warns
+        return self.controls.to_unit(values)
+
+    def joined(self, points: Array, theta: Array) -> Array:
+        """Every point at each θ in turn, in the model's unit cube."""
+        pairs = np.hstack([np.tile(points, (len(theta), 1)), theta.repeat(len(points), axis=0)])
+        return pairs.take(self._order, axis=1)
+
+    @cached_property
+    def _order(self) -> Array:
+        source = self.model.runs.space.source
+        own = np.searchsorted(source, self.chosen)
+        return np.argsort(np.append(np.setdiff1d(np.arange(len(source)), own), own))
+
+
+@attrs.frozen(eq=False, slots=False)
+class Field:
+    """`table` is (rows, outputs), with NaN for what was not observed, and `points` its inputs.
+
+    The likelihood sees the vector `values`, whose entries each have a `row` and an `output`.
+    """
+
+    inputs: Inputs
+    points: Array
+    table: Array
+
+    @classmethod
+    def of(cls, inputs: Inputs, x: DataTable | None, y: DataTable) -> "Field":
+        outputs, controls = inputs.model.outputs, inputs.controls.names
+        with under("field_outputs"):
+            table = by_output(y, outputs)
+            if np.isinf(table).any() or np.isnan(table).all():
+                raise DataError("Give finite values, with NaN or a gap for any that is missing.")
+        if x is None and controls and set(controls) <= set(y):
+            x = y
+        with under("field_inputs"):
+            points = inputs.points(x, len(table))
+            if len(points) != len(table):
+                counts = f"{len(points)} rows, and field_outputs has {len(table)}"
+                raise DataError(f"It has {counts}. Give each a row for each observation.")
+        if (unseen := np.isnan(table).all(axis=0)).any():
+            warn(f"There are no observations of {listing(np.compress(unseen, outputs))}.")
+        return cls(inputs, points, table)
+
+    @cached_property
+    def observed(self) -> Array:
+        """The places of `values` in the flattened table."""
+        return np.flatnonzero(np.isfinite(self.table))
+
+    @cached_property
+    def values(self) -> Array:
+        return self.table.take(self.observed)
+
+    @cached_property
+    def row(self) -> Array:
+        return np.asarray(self.observed // self.table.shape[1])
+
+    @cached_property
+    def output(self) -> Array:
+        return np.asarray(self.observed % self.table.shape[1])
+
+    @cached_property
+    def scale(self) -> Array:
+        """Each output's standard deviation over the runs, or else its size."""
+        y = self.inputs.model.runs.y.reshape(-1, self.table.shape[1])
+        spread, size = y.std(axis=0), np.abs(y).max(axis=0)
+        return np.where(spread > 1e-14 * size, spread, np.where(size > 0, size, 1.0))
+
+    def spread(self, sd: float | DataTable) -> Array:
+        """Standard deviations given for all, for each output or for each row, shaped as `table`."""
+        (rows, count), outputs = self.table.shape, self.inputs.model.outputs
+        if not isinstance(sd, DataTable):
+            given = np.array([[sd]])
+        elif len(sd) == 1 and sd.rows != count and set(sd).isdisjoint(outputs):
+            given = sd.select(list(sd))
+        else:
+            given = by_output(sd, outputs)
+        if len(given) not in (1, rows):
+            raise DataError(
+                f"It has {len(given)} rows. Give one number, one for each of the {count} outputs, "
+                f"or one for each of the {rows} observations."
+            )
+        full = np.broadcast_to(given, self.table.shape)
+        if not np.all(((full >= 0) & (full < np.inf)).take(self.observed)):
+            raise DataError("A standard deviation is negative, infinite or missing. Correct it.")
+        return np.asarray(np.nan_to_num(full))
+
+
+def by_output(table: DataTable, outputs: Sequence[str]) -> Array:
+    """(rows, outputs). A table that names only some of the outputs has NaN for the others."""
+    if not (table.named and (present := [name for name in outputs if name in table])):
+        return table.select(outputs, by_name=False)
+    values = np.full((table.rows, len(outputs)), np.nan)
+    values[:, np.isin(outputs, present)] = table.select(present)
+    return values
+
+
+@contextmanager
+def under(option: str) -> Iterator[None]:
+    """Name the option whose table is at fault."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{option}: {error}") from None

@@ -1,0 +1,103 @@
+"""The real system and the discrepancy at new field inputs, given the observations."""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpframe import Array, Distribution, Mixture, Normal
+from gpframe.numerics import VectorDistribution, require_memory, thin
+from gpframe_plugins.calibration.posterior import FieldPosterior
+from gpframe_plugins.calibration.response import Moments
+
+Quantity: TypeAlias = Literal["system", "observation", "discrepancy"]
+
+_COMPONENTS = 400
+_VALUES = 128  # predicted together
+
+
+def predict(target: FieldPosterior, draws: Array, points: Array, what: Quantity) -> Distribution:
+    """A mixture over the draws, given each of which the quantity is normal."""
+    count = target.field.table.shape[1]
+    draws, weights = thin(draws, _COMPONENTS)
+    size, step = len(points) * count, max(_VALUES // count, 1)
+    require_memory(3 * len(draws) * size, f"Predicting {size:,} values", "Ask at fewer points.")
+    means, variances = np.empty((2, len(draws), size))
+    for start in range(0, len(points), step):
+        span = slice(start * count, (start + step) * count)
+        for k, own in enumerate(_given(target, draws, points[start : start + step], what)):
+            means[k, span], variances[k, span] = own.mean, own.covariance.diagonal()
+
+    def covariance(x: Array) -> Array:
+        return next(_given(target, x[None], points, what)).covariance
+
+    rows = zip(means, variances, draws, strict=True)
+    flat = Mixture([Normal(m, v, partial(covariance, x)) for m, v, x in rows], weights)
+    return flat if count == 1 else _Folded(flat, count)
+
+
+def _given(target: FieldPosterior, draws: Array, new: Array, what: Quantity) -> Iterator[Moments]:
+    """Conditioning on the observations corrects the emulator's error as well as the simulator's."""
+    field, errors = target.field, target.errors
+    points, old, rest = (
+        np.vstack([field.points, new]),
+        field.observed,
+        slice(field.table.size, None),
+    )
+    theta, phis, psi = target.split(draws)
+    for phi, emulator in zip(phis, target.response.at(points, theta, psi), strict=True):
+        mean, prior = np.zeros(len(emulator.mean)), errors.discrepancy(phi, points)
+        if what != "discrepancy":
+            mean, prior = emulator.mean, prior + emulator.covariance
+        cross = prior[old, rest]
+        gain = np.linalg.solve(emulator.take(old).covariance + errors.covariance(phi), cross)
+        covariance = prior[rest, rest] - cross.T @ gain
+        if what == "observation":
+            covariance += np.diag(np.tile(errors.usual_noise(phi), len(new)))
+        yield Moments(mean[rest] + (field.values - emulator.mean[old]) @ gain, covariance)
+
+
+class _Folded(VectorDistribution):
+    """A distribution over all the outputs at each point in turn, laid out as (points, outputs)."""
+
+    def __init__(self, flat: Distribution, count: int) -> None:
+        self._flat, self._count = flat, count
+
+    @cached_property
+    def mean(self) -> Array:
+        return self._fold(self._flat.mean)
+
+    @cached_property
+    def variance(self) -> Array:
+        return self._fold(self._flat.variance)
+
+    def covariance(self) -> Array:
+        return np.asarray(np.einsum("ikjk->kij", self._joint()))
+
+    def cdf(self, y: ArrayLike) -> Array:
+        return self._fold(self._flat.cdf(self._unfold(y)))
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        return self._fold(self._flat.logpdf(self._unfold(y)))
+
+    def take(self, index: Array) -> "_Folded":
+        places = self._fold(np.arange(self.mean.size))[index]
+        return _Folded(self._flat.take(places.ravel()), self._count)
+
+    def _joint(self) -> Array:
+        return self._flat.covariance().reshape(self.mean.shape * 2)
+
+    def _quantile(self, q: Array) -> Array:
+        return self._fold(self._flat.quantile(q))
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Array:
+        return self._fold(self._flat.sample(size, rng))
+
+    def _fold(self, values: Array) -> Array:
+        return values.reshape(*values.shape[:-1], -1, self._count)
+
+    def _unfold(self, y: ArrayLike) -> Array:
+        values = np.asarray(y) + np.zeros(self.mean.shape)
+        return np.asarray(values.reshape(*values.shape[:-2], -1))

@@ -1,0 +1,153 @@
+"""What the emulator says of the simulator at the field inputs, for given values of θ."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from gpframe import Array, Distribution, Parameter, Prior, SpecError
+from gpframe.numerics import Conditioned, Posterior, VectorDistribution
+from gpframe_plugins.calibration.field import Inputs
+
+# In one call of the emulator. Its overhead is shared, but the covariance grows as the square.
+_POINTS, _VALUES, _UNCORRELATED_POINTS = 128, 1024, 500
+
+
+class Moments(NamedTuple):
+    """Of a vector of outputs, and the log density of the emulator's parameters that gave them."""
+
+    mean: Array
+    covariance: Array
+    height: float = 0.0
+
+    def take(self, index: Array) -> "Moments":
+        return Moments(self.mean[index], self.covariance.take(index, 0).take(index, 1), self.height)
+
+
+class Modular:
+    """The emulator as it was fitted: the observations teach it nothing about its parameters."""
+
+    parameters: tuple[Parameter, ...] = ()
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs = inputs
+
+    def at(self, points: Array, theta: Array, psi: Array) -> Iterator[Moments]:
+        """For each row of θ and of the coordinates ψ, all the outputs at each point in turn.
+
+        Repeated points are one run of the simulator, and so share their nugget.
+        """
+        sites, site = np.unique(points, axis=0, return_inverse=True)
+        count = len(self.inputs.model.outputs)
+        index = (site.reshape(-1, 1) * count + np.arange(count)).ravel()
+        return (moments.take(index) for moments in self._at_sites(sites, theta, psi))
+
+    def shown(self, psi: Array) -> list[Array]:
+        return []
+
+    def curvature(self, psi: Array) -> Array:
+        """Of the log density of ψ, with its sign reversed."""
+        return np.empty((0, 0))
+
+    def _at_sites(self, sites: Array, theta: Array, psi: Array) -> Iterator[Moments]:
+        size = len(sites) * len(self.inputs.model.outputs)
+        apart = len(sites) == 1 and self._uncorrelated
+        step = max(min(_POINTS // len(sites), _VALUES // size), 1)
+        step = _UNCORRELATED_POINTS if apart else step
+        for start in range(0, len(theta), step):
+            X = self.inputs.joined(sites, theta[start : start + step])
+            prediction = self.inputs.model.fitted.predict(X, True)
+            means = prediction.mean.reshape(-1, size)
+            if apart:
+                yield from map(Moments, means, map(np.diag, prediction.variance.reshape(-1, size)))
+            else:
+                blocks = _covariance(prediction).reshape(len(means), size, len(means), size)
+                yield from (Moments(mean, blocks[k, :, k]) for k, mean in enumerate(means))
+
+    @cached_property
+    def _uncorrelated(self) -> bool:
+        """Whether the outputs at one point are, so that their variances say everything."""
+        model = self.inputs.model
+        between = model.runs.X[:8].mean(axis=0, keepdims=True)
+        return not np.triu(_covariance(model.fitted.predict(between, True)), 1).any()
+
+
+@runtime_checkable
+class _Reopenable(Protocol):
+    @property
+    def typical(self) -> Conditioned: ...
+
+    def given(self, at: Conditioned, X: Array, noise: bool) -> Distribution: ...
+
+
+@runtime_checkable
+class _HasPriors(Protocol):
+    prior: Prior
+    nugget_prior: Prior | None
+    lengths: object
+
+
+class Joint(Modular):
+    """The emulator's parameters ψ are drawn too: p(ψ | runs) p(observations | runs, θ, ψ).
+
+    β stays integrated out. σ² cannot, beside noise of another variance, so ψ ends with
+    u = ln(σ²ν/S), whose density given the runs is exp(-ν (u + exp(-u)) / 2) whatever the rest is.
+    """
+
+    def __init__(self, inputs: Inputs) -> None:
+        super().__init__(inputs)
+        model, emulator = inputs.model, inputs.model.recipe.emulator
+        if not (isinstance(model.fitted, _Reopenable) and isinstance(emulator, _HasPriors)):
+            raise SpecError(
+                "It needs the posterior of one Gaussian process, of one untransformed output, "
+                'and this model has none. Fit that output with emulator="gp", or leave joint out.',
+                ("joint",),
+            )
+        self._fitted, typical = model.fitted, model.fitted.typical
+        process, self._df = typical.process, typical.df
+        lengths = [k for k, own in enumerate(process.parameters) if own.is_length]
+        fixed = {} if emulator.lengths is None else {k: typical.theta[k] for k in lengths}
+        priors = emulator.prior, emulator.nugget_prior
+        self._posterior = target = Posterior(process, model.runs.space, *priors, fixed)
+        if target.improper:
+            raise SpecError(target.improper, ("joint",))
+        rows = zip(target.names, typical.theta[target.free], target.low, target.high, strict=True)
+        self.parameters = tuple(Parameter(f"emulator_{n}", x, 1.0, a, b) for n, x, a, b in rows)
+        if self._df < math.inf:
+            sd = math.sqrt(2 / self._df)
+            self.parameters += (Parameter("emulator_sigma2_ratio", 0.0, sd, -8 * sd, 16 * sd),)
+
+    def shown(self, psi: Array) -> list[Array]:
+        own, ratio = np.split(psi, [len(self._posterior.free)], axis=-1)
+        values = np.concatenate([self._posterior.shown(own), np.exp(ratio)], axis=-1)
+        return list(np.moveaxis(values, -1, 0))
+
+    def curvature(self, psi: Array) -> Array:
+        own, ratio = np.split(psi, [len(self._posterior.free)])
+        first = self._posterior.curvature(own) if len(own) else np.empty((0, 0))
+        return np.asarray(block_diag(first, np.diag(self._df / 2 * np.exp(-ratio))))
+
+    def _at_sites(self, sites: Array, theta: Array, psi: Array) -> Iterator[Moments]:
+        target, df = self._posterior, self._df
+        for own, point in zip(theta, psi, strict=True):
+            x = point[: len(target.free)]
+            try:
+                at = Conditioned(target.process, target.theta(x))
+            except np.linalg.LinAlgError:
+                yield Moments(np.zeros(len(sites)), np.eye(len(sites)), -math.inf)
+                continue
+            height, factor = at.log_likelihood() + target.log_prior(x), 1.0
+            if df < math.inf:
+                height -= df / 2 * (point[-1] + math.exp(-point[-1]))
+                factor = (1 - 2 / df) * math.exp(point[-1])
+            prediction = self._fitted.given(at, self.inputs.joined(sites, own[None]), True)
+            yield Moments(prediction.mean, factor * prediction.covariance(), height)
+
+
+def _covariance(prediction: Distribution) -> Array:
+    if isinstance(prediction, VectorDistribution):
+        return prediction.joint_covariance()
+    return prediction.covariance()

@@ -1,0 +1,162 @@
+"""What a calibration finds."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from gpframe import Array, DataTable, Distribution, Draws, Findings, Section, listing
+from gpframe.numerics import draw_figures, summarise_draws
+from gpframe_plugins.calibration.posterior import FieldPosterior
+from gpframe_plugins.calibration.predictions import Quantity, predict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CURVE = 60  # points
+
+
+@attrs.frozen(eq=False, repr=False)
+class Calibrated(Findings):
+    """The posterior of the parameters, and what follows from it for the real system."""
+
+    _target: FieldPosterior
+    _draws: Draws
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the columns of `draws`."""
+        return self._target.field.inputs.parameters.names
+
+    @property
+    def draws(self) -> Array:
+        """(draws, parameters), in the user's units, one chain after another."""
+        return self._target.split(self._target.shown(self._draws.pooled))[0]
+
+    @property
+    def chains(self) -> Mapping[str, Array]:
+        """Everything that was drawn, by name, each (chains, draws)."""
+        return self._target.named(self._draws.values)
+
+    @property
+    def r_hat(self) -> Array:
+        """For each parameter. NaN unless the sampler runs chains."""
+        return self._figure("r_hat")
+
+    @property
+    def ess(self) -> Array:
+        """The effective number of draws of each parameter. NaN unless the sampler runs chains."""
+        return self._figure("ess")
+
+    def predict(self, X: Any = None, *, noise: bool = False) -> Distribution:
+        """The real system at these field inputs, or at the observed ones. `noise` measures it."""
+        return self._predict(self._points(X), "observation" if noise else "system")
+
+    def discrepancy(self, X: Any = None) -> Distribution:
+        """The real system less the simulator, at these field inputs or at the observed ones."""
+        return self._predict(self._points(X), "discrepancy")
+
+    def sections(self) -> Sequence[Section]:
+        target, count = self._target, len(self._target.field.values)
+        text = (
+            f"{listing(self.parameters)}, from {count:,} observed value{'s' * (count > 1)}, "
+            f"{'with' if target.errors.discrepant else 'without'} a discrepancy. The emulator's "
+            f"parameters are {'drawn too' if target.response.parameters else 'as fitted'}."
+        )
+        return [Section("Calibration", [text], {"Posterior": self._posterior})]
+
+    def report(self) -> Sequence[Section]:
+        figures = {"The real system, with 95% intervals": partial(self._plot, "system")}
+        if self._target.errors.discrepant:
+            figures["The discrepancy, with 95% intervals"] = partial(self._plot, "discrepancy")
+        rest = {key: table for key, table in self._draws.tables.items() if key != "Posterior"}
+        return [
+            *super().report(),
+            Section("Calibrated predictions", (), {}, figures),
+            Section("Calibration draws", (), rest, draw_figures(self.chains)),
+        ]
+
+    def tables(self) -> Mapping[str, Mapping[str, Any]]:
+        chains, length = self._draws.values.shape[:2]
+        draws = {"chain": np.arange(1, chains + 1).repeat(length)}
+        draws |= {name: values.ravel() for name, values in self.chains.items()}
+        return {"Posterior": self._posterior, "Draws": draws, "Observations": self._observations}
+
+    @cached_property
+    def _posterior(self) -> Mapping[str, list[Any]]:
+        own = self._draws.tables.get("Posterior", {})
+        return summarise_draws(self.chains) | {k: own[k] for k in ("r_hat", "ess") if k in own}
+
+    @cached_property
+    def _observations(self) -> Mapping[str, Array]:
+        field = self._target.field
+        table = {"row": field.row + 1, "output": np.take(field.inputs.model.outputs, field.output)}
+        table["observed"] = field.values
+        for what in self._quantities:
+            band = _band(self._predict(field.points, what)).reshape(3, -1)[:, field.observed]
+            table |= dict(zip([what, f"{what} 2.5%", f"{what} 97.5%"], band, strict=True))
+        return table
+
+    @property
+    def _quantities(self) -> list[Quantity]:
+        return ["system", "discrepancy"] if self._target.errors.discrepant else ["system"]
+
+    def _figure(self, name: str) -> Array:
+        count = len(self.parameters)
+        return np.array(self._posterior.get(name, [np.nan] * count)[:count])
+
+    def _points(self, X: Any) -> Array:
+        field = self._target.field
+        return field.points if X is None else field.inputs.points(DataTable(X))
+
+    def _predict(self, points: Array, what: Quantity) -> Distribution:
+        return predict(self._target, self._draws.pooled, points, what)
+
+    def _plot(self, what: Quantity, ax: "Axes") -> None:
+        field = self._target.field
+        controls = field.inputs.controls
+        curve = len(controls.inputs) == field.table.shape[1] == 1 and not controls.inputs[0].levels
+        (self._plot_curve if curve and len(controls.source) else self._plot_values)(what, ax)
+        if what == "discrepancy":
+            ax.axhline(0, color="black", linewidth=0.6)
+
+    def _plot_curve(self, what: Quantity, ax: "Axes") -> None:
+        field = self._target.field
+        controls = field.inputs.controls
+        grid = np.linspace(field.points.min(initial=0), field.points.max(initial=1), _CURVE)[
+            :, None
+        ]
+        x, (mean, low, high) = controls.from_unit(grid)[:, 0], _band(self._predict(grid, what))
+        ax.fill_between(x, low, high, alpha=0.25, linewidth=0)
+        ax.plot(x, mean, label="real system" if what == "system" else None)
+        if what == "system":
+            theta = self._target.split(self._draws.pooled)[0]
+            some = theta[:: 1 + len(theta) // 100]
+            runs = field.inputs.model.fitted.predict(field.inputs.joined(grid, some), False).mean
+            ax.plot(x, runs.reshape(len(some), -1).mean(axis=0), "--", label="simulator")
+            ax.plot(controls.from_unit(field.points), field.table, "k.", label="observed")
+            ax.legend()
+        ax.set_xlabel(controls.names[0], parse_math=False)
+        ax.set_ylabel(field.inputs.model.outputs[0] if what == "system" else what, parse_math=False)
+
+    def _plot_values(self, what: Quantity, ax: "Axes") -> None:
+        """Each observed value in turn. The system is shown less that value, to make misses seen."""
+        table, field = self._observations, self._target.field
+        offset = table["observed"] * (what == "system")
+        mean, low, high = (table[what + end] - offset for end in ("", " 2.5%", " 97.5%"))
+        x = np.arange(1, len(mean) + 1)
+        ax.vlines(x, low, high, alpha=0.6)
+        ax.plot(x, mean, ".")
+        if len(field.table) == 1 and len(x) <= 30:
+            ax.set_xticks(x, table["output"], rotation=60, ha="right", parse_math=False)
+        else:
+            ax.set_xlabel("observed value, row by row")
+        if what == "system":
+            ax.axhline(0, color="black", linewidth=0.6)
+        ax.set_ylabel("real system − observed" if what == "system" else what)
+
+
+def _band(prediction: Distribution) -> Array:
+    return np.array([prediction.mean, *prediction.interval(0.95)])
