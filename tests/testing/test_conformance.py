@@ -28,6 +28,13 @@ VARIANTS = {
 }
 
 OPTIONS = {  # those that are required, or that make a check quick
+    ("analysis", "calibration"): {
+        "parameters": "x2",
+        "field_inputs": [0.1, 0.5, 0.9],
+        "field_outputs": [0.4, 0.6, 0.45],
+        "noise_sd": 0.05,
+        "sampler": {"name": "metropolis", "chains": 2, "draws": 50, "starts": 1},
+    },
     ("analysis", "history_match"): {"observed": 0.6, "noise_sd": 0.05, "points": 2048},
     ("analysis", "sobol"): {"points": 256, "draws": 20},
     ("analysis", "uncertainty"): {"points": 256, "draws": 20},

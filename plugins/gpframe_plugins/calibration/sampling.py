@@ -13,7 +13,7 @@ from gpframe_plugins.calibration.posterior import FieldPosterior
 from gpframe_plugins.calibration.stand_in import StandIn, Survey
 
 _ROUNDS = 4
-_GOOD, _USABLE = 0.5, 0.1  # effective shares of the weighted draws
+_GOOD, _USABLE = 0.4, 0.05  # effective shares of the weighted draws
 _KEPT, _LONGEST_STRIDE = 3000, 10
 _WANTED_ESS, _MOST_EXTENSION = 800, 12
 
@@ -38,20 +38,21 @@ def _by_stand_in(
     points[:, :p] = design(
         "lhs", len(points), list(zip(exact.low[:p], exact.high[:p], strict=True)), seed=rng
     )
-    surveys = [Survey.of(exact, points)]
+    surveys, extension = [Survey.of(exact, points)], 1.0
     for left in reversed(range(_ROUNDS)):
         rough = attrs.evolve(exact, stand_in=StandIn(surveys, field.scale[field.output], rng))
-        draws = _quietly(sampler or _chains(rough), rough, rng)
+        draws = _quietly(sampler or _chains(rough, extension), rough, rng)
+        # Chains that have not mixed would flatter the stand-in, by testing it in too few places.
+        ess = np.inf if sampler else np.nanmin(np.array(draws.tables["Posterior"]["ess"]))
+        if short := ess < _WANTED_ESS / 2 and extension < _MOST_EXTENSION:
+            extension = min(extension * _WANTED_ESS / ess, _MOST_EXTENSION)
         trial = draws.pooled[
             np.linspace(0, len(draws.pooled) - 1, min(80 + 15 * p, 300), dtype=int)
         ]
         surveys.append(Survey.of(exact, trial))
         share = _effective_share(surveys[-1].heights - rough.log_densities(trial))
-        if share < (_GOOD if left else _USABLE):
+        if share < (_GOOD if left else _USABLE) or (short and left):
             continue
-        ess = np.inf if sampler else np.nanmin(np.array(draws.tables["Posterior"]["ess"]))
-        if ess < _WANTED_ESS / 2:
-            draws = _quietly(_chains(rough, min(_WANTED_ESS / ess, _MOST_EXTENSION)), rough, rng)
         longest = _LONGEST_STRIDE if sampler else len(draws.pooled)
         stride = int(np.clip(len(draws.pooled) * min(share / _GOOD, 1) / _KEPT, 1, longest))
         if corrected := _corrected(exact, rough, draws.values[:, ::stride], rng):
