@@ -4,11 +4,11 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import squared_exponential
 
 import gpframe
 from gpframe_plugins.calibration import sampling
 from gpframe_plugins.calibration.response import Moments
+from support import squared_exponential
 
 SHORT = {"name": "metropolis", "chains": 2, "draws": 300, "starts": 2}
 LONG = {"name": "metropolis", "chains": 2, "draws": 1500, "starts": 4}
@@ -107,7 +107,8 @@ def test_without_field_inputs_the_discrepancy_is_an_offset_of_each_output(severa
     system = found.predict()
     assert system.covariance().shape == (3, 2, 2)
     assert_allclose(system.joint_covariance().diagonal(), system.variance.ravel())
-    assert_allclose(system.cdf(system.quantile(0.3)), np.full((2, 3), 0.3))
+    # θ fixes the last output exactly, so its mixture over the draws is discrete.
+    assert_allclose(system.cdf(system.quantile(0.3))[:, :2], np.full((2, 2), 0.3))
     assert system.take(np.array([1])).sample(5, seed=0).shape == (5, 1, 3)
     for draw in (draw for part in found.report() for draw in part.figures.values()):
         draw(Figure().subplots())
