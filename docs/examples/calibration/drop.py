@@ -1,5 +1,5 @@
 """A falling ball, as a simulator that knows nothing of the air."""
 
 
-def height(time, start, gravity):
-    return start - gravity * time**2 / 2
+def fall(time, start, gravity):
+    return {"height": start - gravity * time**2 / 2}
