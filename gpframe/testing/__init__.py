@@ -1,7 +1,8 @@
 """Conformance checks and hypothesis strategies, for built-in and third-party components alike.
 
 A check is a function `check_...` that takes an instance and raises `AssertionError`. Each lives
-in the module named after its kind. This package needs the `testing` extra.
+in the module named after its kind, or for emulators also in `awkward`. This package needs the
+`testing` extra.
 """
 
 from collections.abc import Callable
@@ -15,11 +16,13 @@ from gpframe.testing import strategies
 
 __all__ = ["check", "checks", "strategies"]
 
+_FURTHER = {"emulator": ("awkward",)}
+
 
 def checks(kind: str) -> dict[str, Callable[[Any], None]]:
     """The checks for a kind of component, by name."""
     registry.offers(kind)  # rejects an unknown kind
-    names = [f"{__name__}.{name}" for name in ("component", kind)]
+    names = [f"{__name__}.{name}" for name in ("component", kind, *_FURTHER.get(kind, ()))]
     return {
         name.removeprefix("check_"): function
         for module in map(import_module, filter(find_spec, names))

@@ -5,8 +5,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from numpy.testing import assert_allclose, assert_equal
+from numpy.testing import assert_allclose, assert_equal, assert_raises
 
+from gpframe.core.errors import FormatError
 from gpframe.core.kinds import Emulator
 from gpframe.core.registry import registry
 from gpframe.core.types import Array
@@ -66,15 +67,17 @@ def check_units(emulator: Emulator) -> None:
     """Other units give the same emulator, to within a fraction of its own uncertainty."""
     (X, y), factors = example(), np.array([1e-7, 1e10])
     clean = clean_fit(emulator).predict(POINTS)
-    for scale, shift in [(1e12, 0), (1e-12, 0), (1, 1e6)]:
+    for scale, shift in [(1e12, 1e18), (1e-12, 0)]:
         p = fit(X * factors, y * scale + shift, emulator).predict(POINTS * factors)
         assert_allclose(((p.mean - shift) / scale - clean.mean) / clean.sd, 0, atol=0.5)
         assert_allclose(np.median(p.sd / scale / clean.sd), 1, atol=0.25)
 
 
 def check_saved(emulator: Emulator) -> None:
-    """If it is registered, a saved model predicts as the original does."""
+    """If it is registered, a saved model predicts as before, and is refused if cut short."""
     if registry.name_of("emulator", type(emulator)):
         with TemporaryDirectory() as folder:
-            clean_fit(emulator).save(Path(folder, "model.gpf"))
-            assert_same(load(Path(folder, "model.gpf")), clean_fit(emulator))
+            clean_fit(emulator).save(path := Path(folder, "model.gpf"))
+            assert_same(load(path), clean_fit(emulator))
+            path.write_bytes(path.read_bytes()[:-40])
+            assert_raises(FormatError, load, path)

@@ -11,6 +11,7 @@ from gpframe.core.errors import DataError, warn
 from gpframe.core.kinds.emulator import Emulator, Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
+from gpframe.workflow.collapse import fit_watched
 
 
 @attrs.frozen
@@ -27,7 +28,7 @@ class UnlessConstant(Emulator):
     def fit(self, runs: Runs, rng: np.random.Generator) -> Fitted:
         self.check(runs)
         if not _is_constant(runs):
-            return self.inner.fit(runs, rng)
+            return fit_watched(self.inner, runs, rng)
         warn(f"The output is {runs.y[0]} in every run, so it is predicted with no variance.")
         return _Constant(runs.y[0])
 

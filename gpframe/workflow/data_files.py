@@ -172,12 +172,6 @@ class DataFiles:
         return attrs.evolve(files, inputs=places, output=output)
 
 
-def held_out(path: Path, outputs: tuple[str, ...], named: bool) -> tuple[Table, Table]:
-    """The inputs and outputs of test runs in a table with a header."""
-    table = read_table(path)
-    return table, {name: table.pop(_named(table, name, path)) for name in outputs}
-
-
 def input_keys(
     table: _Read,
     names: Sequence[str],

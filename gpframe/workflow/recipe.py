@@ -60,7 +60,8 @@ class Recipe:
         except SpecError as error:
             inside = not error.path or error.path[0] not in options
             raise (error.under("emulator") if inside else error) from None
-        if not isinstance(seed := own.get("seed", 0), int | np.integer | float | str):
+        seed = own.get("seed", 0)
+        if seed is None or type(seed).__module__.startswith("numpy.random"):
             own["seed"] = int(np.random.default_rng(seed).integers(2**63))
         if isinstance(own.get("categorical"), str | int):
             own["categorical"] = [own["categorical"]]

@@ -44,11 +44,20 @@ def read(path: str | PathLike[str]) -> tuple[Recipe, Runs, Fitted, bool, tuple[s
         recipe, stored = build(Recipe, content["recipe"]), content["runs"]
         space, outputs = build(Space, stored["space"]), tuple(stored["outputs"])
         runs = Runs(**stored | {"space": space, "outputs": outputs})
+        _check(runs)
         with collect_warnings(silent=True), threads_for(len(runs)):
             rng = np.random.default_rng(recipe.seed)
             fitted = recipe.assembled().restore(runs, rng, content["state"])
-        return recipe, runs, fitted, bool(content["named"]), tuple(content["warnings"])
+        return recipe, runs, fitted, bool(content["named"]), tuple(map(str, content["warnings"]))
     except SpecError as error:
         raise FormatError(f"Cannot load {path}. {error}") from error
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except Exception as error:  # a damaged state can make an emulator's restore raise anything
         raise damaged(path, repr(error)) from error
+
+
+def _check(runs: Runs) -> None:
+    n, count = len(runs), len(runs.outputs)
+    arrays = [runs.inputs, runs.y, runs.rows]
+    shapes = [(n, len(runs.space.inputs)), (n,) if count == 1 else (n, count), (n,)]
+    if [array.shape for array in arrays] != shapes or not all(np.isfinite(a).all() for a in arrays):
+        raise ValueError("its runs do not match their description")

@@ -84,6 +84,22 @@ wrong("emulator", "units", "gp", fit=lambda _, runs, rng: Guess(runs.y.mean()))
 wrong("emulator", "saved", "gp", restore=lambda _, runs, rng, state: Guess())
 
 
+class Eager(gpframe.Fitted):
+    def predict(self, X, noise):
+        p = gpframe.Normal(lambda: 0 * p.variance, np.ones(len(X)))
+        return p
+
+
+wrong("emulator", "untidy_table", "gp", fit=lambda _, runs, rng: Guess(len(runs.space.inputs)))
+for _name in ("replicates", "close_runs", "dense_runs", "exact_outputs", "collinear_basis"):
+    wrong("emulator", _name, "gp", fit=lambda _, runs, rng: Guess())
+wrong("emulator", "known_noise", "gp", fit=lambda _, runs, rng: Guess())
+wrong("emulator", "few_runs", "gp", check=lambda *_: None, fit=lambda *_: Guess(variance=np.nan))
+wrong("emulator", "white_noise", "gp", fit=lambda _, runs, rng: Guess(variance=0.01))
+wrong("emulator", "many_points", "gp", fit=lambda _, runs, rng: Eager())
+wrong("emulator", "repeated_test_run", "gp", fit=lambda _, runs, rng: Guess(variance=0.0))
+
+
 @attrs.define
 class Careless(gpframe.Mean):
     """Mutable, with an option that is undocumented and that JSON turns into a list."""

@@ -52,4 +52,6 @@ CASES = [
 @pytest.mark.parametrize(("kind", "spec", "name"), CASES)
 def test_conformance(kind, spec, name):
     options = OPTIONS.get((kind, str(spec)), {})
+    if spec == "treed" and checks(kind)[name].__module__.endswith("awkward"):
+        options = {"chains": 1, "warmup": 30, "iterations": 30, "trees": 8}
     checks(kind)[name](gpframe.create(kind, spec, **options))

@@ -13,7 +13,7 @@ from gpframe.core.specs import create
 from gpframe.core.types import Array, Table
 from gpframe.workflow.bounds import Bounds
 from gpframe.workflow.comparison.identity import digest, plain
-from gpframe.workflow.data_files import DataFiles, held_out
+from gpframe.workflow.data_files import DataFiles
 from gpframe.workflow.experiment import Experiment, Plan, simulate
 from gpframe.workflow.function import Function
 from gpframe.workflow.study_file import Simulation
@@ -88,7 +88,7 @@ class Tabulated:
         X, y, noise = files.training()
         if len(y) > 1:
             raise DataError(f"A problem has one output. Make a problem of each of {listing(y)}.")
-        test = held_out(files.test, tuple(y), True) if files.test else None
+        test = files.testing(X, y)
         if test:
             test = {name: column for name, column in test[0].items() if name in X}, test[1]
         contents = [list(plain(table).items()) for table in (X, y, *(test or ()))]

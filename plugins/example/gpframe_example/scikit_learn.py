@@ -28,8 +28,9 @@ class ScikitLearn(gpframe.Emulator):
         from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
         signal = ConstantKernel() * Matern(np.ones(runs.X.shape[1]), (1e-2, 1e3), self.nu)
+        white = WhiteKernel(1e-4, (1e-8, 1)) if runs.noise is None else WhiteKernel(1e-10, "fixed")
         regressor = GaussianProcessRegressor(
-            signal + WhiteKernel(1e-4, (1e-8, 1)),
+            signal + white,
             alpha=1e-10 if runs.noise is None else 1e-10 + runs.noise / runs.y.var(),
             normalize_y=True,
             n_restarts_optimizer=self.restarts,

@@ -30,7 +30,8 @@ def check_fit(at: Conditioned, runs: Runs) -> None:
                 f"At these parameters rows {listing(rows + 1)} add nothing to the other runs. A "
                 f"jitter of {at.jitter:.1e} was added so that the covariance matrix factorises."
             )
-    sd = np.sqrt(Q.diagonal() + at.nugget)
+    Q = Q - Q.min()  # what all runs share is a level, and no sign of correlation
+    sd = np.sqrt(np.maximum(Q.diagonal(), 1e-300) + at.nugget)
     np.fill_diagonal(Q, 0)
     if np.median((Q / sd).max(axis=1) / sd) < 0.05:
         warn(
