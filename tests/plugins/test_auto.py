@@ -7,7 +7,7 @@ import gpframe
 from gpframe.numerics import Conditioned, Process
 from gpframe.testing.emulator import POINTS, example
 from gpframe_plugins.auto.contender import Climb, Contender
-from gpframe_plugins.auto.weighing import Trial, weigh
+from gpframe_plugins.auto.weighing import Trial, combined, weigh
 from gpframe_plugins.auto.widened import widen
 
 X, y = example()
@@ -95,3 +95,26 @@ def test_widening_a_mixture_is_a_change_of_scale():
     assert_allclose(wide.interval(0.9), np.transpose([exact.interval(0.9)] * 2))
     assert_allclose([wide.cdf(0)[0], wide.logpdf(0)[0]], [exact.cdf(0), exact.logpdf(0)])
     assert_allclose(wide.sample(20_000, seed=0).std(axis=0), wide.sd, rtol=0.02)
+
+
+def test_a_borrowed_candidate_is_weighed_by_its_squared_error():
+    unit = Trial(np.ones(4), np.ones(4))
+    for size, share in [(0.5, 1 / 3), (2**0.5, 1 / 5), (3, 0)]:
+        other = Trial(np.full(4, size), np.ones(4))
+        assert_allclose(combined(np.ones(1), [unit, other]), [1 - share, share])
+
+
+def test_outputs_borrow_from_each_other_unless_told_not_to(tmp_path):
+    outputs = np.column_stack([y, 2 * y + X[:, 0], np.ones(20)])
+    gpframe.fit(X, outputs).save(tmp_path / "m.gpf")
+    assert "at given lengths" in repr(gpframe.load(tmp_path / "m.gpf").output(0))
+    apart = gpframe.fit(X, outputs[:, :2], outputs="independent")
+    assert_allclose(apart.predict(POINTS).mean[:, 0], gpframe.fit(X, y).predict(POINTS).mean)
+
+
+def test_it_says_when_it_moves_to_vecchia():
+    with pytest.warns(gpframe.GpframeWarning, match="vecchia approximation was used"):
+        model = gpframe.fit(X, y, exact_up_to=19)
+    assert_allclose(
+        model.predict(POINTS).mean, gpframe.fit(X, y, "vecchia").predict(POINTS).mean, atol=1e-4
+    )

@@ -73,6 +73,10 @@ class Emulator(ABC):
     def check(self, runs: Runs) -> None:  # noqa: B027
         """Raise an `InputError` for runs that cannot be fitted, even if their output is flat."""
 
+    def among(self, runs: Runs, rng: np.random.Generator) -> "Emulator":
+        """The emulator for each of these outputs by itself, which may learn from all of them."""
+        return self
+
     def shared(self) -> "Emulator | None":
         """Its form, if any, that fits a matrix of outputs with common correlation parameters."""
         return None

@@ -1,6 +1,7 @@
 """The outermost layer, which decides how the outputs are fitted."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from typing import Any, Literal, TypeAlias, cast
 
 import attrs
@@ -43,7 +44,9 @@ class Layers(Emulator):
             return self._single.fit(runs, rng)
         self.check(runs)
         if (method := self._choose(runs)) == "independent":
-            return Independent(self).fit(runs, rng)
+            alone = self.method or self.transform  # as asked, or each on a scale of its own
+            each = self.emulator if alone else self.emulator.among(runs, deepcopy(rng))
+            return Independent(attrs.evolve(self, emulator=each)).fit(runs, rng)
         emulator = self._joint(method)
         return Together(method, emulator, runs, emulator.fit(runs, rng))
 

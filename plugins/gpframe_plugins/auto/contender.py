@@ -62,7 +62,9 @@ class Contender:
     @property
     def label(self) -> str:
         spec = to_spec(self.emulator, strict=False)
-        return _label(spec["kernel"] if isinstance(spec, dict) and spec["name"] == "gp" else spec)
+        if not (isinstance(spec, dict) and spec["name"] == "gp"):
+            return _label(spec)
+        return _label(spec["kernel"]) + (" at given lengths" if spec["lengths"] else "")
 
 
 @attrs.frozen(eq=False)

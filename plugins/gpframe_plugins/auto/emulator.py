@@ -6,12 +6,31 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from gpframe import Array, Emulator, Fitted, Kernel, Mean, Runs, create, part, warn
+from gpframe import (
+    Array,
+    Emulator,
+    Fitted,
+    Kernel,
+    Mean,
+    Runs,
+    collect_warnings,
+    create,
+    part,
+    warn,
+)
 from gpframe_plugins.auto.account import explain
 from gpframe_plugins.auto.contender import Climb, Contender
 from gpframe_plugins.auto.fitted import FittedAuto
 from gpframe_plugins.auto.race import race
-from gpframe_plugins.auto.weighing import REFITTED_UP_TO, Trial, hold_out, mixed, weigh, widths
+from gpframe_plugins.auto.weighing import (
+    REFITTED_UP_TO,
+    Trial,
+    combined,
+    hold_out,
+    mixed,
+    weigh,
+    widths,
+)
 
 _SMOOTH = "squared_exponential"
 _ROUGH = {"name": "matern", "nu": 1.5, "form": "radial"}
@@ -25,6 +44,7 @@ _KERNELS = (
     {"name": "modulated", "kernel": {"name": "warped", "kernel": _SMOOTH}},
     {"name": "warped", "kernel": "anova"},
 )
+_BORROWED_UP_TO = 500  # runs; with more, each output settles its own parameters
 _FOR_LOCAL_FEATURES = {"name": "composite", "starts": 1, "min_lambda": 1e-6}
 
 
@@ -67,12 +87,7 @@ class Auto(Emulator):
             return self._approximate(runs, count, rng)
         sites, deal = rng.permutation(count)[sites], rng.permutation(len(runs))
         field, losers = race([self._process(kernel) for kernel in self.kernels], runs, sites, rng)
-        trials = self._trials(field, runs, deal, rng)
-        for emulator in self._others(field, trials, runs) if trials else ():
-            other = Contender.of(emulator, runs, rng)
-            if trial := hold_out(other, runs, deal, rng):
-                field, trials = [*field, other], [*trials, trial]
-        weights = weigh(field, trials, len(runs))
+        field, trials, weights = self._weighed(field, runs, deal, rng)
         width = widths(field, trials, weights)
         refitted = len(runs) <= REFITTED_UP_TO and bool(trials)
         account = explain(field, losers, trials, weights, width, refitted)
@@ -100,6 +115,22 @@ class Auto(Emulator):
             members.append(Contender(emulator, fitted, evidence=member["evidence"]))
         return FittedAuto(**state | {"members": members, "y": runs.y})
 
+    def among(self, runs: Runs, rng: np.random.Generator) -> Emulator:
+        """Add a candidate whose lengths and nugget are estimated from all the outputs together."""
+        n, p = runs.X.shape
+        if not (self._plain(runs) and 3 * (p + 1) <= n <= _BORROWED_UP_TO):
+            return self
+        pooled = create("emulator", "gp", mean="linear", prior="jointly_robust")
+        with collect_warnings(silent=True):
+            found = pooled.shared().fit(runs, rng).parameters
+        borrowed = create("emulator", pooled, lengths=found["lengths"], nugget=found["nugget"])
+        return _Borrowing(**attrs.asdict(self, recurse=False), borrowed=borrowed)
+
+    def _plain(self, runs: Runs) -> bool:
+        """Whether nothing has been specified that a further candidate would have to respect."""
+        constant = self.mean == create("mean", "constant")
+        return constant and self.nugget == "estimate" and runs.noise is None
+
     def _process(self, kernel: Kernel) -> Emulator:
         options = {"mean": self.mean, "nugget": self.nugget, "prior": "jointly_robust"}
         emulator: Emulator = create("emulator", "gp", kernel=kernel, **options)
@@ -115,19 +146,37 @@ class Auto(Emulator):
         member = Contender(emulator, emulator.fit(runs, rng))
         return FittedAuto([member], np.ones(1), np.ones(1), {"text": [text]}, True, runs.y)
 
-    def _trials(
+    def _weighed(
         self, field: list[Contender], runs: Runs, deal: Array, rng: np.random.Generator
-    ) -> list[Trial]:
-        """A trial for every contender, or for none."""
-        trials = [hold_out(c, runs, deal, rng) for c in field if c.is_process]
-        return [trial for trial in trials if trial and all(trials)]
+    ) -> tuple[list[Contender], list[Trial], Array]:
+        """The field with any others, a trial for each of them or for none, and their weights."""
+        tried = [hold_out(c, runs, deal, rng) for c in field if c.is_process]
+        trials = [trial for trial in tried if trial and all(tried)]
+        for emulator in self._others(field, trials, runs) if trials else ():
+            other = Contender.of(emulator, runs, rng)
+            if trial := hold_out(other, runs, deal, rng):
+                field, trials = [*field, other], [*trials, trial]
+        return field, trials, weigh(field, trials, len(runs))
 
     def _others(
         self, field: list[Contender], trials: list[Trial], runs: Runs
     ) -> Sequence[Emulator]:
         if self.others is not None:
             return self.others
-        plain = self.nugget == "estimate" and self.mean == create("mean", "constant")
         together = mixed(trials, weigh(field, trials, len(runs)))
-        wanted = plain and runs.noise is None and len(runs) <= REFITTED_UP_TO and together.uneven
+        wanted = self._plain(runs) and len(runs) <= REFITTED_UP_TO and together.uneven
         return [create("emulator", _FOR_LOCAL_FEATURES)] if wanted else ()
+
+
+@attrs.frozen(kw_only=True)
+class _Borrowing(Auto):
+    borrowed: Emulator
+
+    def _weighed(
+        self, field: list[Contender], runs: Runs, deal: Array, rng: np.random.Generator
+    ) -> tuple[list[Contender], list[Trial], Array]:
+        field, trials, weights = super()._weighed(field, runs, deal, rng)
+        other = Contender.of(self.borrowed, runs, rng)
+        if not (trials and (trial := hold_out(other, runs, deal, rng))):
+            return field, trials, weights
+        return [*field, other], [*trials, trial], combined(weights, [*trials, trial])

@@ -91,6 +91,20 @@ def weigh(field: Sequence[Contender], trials: Sequence[Trial], n: int) -> Array:
     return np.asarray(weights / weights.sum())
 
 
+def combined(weights: Array, trials: Sequence[Trial]) -> Array:
+    """The weights, and one more for the last trial, by its squared error against their mixture's.
+
+    Averaging pays whenever two predictors are about as accurate and err differently, which a
+    density does not reward. Weights inverse to the squared errors would suit independent errors;
+    these are correlated, so the ratio is squared. The last gets at most a third, as its parameters
+    have seen the held-out runs.
+    """
+    rest, last = mixed(trials[:-1], weights).errors, trials[-1].errors
+    share = 1 / (1 + (np.sum(last**2) / max(np.sum(rest**2), 1e-300)) ** 2)
+    share = min(share, 1 / 3) * (share >= _LEAST_WEIGHT)
+    return np.append((1 - share) * weights, share)
+
+
 def mixed(trials: Sequence[Trial], weights: Array) -> Trial:
     errors = np.array([trial.errors for trial in trials])
     variance = np.array([trial.variance for trial in trials])
