@@ -189,3 +189,14 @@ def test_warnings_name_their_cause():
 def test_bad_options(options, message):
     with pytest.raises(gpframe.InputError, match=message):
         gpframe.fit(*example(), "treed", **options)
+
+
+def test_the_variance_follows_a_kernel_whose_diagonal_is_not_one():
+    x = np.linspace(0, 1, 14)
+    options = SHORT | {"kernel": "modulated", "nugget": 0, "trees": 1}
+    with pytest.warns(gpframe.GpframeWarning):
+        model = gpframe.fit(x, np.exp(4 * x) * np.sin(14 * x), **options)
+    at, points = model.fitted._at(0), np.array([[0.04], [0.96]])
+    H = model.fitted._basis(points)
+    assert_allclose(at.variance(points, H, False), at.covariance(points, H).diagonal(), rtol=1e-6)
+    assert model.predict(x).sd.max() < 1e-3

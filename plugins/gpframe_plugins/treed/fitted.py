@@ -132,8 +132,9 @@ class FittedTreed(Fitted):
                         f"{where}, rows {listing(rows + 1)} add nothing to the other runs. A "
                         f"jitter of {at.jitter:.1e} was added so that the matrix factorises."
                     )
-            nearest = (at.C - np.eye(len(at.C))).max(axis=1)
-            if np.median(nearest) / (1 + at.nugget) < 0.05:
+            sd = np.sqrt(at.C.diagonal() + at.nugget)
+            nearest = ((at.C - np.diag(at.C.diagonal())) / sd).max(axis=1) / sd
+            if np.median(nearest) < 0.05:
                 warn(
                     f"{where}, the fit collapsed to white noise, so it predicts little more than "
                     "the trend. Add runs, or look for a missing input."

@@ -41,7 +41,8 @@ class Piecewise:
         variance = np.empty(len(X))
         for rows, leaf, (sigma2, tau2) in self._share_out(X):
             explained, trend = leaf.explain(X[rows], H[rows], tau2)
-            left = 1 - np.einsum("ij,ij->j", explained, explained) + (trend**2).sum(axis=0)
+            prior = self.problem.kernel.diagonal(X[rows], leaf.factor.kernel_theta)
+            left = prior - np.einsum("ij,ij->j", explained, explained) + (trend**2).sum(axis=0)
             white = leaf.factor.jitter + noise * leaf.factor.nugget
             variance[rows] = sigma2 * (np.maximum(left, 0) + white)
         return variance
