@@ -83,3 +83,17 @@ def test_anova_by_hand():
 def test_modulated_by_hand():
     spec = {"name": "modulated", "kernel": "cauchy"}
     assert value(spec, np.r_[THETA, 1, 2]) == pytest.approx(0.8 * np.exp(-1.2) * np.exp(-0.2))
+
+
+@pytest.mark.parametrize("name", ["modulated", "paciorek", "warped"])
+def test_no_warp_leaves_a_kernel_that_is_not_stationary_as_it_was(name):
+    inner = gpframe.create("kernel", name)
+    theta = np.r_[THETA, 1, -2]
+    expected = inner.correlation(X1, X2, theta).item()
+    assert value({"name": "warped", "kernel": name}, np.r_[theta, 0, 0]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("nu", [0.3, 1])
+def test_a_rough_matern_decays_exponentially_at_vast_distances(nu):
+    decay = gpframe.create("kernel", "matern", nu=nu).decay(np.array([1e10]))
+    assert_allclose(decay, np.sqrt(2 * nu) / 1e10, rtol=1e-6)

@@ -11,6 +11,7 @@ from gpframe_plugins.kernels.profiles import Form
 
 # For these ν the profile is exp(-s) times a polynomial, given here from its highest power down.
 _POLYNOMIALS = {0.5: (1,), 1.5: (1, 1), 2.5: (1 / 3, 1, 1), 3.5: (1 / 15, 2 / 5, 1, 1)}
+_FARTHEST = 1e8  # `kve` is NaN from about 1e9
 
 
 @attrs.frozen
@@ -57,7 +58,8 @@ class Matern(RadialKernel):
         s = np.maximum(self._root * r, 1e-12)
         if nu > 1:
             return np.asarray(nu / (nu - 1) * np.exp(_log_profile(nu - 1, s) - _log_profile(nu, s)))
-        ratio = 1.0 if nu == 0.5 else special.kve(nu - 1, s) / special.kve(nu, s)
+        near = np.minimum(s, _FARTHEST)
+        ratio = 1.0 if nu == 0.5 else special.kve(nu - 1, near) / special.kve(nu, near)
         return np.where(r > 0, 2 * nu * ratio / s, 0.0)
 
     @property
@@ -79,7 +81,7 @@ class Matern(RadialKernel):
 
 def _log_profile(nu: float, s: Array) -> Array:
     """From an order under 3 by the upward recurrence, as K_ν itself overflows for large ν."""
-    s = np.clip(s, 1e-100, 1e8)
+    s = np.clip(s, 1e-100, _FARTHEST)
     climb = max(math.floor(nu) - 2, 0)
     order = nu - climb
     bessel = special.kve(order, s)

@@ -16,8 +16,8 @@ _WEIGHTS = np.append(_GAUSS[1] / 2, 1)
 class Warped(Kernel):
     """Lengths that change along each input: c(w(x), w(x′)), where ln w′(u) = Σ cⱼ (u - ½)ʲ.
 
-    With one term, w(u) = (exp(c (u - ½)) - 1) / c. Beyond the training range w goes on as a
-    straight line, so that extrapolation meets no explosion and no plateau.
+    With one term, w(u) = ½ + (exp(c (u - ½)) - 1) / c. Beyond the training range w goes on as
+    a straight line, so that extrapolation meets no explosion and no plateau.
 
     kernel: c. Its lengths are those at the middle of each range.
     terms: how many cⱼ each input has. Two or more let the middle differ from both ends.
@@ -76,7 +76,7 @@ class Warped(Kernel):
 
 
 class _Warp:
-    """w at some points, as the integral of its slope from ½, by Gauss-Legendre quadrature."""
+    """w at some points: ½ plus the integral of its slope from ½, by Gauss-Legendre quadrature."""
 
     def __init__(self, X: Array, c: Array) -> None:
         inside = np.minimum(np.maximum(X, 0), 1)
@@ -90,7 +90,7 @@ class _Warp:
         self.slope: Array = pieces[-1].copy()
         pieces[:-1] *= inside - 0.5
         pieces[-1] *= X - inside
-        self.value = _integral(pieces)
+        self.value = 0.5 + _integral(pieces)
 
     def motions(self, outer: Sequence[Array]) -> list[Array]:
         """How w moves with each coefficient, and then with each motion of the points."""
