@@ -118,3 +118,18 @@ def test_it_says_when_it_moves_to_vecchia():
     assert_allclose(
         model.predict(POINTS).mean, gpframe.fit(X, y, "vecchia").predict(POINTS).mean, atol=1e-4
     )
+
+
+@pytest.mark.parametrize(("slope", "mean"), [(0, "constant"), (1e-6, "constant"), (1, "linear")])
+def test_a_feature_that_one_run_shows_leaves_intervals_on_the_scale_of_the_outputs(slope, mean):
+    inputs, points = np.split(np.random.default_rng(0).random((66, 2)), [16])
+    outputs = slope * inputs[:, 0] + np.eye(16)[0]
+    sd = gpframe.fit(inputs, outputs, mean=mean).predict(points).sd
+    assert np.median(sd) < np.ptp(outputs)
+
+
+def test_members_with_one_label_share_its_weight():
+    kernels = [{"name": "power_exponential", "power": power} for power in (1.5, 1.51)]
+    model = gpframe.fit(X, y, kernels=kernels, others=[])
+    assert len(model.fitted.members) == 2
+    assert model.parameters["weights"] == {"power_exponential product": pytest.approx(1)}

@@ -38,7 +38,9 @@ class FittedAuto(Fitted):
     @property
     def parameters(self) -> Mapping[str, Any]:
         """Those of the member with most weight, and the `weights` of all."""
-        weights = {m.label: float(w) for m, w in zip(self.members, self.weights, strict=True)}
+        weights: dict[str, float] = {}
+        for member, weight in zip(self.members, self.weights, strict=True):
+            weights[member.label] = weights.get(member.label, 0.0) + float(weight)
         return {**self.members[0].fitted.parameters, "weights": weights}
 
     def state(self) -> dict[str, Any]:

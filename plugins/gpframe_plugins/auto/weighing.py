@@ -14,6 +14,7 @@ REFITTED_UP_TO = 300  # runs; beyond, the parameters hardly feel any one of them
 
 _STACKING_STEPS = 12
 _NARROWEST = 0.75  # folds can show that intervals are too wide, but too roughly to go far on
+_WIDEST = 10.0  # a fold without the one run that shows a feature is overconfident without limit
 _LEAST_WEIGHT = 0.05
 _TAIL = 5  # degrees of freedom of the score, so that one outlier cannot decide it
 
@@ -117,5 +118,6 @@ def widths(field: Sequence[Contender], trials: Sequence[Trial], weights: Array) 
     It is the mixture's overconfidence on held-out runs, times the candidate's own allowance for
     its parameters, since folds that start from the full fit still remember it.
     """
-    common = max(mixed(trials, weights).overconfidence, _NARROWEST) if trials else 1.0
+    found = mixed(trials, weights).overconfidence if trials else 1.0
+    common = min(max(found, _NARROWEST), _WIDEST)
     return common * np.array([contender.allowance for contender in field])

@@ -91,6 +91,8 @@ class Composite(Emulator):
     def _likelihood(self, runs: Runs) -> Likelihood:
         n, space = len(runs), runs.space
         require_memory(14 * n * n, f"A composite fit to {n:,} runs", 'Use emulator="vecchia".')
+        if not (np.ptp(runs.y) or (runs.noise is not None and runs.noise.any())):  # as a fold can
+            raise DataError("These outputs are all the same. Add runs at which they differ.")
         y, noise, _ = standardised(runs)
         nugget = None if self.nugget == "estimate" else self.nugget
         if nugget == "auto":
