@@ -1,5 +1,6 @@
 """A Gaussian process with a linear trend, and the runs that it is to explain."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import attrs
@@ -104,6 +105,17 @@ class Process:
     def columns(self) -> Array:
         """H and y side by side, laid out for LAPACK."""
         return np.asfortranarray(np.hstack([self.sites.H, self.sites.y]))
+
+    def can_spare(self, folds: Sequence[Array]) -> bool:
+        """Whether the other runs still determine β without each of these sets of runs.
+
+        They do not if, say, a fold holds every run at some level of a categorical input.
+        """
+        Q = np.linalg.qr(self.H)[0]
+        leverage, nearly = np.vecdot(Q, Q), 1 - 1e-10
+        return not any(
+            leverage[fold].sum() > nearly and np.linalg.norm(Q[fold], 2) > nearly for fold in folds
+        )
 
     def subsample(self, count: int, rng: np.random.Generator) -> "Process":
         """The process at some of its sites."""

@@ -164,3 +164,22 @@ def test_replicates_of_known_noise_cost_one_run_and_give_the_full_answer():
     assert_allclose(model.predict(POINTS).mean, mean, atol=1e-8)
     assert model.fitted.typical.L.shape == (20, 20)
     assert len(gpframe.validate(model, simulations=0)["standardised_errors"].value) == 60
+
+
+def test_a_run_that_alone_sets_a_term_of_the_mean_is_cross_validated_without_that_term():
+    x = np.linspace(0, 1, 10)
+    inputs, outputs = {"x": x, "kind": [*"aaaabaaaaa"]}, np.sin(5 * x) + 3 * np.eye(10)[4]
+    options = {"emulator": "gp", "mean": "linear", "lengths": [0.4, np.inf], "nugget": 0.01}
+    found = gpframe.validate(gpframe.fit(inputs, outputs, **options), simulations=0).holdout
+    rest = gpframe.fit(np.delete(x, 4), np.delete(outputs, 4), **options | {"lengths": 0.4})
+    expected = rest.predict(x[[4]])
+    assert_allclose(found.prediction.mean[4], expected.mean[0])
+    assert_allclose(found.prediction.sd[4], expected.sd[0])
+    with pytest.raises(gpframe.SpecError, match="single run"):
+        gpframe.fit(inputs, outputs, objective="leave_one_out", **options)
+
+
+def test_a_small_variance_is_not_taken_for_white_noise():
+    x = np.linspace(0, 1, 20) ** 4
+    outputs = np.exp(7 * x) * np.sin(20 * x)
+    assert not gpframe.fit(x, outputs, "gp", kernel="modulated").warnings

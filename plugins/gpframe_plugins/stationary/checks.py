@@ -20,9 +20,10 @@ def check_fit(at: Conditioned, runs: Runs) -> None:
                 f"jitter of {at.jitter:.1e} was added so that the correlation matrix factorises."
             )
     some = np.arange(0, len(X), max(len(X) // 50, 1))
-    correlation = kernel.correlation(X[some], X, at.kernel_theta)
+    sd = np.sqrt(kernel.diagonal(X, at.kernel_theta) + at.nugget)
+    correlation = kernel.correlation(X[some], X, at.kernel_theta) / np.outer(sd[some], sd)
     correlation[np.arange(len(some)), some] = 0
-    if np.median(correlation.max(axis=1)) / (1 + at.nugget) < 0.05:
+    if np.median(correlation.max(axis=1)) < 0.05:
         warn(
             "The fit collapsed to white noise: runs are all but uncorrelated with their nearest "
             "neighbours, so it predicts little more than the trend. Add runs, or look for a "

@@ -109,6 +109,8 @@ class FittedProcess(Fitted):
     def cross_validator(self, folds: Sequence[Array]) -> CrossValidator | None:
         if sum(map(len, folds)) > len(self._process.y):  # replicates of known noise were pooled
             return None
+        if not self._process.can_spare(folds):
+            return None
         if len(self._pooled) == 1:
             return self._validator(self._centre, folds)
         count = int(np.clip(_VALIDATED_RUNS // len(self._process.y), 8, 64))

@@ -143,6 +143,13 @@ class GP(Regression):
         process = self._process(runs, trend)
         n = len(process.sites.X)
         require_memory(4 * n * n, f"An exact fit to {n:,} runs", 'Use emulator="vecchia".')
+        each = np.arange(len(process.y))[:, None]
+        if self.objective == "leave_one_out" and not process.can_spare(list(each)):
+            raise SpecError(
+                "A single run determines a term of the mean, so the others cannot predict it. Use "
+                "a simpler mean, or another objective.",
+                ("objective",),
+            )
         guess = previous.guess_for(process) if previous else None
         fixed = fixed_lengths(process, runs.space, self.lengths)
         priors = self.prior, self.nugget_prior

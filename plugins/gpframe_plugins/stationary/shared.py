@@ -84,7 +84,7 @@ class FittedShared(FittedGP, VectorFitted):
     def gradient(self, X: Array) -> Array:
         return Fitted.gradient(self, X)
 
-    def cross_validator(self, folds: Sequence[Array]) -> None:  # type: ignore[override]
+    def cross_validator(self, folds: Sequence[Array]) -> None:
         return None
 
     @cached_property
