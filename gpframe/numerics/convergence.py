@@ -75,8 +75,9 @@ def thin(points: Array, count: int, weights: Array | None = None) -> tuple[Array
         return [(rows[running.searchsorted(running[-1] / 2)], running[-1])]
 
     everything = np.flatnonzero(mass)
-    sd = np.sqrt(moments(points, everything)[2])
-    scaled = (points - points[0]) / np.where(sd > 0, sd, 1)
+    finite = np.where(np.isfinite(points), points, 0.0)  # a fixed length may be infinite
+    sd = np.sqrt(moments(finite, everything)[2])
+    scaled = (finite - finite[0]) / np.where(sd > 0, sd, 1)
     rows, sizes = zip(*pick(everything, count), strict=True)
     return points[list(rows)], np.array(sizes) / mass.sum()
 

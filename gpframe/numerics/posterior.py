@@ -220,7 +220,7 @@ class Posterior(Target):
         """An optimiser asks for derivatives where it last asked for the value, so keep that."""
         if self._last is None or self._last[0] != x.tobytes():
             self._last = None
-            at = self.conditioned(self.process, self.theta(x), keep=True)
+            at = self.conditioned(self.process, self.theta(x.copy()), keep=True)
             self._last = (x.tobytes(), at, None)
         return self._last[1]
 

@@ -104,3 +104,14 @@ def test_the_optimiser_follows_a_curved_valley_to_a_bound():
     modes = find_modes(Banana(), 3, np.random.default_rng(0))
     assert len(modes) == 1
     assert_allclose(modes[0].x, [0.5, 0.25], atol=1e-5)
+
+
+def test_a_sampler_may_overwrite_a_point_that_it_has_asked_about():
+    rng = np.random.default_rng(0)
+    process = process_for("plain", rng.random((9, 2)), rng.random(9), rng)
+    target, fresh = (Posterior(process, SPACE, gpframe.create("prior", "flat")) for _ in range(2))
+    x = theta_for(process, rng)
+    kept = x.copy()
+    target.log_density(x)
+    x += 1
+    assert_allclose(target.gradient(kept)[1], fresh.gradient(kept)[1])

@@ -249,3 +249,9 @@ def test_hamiltonian_paths_are_exact_without_the_help_of_leaps():
 
     draws = sample("hamiltonian", Sloped(), adapt=False, warmup=50).pooled
     assert_allclose(np.quantile(draws, [0.1, 0.5, 0.9]), -np.log([0.9, 0.5, 0.1]), rtol=0.12)
+
+
+def test_a_coordinate_fixed_at_infinity_does_not_upset_thinning():
+    draws = np.random.default_rng(0).normal(size=(200, 1))
+    points, weights = thin(np.column_stack([np.full(200, np.inf), draws]), 20)
+    assert_array_equal(np.column_stack([points[:, 1], weights]), np.column_stack(thin(draws, 20)))
