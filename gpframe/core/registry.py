@@ -124,7 +124,7 @@ def _read(
     if not (results := manager.hook.gpframe_components()):
         raise SpecError(f"{provider} has no gpframe_components marked with @gpframe.hookimpl.")
     offers = {}
-    for record in results[0]:
+    for record in (record for result in results for record in result):
         if not isinstance(record, hooks.Component) or record.kind not in KINDS:
             raise SpecError(f"{record!r} is not a gpframe.Component of one of {list(KINDS)}.")
         key = (record.kind, record.name, provider)

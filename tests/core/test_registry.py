@@ -72,3 +72,11 @@ def test_a_bad_target_is_explained(target, message):
 def test_an_unknown_name_suggests_the_nearest():
     with pytest.raises(gpframe.SpecError, match="Did you mean 'matern'"):
         gpframe.create("kernel", "mattern")
+
+
+def test_every_implementation_of_the_hook_in_a_plugin_counts():
+    module, registry = types.ModuleType("plugin"), Registry(list)
+    mark = gpframe.hookimpl(specname="gpframe_components")
+    module.first, module.second = mark(lambda: [kernel("a")]), mark(lambda: [kernel("b")])
+    registry.register(module)
+    assert [offer.name for offer in registry.offers("kernel")] == ["a", "b"]
