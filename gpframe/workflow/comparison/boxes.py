@@ -42,6 +42,7 @@ def draw(ax: "Axes", rows: pd.DataFrame, score: str, methods: Sequence[str]) -> 
     ax.set_ylabel(score)
     if rows[score].min() > 0 and rows[score].max() > _WIDE * rows[score].min():
         ax.set_yscale("log")
+        ax.tick_params(axis="y", which="minor", labelsize=7)
     if present:
         shown, columns = [handles[method] for method in present], min(len(present), 3)
         where: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1)}
