@@ -317,6 +317,21 @@ def test_a_posterior_of_many_draws_is_cross_validated_and_compared_with_the_trut
     truth = {"lengths": [np.median(model.draws["lengths"][..., 0]), 1e3]}
     found = gpframe.validate(model, diagnostics=names, simulations=100, truth=truth)
     errors = found["standardised_errors"].simulated
-    assert errors.std() == pytest.approx(1, abs=0.1)
+    # Each simulation comes from one draw, and the mixture's variance adds the spread of them all.
+    assert 0.75 < errors.std() < 1
     assert_allclose(found["Worst"].simulated, np.abs(errors).max(axis=1))
     assert found["parameter_coverage"].value == 0.5
+
+
+@pytest.mark.parametrize("emulator", ["auto", "bayesian_linear"])
+def test_known_noise_is_part_of_what_held_out_runs_may_show(emulator):
+    rng = np.random.default_rng(0)
+    X = rng.random((80, 2))
+    y = X @ [2, -1] + rng.normal(0, 0.2, 80)
+    model = gpframe.fit(X[:40], y[:40], emulator, noise_variance=0.04)
+    tested = gpframe.validate(model, X[40:], y[40:], simulations=0).holdout.prediction
+    assert_allclose(tested.variance, model.predict(X[40:]).variance + 0.04)
+    assert_allclose(tested.covariance(), model.predict(X[40:]).covariance() + 0.04 * np.eye(40))
+    exact = gpframe.validate(model, X[40:], y[40:], noise_variance=0, simulations=0)
+    assert_allclose(exact.holdout.prediction.sd, model.predict(X[40:]).sd)
+    assert gpframe.validate(model, simulations=0).holdout.prediction.sd.min() > 0.2

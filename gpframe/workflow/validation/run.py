@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -19,9 +19,10 @@ from gpframe.numerics.vector import SideBySide
 from gpframe.workflow.columns import Columns, encode
 from gpframe.workflow.model import Model
 from gpframe.workflow.outputs.independent import warn_by_output
-from gpframe.workflow.prepare import check_shapes, finished, outputs_of
+from gpframe.workflow.prepare import check_shapes, finished, noise_of, outputs_of
 from gpframe.workflow.validation import several, trials
 from gpframe.workflow.validation.groups import Groups, divide
+from gpframe.workflow.validation.noise import with_noise
 from gpframe.workflow.validation.result import Validation
 from gpframe.workflow.validation.scoring import Evidence, by_name, measure, weigh
 from gpframe.workflow.validation.stacked import Transposed
@@ -53,6 +54,7 @@ def validate(
     X: Any = None,
     y: Any = None,
     *,
+    noise_variance: Any = None,
     diagnostics: Sequence[object] | None = None,
     simulations: int | None = None,
     folds: int | None = None,
@@ -63,6 +65,8 @@ def validate(
 ) -> Validation:
     """Check a model on test runs X and y, or without them by cross-validation.
 
+    noise_variance: the known noise of the test runs. By default that of the training runs, if they
+        all have the same.
     diagnostics: specs. By default, all the built-in ones that apply.
     simulations: of the reference: 1,000, or as few as 200 where they are dear. 0 tests nothing.
     folds: how many. By default leave-one-out, or 5 to 10 folds if each needs a refit.
@@ -74,6 +78,8 @@ def validate(
         raise InputError(f"validate needs a model from fit or load, not {type(model).__name__}.")
     if (X is None) != (y is None):
         raise InputError("Give both X and y of the test runs, or neither for cross-validation.")
+    if X is None and noise_variance is not None:
+        raise InputError("noise_variance is that of test runs. Give them too, or leave it out.")
     if X is not None and folds is not None:
         raise InputError("Give test runs or folds, not both: folds divide the training runs.")
     options = build(Options, {"simulations": simulations, "folds": folds, "reestimate": reestimate})
@@ -81,21 +87,32 @@ def validate(
         diagnostics = [diagnostics]
     if not isinstance(seed, int | np.integer):
         seed = int(np.random.default_rng(seed).integers(2**63))
-    test = None if X is None else _read(model, X, y)
+    test = None if X is None else _read(model, X, y, noise_variance)
     check = _validate_output if len(model.outputs) == 1 else _validate_several
     return check(model, test, diagnostics, options, groups, truth or {}, int(seed))
 
 
-def _read(model: Model, X: Any, y: Any) -> tuple[Array, Array]:
+class _Test(NamedTuple):
+    inputs: Array
+    y: Array
+    noise: Array | None
+
+
+def _read(model: Model, X: Any, y: Any, noise_variance: Any) -> _Test:
     inputs = encode(X, model.runs.space, model.named)
     outputs = outputs_of(Columns.of(y, "y").matching(model.outputs, False, "y"), model.outputs)
     check_shapes(inputs, outputs)
-    return inputs, outputs
+    if noise_variance is None and (known := model.runs.noise) is not None:
+        if np.ptp(known) == 0:
+            noise_variance = known[0]
+        else:
+            warn("The test runs are taken to be free of noise. If not, give their noise_variance.")
+    return _Test(inputs, outputs, noise_of(noise_variance, len(outputs)))
 
 
 def _validate_output(
     model: Model,
-    test: tuple[Array, Array] | None,
+    test: _Test | None,
     specs: Sequence[object] | None,
     options: Options,
     groups: Any,
@@ -106,15 +123,17 @@ def _validate_output(
     # A stream of its own: users often draw their test data with the same seed.
     rng = np.random.default_rng([seed, 1])
     known = {"draws": model.fitted.draws, "truth": truth}
-    size = max(len(model.runs), 0 if test is None else len(test[1]))
+    size = max(len(model.runs), 0 if test is None else len(test.y))
     with collect_warnings() as warnings, threads_for(size):
         chosen = _applicable(specs, test is not None)
         if test is None:
             trial = trials.cross_validation(model, options.folds, rng, **known)
             given = None if model.warnings else len(model.runs)  # rows may have been dropped
         else:
-            rows, given = _new_rows(model, *test), len(test[1])
-            trial = trials.TestRuns(model, test[0][rows], test[1][rows], rows, rng, **known)
+            rows, given = _new_rows(model, test.inputs, test.y), len(test.y)
+            noise = None if test.noise is None else test.noise[rows]
+            held = (test.inputs[rows], test.y[rows], rows, noise)
+            trial = trials.TestRuns(model, *held, rng, **known)
         masks = {} if groups is None else divide(groups, model, trial.observed, given)
         evidence, judgement, simulations = _test(chosen, trial, masks, options)
         scores = _scores(chosen, trial, masks, evidence)
@@ -141,7 +160,7 @@ def _validate_output(
 
 def _validate_several(
     model: Model,
-    test: tuple[Array, Array] | None,
+    test: _Test | None,
     specs: Sequence[object] | None,
     options: Options,
     groups: Any,
@@ -149,12 +168,12 @@ def _validate_several(
     seed: int,
 ) -> Validation:
     def one(k: int) -> Validation:
-        own = None if test is None else (test[0], test[1][:, k])
+        own = None if test is None else test._replace(y=test.y[:, k])
         return _validate_output(model.output(k), own, specs, options, groups, truth, seed)
 
     runs, tested, chosen = model.runs, {}, several.to_test(len(model.outputs))
     with collect_warnings() as warnings, threads_for(len(runs)):
-        rows = np.argsort(runs.rows) if test is None else _new_rows(model, *test)
+        rows = np.argsort(runs.rows) if test is None else _new_rows(model, test.inputs, test.y)
         with collect_warnings(silent=True), progress_bar("Validating", len(chosen)) as advance:
             for k in chosen:
                 tested[k] = one(k)
@@ -164,10 +183,12 @@ def _validate_several(
             for k, own in tested.items()
         }
         warn_by_output(said)
-        inputs, y = (values[rows] for values in test or (runs.inputs, runs.y))
+        inputs, y = (test or runs).inputs[rows], (test or runs).y[rows]
         prediction: Distribution
         if test is not None:
-            prediction = Transposed(model.fitted.predict(runs.space.to_unit(inputs), True))
+            prediction = model.fitted.predict(runs.space.to_unit(inputs), True)
+            noise = None if test.noise is None else test.noise[rows]
+            prediction = Transposed(with_noise(prediction, noise))
             method = f"{len(y):,} test run{'s' * (len(y) > 1)}"
         elif len(tested) == len(model.outputs):
             prediction = Transposed(SideBySide([own.holdout.prediction for own in tested.values()]))

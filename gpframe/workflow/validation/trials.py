@@ -16,9 +16,11 @@ from gpframe.core.errors import DataError, InputError, collect_warnings, listing
 from gpframe.core.kinds.diagnostic import Holdout
 from gpframe.core.kinds.emulator import CrossValidator, Fitted
 from gpframe.core.mixture import Mixture
+from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 from gpframe.workflow.chunked import in_chunks
 from gpframe.workflow.model import Model
+from gpframe.workflow.validation.noise import with_noise
 from gpframe.workflow.validation.stacked import Stacked, Transposed
 
 SIMULATIONS, FEWEST_SIMULATIONS = 1000, 200
@@ -129,12 +131,14 @@ class TestRuns(_Predicted):
         inputs: Array,
         y: Array,
         rows: Array,
+        noise: Array | None,
         rng: np.random.Generator,
         **known: Any,
     ) -> None:
         super().__init__(model, rng)
         self._X = X = model.runs.space.to_unit(inputs)
-        self._predict = lambda index: _predict(model.fitted, X[index])
+        self._noise = np.zeros(len(y)) if noise is None else noise
+        self._predict = lambda index: _predict(model.fitted, X[index], self._noise[index])
         prediction, joint = self._predict(np.arange(len(y))), len(y) <= self._most
         self.observed = Holdout(prediction, y, model.runs.y, inputs, rows, joint, **known)
         self.method = f"{len(y):,} test run{'s' * (len(y) > 1)}"
@@ -150,8 +154,9 @@ class TestRuns(_Predicted):
         X, state = self._X[self.index], self._model.fitted.state()
         runs = attrs.evolve(self._runs, y=y)
         source = self._model.recipe.assembled().restore(runs, self._rng, state)
-        outputs = source.predict(X, True).sample(1, self._rng)[0]
-        prediction = self._refit(y).predict(X, True)
+        noise = self._noise[self.index]
+        outputs = _predict(source, X, noise).sample(1, self._rng)[0]
+        prediction = _predict(self._refit(y), X, noise)
         return attrs.evolve(self.tested, prediction=prediction, y=outputs, training_y=y)
 
 
@@ -219,8 +224,8 @@ class RefittedFolds(_Predicted):
         fits = [_without(model, fold, rng) for fold in folds]
 
         def predict(index: Array) -> Distribution:
-            X = runs.X[order[index]]
-            return Stacked.of(owner[order[index]], lambda k, own: _predict(fits[k], X[own]))
+            some = runs.take(order[index])
+            return Stacked.of(owner[order[index]], lambda k, own: _at(fits[k], some.take(own)))
 
         self._predict, prediction = predict, predict(np.arange(len(runs)))
         self.observed = Holdout(
@@ -251,7 +256,7 @@ def refitted_outputs(
     owner = np.repeat(range(len(folds)), list(map(len, folds)))[np.argsort(np.hstack(folds))]
 
     def part(k: int, own: Array) -> Distribution:
-        return Transposed(_predict(_without(model, folds[k], rng), runs.X[order[own]]))
+        return Transposed(_at(_without(model, folds[k], rng), runs.take(order[own])))
 
     return Stacked.of(owner[order], part), f"{_name(folds)} with refits"
 
@@ -285,8 +290,12 @@ def _name(folds: Sequence[Array]) -> str:
     return "leave-one-out" if single else f"{len(folds)}-fold cross-validation"
 
 
-def _predict(fitted: Fitted, X: Array) -> Distribution:
-    return in_chunks(partial(fitted.predict, noise=True), X, _MOST_JOINT)
+def _at(fitted: Fitted, runs: Runs) -> Distribution:
+    return _predict(fitted, runs.X, runs.noise)
+
+
+def _predict(fitted: Fitted, X: Array, noise: Array | None) -> Distribution:
+    return with_noise(in_chunks(partial(fitted.predict, noise=True), X, _MOST_JOINT), noise)
 
 
 def _batches(size: int, cost: int) -> list[int]:
