@@ -18,6 +18,7 @@ from gpframe.numerics.linalg import (
     threads_for,
     triangle,
 )
+from gpframe.numerics.marginals import Marginal
 from gpframe.numerics.objectives import FullLikelihood, LeaveOneOut
 from gpframe.numerics.optimise import Mode, find_modes, maximise
 from gpframe.numerics.posterior import Posterior
@@ -37,6 +38,7 @@ __all__ = [
     "Conditioned",
     "FullLikelihood",
     "LeaveOneOut",
+    "Marginal",
     "MixedForm",
     "Mode",
     "Peak",

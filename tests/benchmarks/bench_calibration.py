@@ -28,7 +28,7 @@ def replicates(count, error=np.zeros_like):
     for seed in range(count):
         rng = np.random.default_rng(seed)
         X = gpframe.design("lhs", 20, [(0, 1), (0, 2), (0, 1)], seed=rng)
-        model = gpframe.fit(X, simulator(*X.T), "gp")
+        model = gpframe.fit(X, simulator(*X.T))
         theta = rng.uniform([0.2, 0.1], [1.8, 0.9])
         z = simulator(FIELD, *theta) + error(FIELD) + NOISE * rng.standard_normal(len(FIELD))
         options = {"field_inputs": FIELD, "field_outputs": z, "noise_sd": NOISE, "sampler": SHORT}

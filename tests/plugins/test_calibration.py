@@ -1,3 +1,5 @@
+import pickle
+
 import attrs
 import numpy as np
 import pytest
@@ -79,7 +81,7 @@ def several():
 
 @pytest.mark.parametrize("stand_in", [True, False])
 def test_the_linear_gaussian_posterior_includes_the_emulators_joint_error(stand_in):
-    prior = {"b": {"mean": 0.5, "sd": 0.1}}
+    prior = {"b": {"name": "norm", "loc": 0.5, "scale": 0.1}}
     found = calibrate(line(0.2), priors=prior, sampler=LONG, stand_in=stand_in)
     H, covariance = np.column_stack([X**0, X]), 0.1**2 * np.eye(8) + 0.2**2
     assert_drawn_from(found, *gaussian(H, Z, covariance, [0, 0.5], np.array([0, 100])))
@@ -133,6 +135,16 @@ def test_draws_match_quadrature_even_from_a_biased_stand_in(sparse, monkeypatch,
     assert "Resampling" in found.report()[-1].tables
     variance = np.cov(grid, aweights=weights, ddof=0).reshape(1, 1)
     assert_drawn_from(found, np.average(grid, weights=weights), variance)
+
+
+def test_a_stand_in_goes_to_workers_without_the_emulator(sparse):
+    field = {"field_inputs": X, "field_outputs": Z, "priors": {1: stats.norm()}}
+    exact, rng = target(sparse, parameters=1, **field), np.random.default_rng(0)
+    survey = sampling.Survey.of(exact, exact.starts(12, rng))
+    rough = exact.imitated(sampling.StandIn([survey], np.ones(8), rng))
+    assert b"Conditioned" in pickle.dumps(exact)
+    assert b"Conditioned" not in (sent := pickle.dumps(rough))
+    assert pickle.loads(sent).log_density(exact.start) == rough.log_density(exact.start) > -np.inf
 
 
 def test_a_useless_stand_in_gives_way_to_the_emulator(monkeypatch):
@@ -217,9 +229,11 @@ def test_any_sampler_finds_least_squares_in_the_order_asked_for(sampler):
 @pytest.mark.parametrize(
     ("prior", "reference"),
     [
-        ({"name": "normal", "mean": 1, "sd": 2}, stats.norm(1, 2)),
-        ({"name": "gamma", "shape": 3, "rate": 2}, stats.gamma(3, scale=0.5)),
+        ({"name": "norm", "loc": 1, "scale": 2}, stats.norm(1, 2)),
+        ({"name": "gamma", "a": 3, "scale": 0.5}, stats.gamma(3, scale=0.5)),
         (stats.beta(2, 3), stats.beta(2, 3)),
+        (stats.Normal(mu=1, sigma=2), stats.norm(1, 2)),
+        ([0.1, 1, "log"], stats.loguniform(0.1, 1)),
     ],
 )
 def test_priors_are_densities_in_the_users_units(prior, reference):
@@ -231,6 +245,24 @@ def test_priors_are_densities_in_the_users_units(prior, reference):
     points = np.column_stack([(values + 2) / 4, [0.7] * 3])
     gain = shaped.log_densities(points) - flat.log_densities(points)
     assert np.ptp(gain - reference.logpdf(values)) < 1e-9
+    table = shaped.beliefs[0].log_density(rough=True)
+    assert np.ptp(table(values) - reference.logpdf(values)) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("prior", "ends"),
+    [
+        ({"name": "norm"}, (-2, 2)),
+        ({"name": "norm", "high": 2.5}, (-2, 2.5)),
+        ({"name": "lognorm", "s": 1, "low": -1}, (0, 2)),
+        (stats.beta(2, 3), (0, 1)),
+        ([-2.5, 1], (-2.5, 1)),
+    ],
+)
+def test_a_prior_ends_where_it_says_or_else_with_its_support_or_the_runs(prior, ends):
+    field = {"field_inputs": X, "field_outputs": Z}
+    belief = target(line(), parameters=["a", "b"], priors={"a": prior}, **field).beliefs[0]
+    assert_allclose((belief.low, belief.high), ends)
 
 
 def test_noise_may_be_given_for_each_output_or_observation(several):
@@ -259,9 +291,12 @@ def test_noise_may_be_given_for_each_output_or_observation(several):
         ({"discrepancy_sd": 1}, "no discrepancy to size"),
         ({"discrepancy": "matren"}, "Did you mean 'matern'"),
         ({"priors": {"x": [0, 1]}}, "not among the parameters"),
-        ({"priors": {"a": [1, 0]}}, "priors.a: It allows no values"),
-        ({"priors": {"a": {"mean": 1}}}, "positive sd"),
-        ({"priors": {"a": "reference"}}, "lengths alone"),
+        ({"priors": {"a": [1, 0]}}, "priors.a: Give the lower end first"),
+        ({"priors": {"a": stats.uniform(5, 1)}}, "priors.a: It allows no values"),
+        ({"priors": {"a": {"mean": 1, "sd": 1}}}, '"name": "norm"'),
+        ({"priors": {"a": 0.5}}, "needs a density"),
+        ({"priors": {"a": {"name": "poisson", "mu": 1}}}, "needs a density"),
+        ({"priors": {"a": stats.poisson(1)}}, "needs a density"),
         ({"joint": True}, 'emulator="gp"'),
     ],
 )

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import stats
 
 from gpframe import Array, DataTable, Input, InputError, Space, SpecError, find, listing, warn
+from gpframe.numerics import Marginal
 
 Quantiles: TypeAlias = Callable[[Array], Array]
 
-_FORMS = 'Give a number, [low, high], [low, high, "log"], or a mapping with a distribution\'s name'
 _EDGE = 1e-12  # keeps a probability away from an infinite quantile
 _MARGIN = 0.2  # of the training range: beyond it, a value counts as outside
 _MOST_OUTSIDE = 0.01
@@ -69,7 +69,7 @@ def check_inputs(_: object, __: object, given: Mapping[str, Any]) -> None:
     for name, spec in given.items():
         if isinstance(spec, Mapping) and isinstance(spec.get("name"), str):
             try:
-                _numeric(spec)
+                Marginal.of(spec)
             except SpecError as error:
                 raise error.under(name).under("inputs") from None
 
@@ -77,46 +77,7 @@ def check_inputs(_: object, __: object, given: Mapping[str, Any]) -> None:
 def _quantiles(item: Input, spec: Any) -> Quantiles:
     if item.levels:
         return _categorical(item, item.levels if spec is None else spec)
-    return _numeric((item.low, item.high) if spec is None else spec)
-
-
-def _numeric(spec: Any) -> Quantiles:
-    if isinstance(spec, Mapping):
-        return _from_scipy(**{"name": None, **spec})
-    if method := getattr(spec, "ppf", None) or getattr(spec, "icdf", None):
-        return _checked(method)
-    ends = list(spec) if isinstance(spec, list | tuple) or np.ndim(spec) else [spec, spec]
-    if not (len(ends) > 1 and _finite(ends[:2]) and ends[2:] in ([], ["log"], ["linear"])):
-        raise SpecError(f"{_FORMS}, not {spec!r:.80}.")
-    low, high, log = float(ends[0]), float(ends[1]), ends[2:] == ["log"]
-    if low > high or (log and low <= 0):
-        raise SpecError(f"Give the lower end first, above 0 if logarithmic, not {spec!r}.")
-    return lambda u: low * (high / low) ** u if log else low + u * (high - low)
-
-
-def _from_scipy(name: Any, low: Any = -np.inf, high: Any = np.inf, **parameters: Any) -> Quantiles:
-    family = getattr(stats, str(name), None)
-    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        raise SpecError(
-            f"{name!r} is no distribution of scipy.stats. Give a name such as "
-            '"norm", "lognorm", "beta", "gamma" or "triang".'
-        )
-    discrete = isinstance(family, stats.rv_discrete)
-    try:
-        frozen = family(**parameters)
-        first, last = frozen.cdf([np.ceil(low) - 1 if discrete else low, high])
-    except (TypeError, ValueError):
-        takes = listing(filter(None, [family.shapes, "loc" if discrete else "loc, scale"]))
-        raise SpecError(f"{name} takes the numbers {takes}; and low and high to cut it.") from None
-    if first >= last:
-        raise SpecError(f"{name} has no probability between {low} and {high}. Widen the range.")
-    return _checked(lambda u: frozen.ppf(first + u * (last - first)))
-
-
-def _checked(quantiles: Quantiles) -> Quantiles:
-    if not np.isfinite(quantiles(np.array([0.01, 0.5, 0.99]))).all():
-        raise SpecError("The distribution has no finite quantiles. Check its parameters.")
-    return lambda u: np.asarray(quantiles(u), dtype=float)
+    return Marginal.of((item.low, item.high) if spec is None else spec).quantiles
 
 
 def _categorical(item: Input, spec: Any) -> Quantiles:

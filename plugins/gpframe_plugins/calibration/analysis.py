@@ -30,7 +30,7 @@ class Calibration(Analysis):
     noise_sd: of ε: a number, one for each output or observation, or "estimate".
     discrepancy: whether there is a δ, or the kernel of its Gaussian process; Matérn if true.
     discrepancy_sd: of δ before the observations: a number, one for each output, or "estimate".
-    priors: on θ, by name, in the user's units. By default uniform over the range of the runs.
+    priors: ranges or distributions of θ by name. The others are uniform over their training range.
     sampler: by default `metropolis`, for longer if it mixes slowly.
     joint: whether to draw the parameters of a `gp` too, rather than keep them as fitted.
     stand_in: whether chains may run on a cheap imitation of the emulator, and be corrected.

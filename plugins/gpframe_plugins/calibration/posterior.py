@@ -1,13 +1,15 @@
 """The posterior of θ and of whatever else is unknown, as a target for any sampler."""
 
+import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import cast
 
 import attrs
 import numpy as np
 from scipy.linalg import block_diag
 
-from gpframe import Array, Parameter, Target
+from gpframe import Array, Fitted, Parameter, Target
 from gpframe.numerics import cholesky, solve
 from gpframe_plugins.calibration.errors import Errors
 from gpframe_plugins.calibration.priors import Belief
@@ -45,7 +47,15 @@ class FieldPosterior(Target):
         self.start, self.scale, self.low, self.high = np.ascontiguousarray(columns)
         self.tolerance = 1e-3
         self._first, self._second = len(own), len(own) + len(self.errors.parameters)
-        self._shaped = [(k, b.log_density) for k, b in enumerate(self.beliefs) if b.log_density]
+        priors = (belief.log_density(rough=bool(self.stand_in)) for belief in self.beliefs)
+        self._shaped = [(k, prior) for k, prior in enumerate(priors) if prior]
+
+    def imitated(self, stand_in: Callable[[Array], Moments]) -> "FieldPosterior":
+        """With a stand-in, and without the emulator, which is too large to send with every task."""
+        hollow = attrs.evolve(self.field.inputs.model, fitted=cast("Fitted", None))
+        inputs, errors = attrs.evolve(self.field.inputs, model=hollow), copy.copy(self.errors)
+        errors.field = attrs.evolve(self.field, inputs=inputs)
+        return FieldPosterior(self.beliefs, errors, Modular(inputs), stand_in)
 
     def split(self, x: Array) -> tuple[Array, Array, Array]:
         """θ, φ and ψ, along the last axis."""

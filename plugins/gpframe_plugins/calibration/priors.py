@@ -3,25 +3,39 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import attrs
 import numpy as np
 
-from gpframe import Input, Prior, SpecError, create, find, warn
+from gpframe import Array, Input, SpecError, find, warn
+from gpframe.numerics import Marginal
 from gpframe_plugins.calibration.field import Inputs
 
 _BEYOND = 0.25  # of the training range: how far a prior may reach past it without a warning
+_KNOTS = 1000
 
 
 @attrs.frozen
 class Belief:
-    """A log density between two bounds. None is uniform."""
+    """A distribution cut to two bounds. None is uniform."""
 
     low: float
     high: float
-    log_density: Callable[[float], float] | None = None
+    shape: Marginal | None = None
+
+    def log_density(self, rough: bool) -> Callable[[float], Any] | None:
+        """If `rough`, from a table: one call of scipy.stats costs more than a step of a chain."""
+        if not (self.shape and self.shape.log_density):
+            return None
+        if not rough:
+            return self.shape.log_density
+        u: Array = np.linspace(0, 1, _KNOTS)
+        knots = np.append(self.low + u * (self.high - self.low), self.shape.quantiles(u))
+        knots = np.unique(knots.clip(self.low, self.high))
+        logs = self.shape.log_density(knots)
+        finite = np.isfinite(logs)
+        return partial(np.interp, xp=knots[finite], fp=logs[finite])
 
 
 def beliefs(priors: Mapping[Any, Any], inputs: Inputs) -> list[Belief]:
@@ -33,37 +47,26 @@ def beliefs(priors: Mapping[Any, Any], inputs: Inputs) -> list[Belief]:
     result = []
     for k, item in zip(inputs.chosen, inputs.parameters.inputs, strict=True):
         try:
-            result.append(_checked(_belief(given.get(k, {}), item), item))
+            result.append(_belief(given.get(k), item))
         except SpecError as error:
             raise error.under(item.name).under("priors") from None
     return result
 
 
 def _belief(spec: Any, item: Input) -> Belief:
-    if hasattr(spec, "logpdf") and hasattr(spec, "support"):
-        low, high = spec.support()
-        return Belief(max(low, item.low), min(high, item.high), spec.logpdf)
-    if isinstance(spec, list | tuple | np.ndarray) and len(spec) == 2:
-        spec = dict(zip(("low", "high"), spec, strict=True))
-    if not isinstance(spec, Mapping) or spec.get("name") not in (None, "uniform", "normal"):
-        return _positive(create("prior", spec), item)
-    options = {key: value for key, value in spec.items() if key != "name"}
-    normal = spec.get("name", "normal" if "sd" in options else None) == "normal"
-    shaped = set(options) - {"low", "high"} == ({"mean", "sd"} if normal else set())
-    finite = all(isinstance(v, Real) and math.isfinite(v) for v in options.values())
-    if not (shaped and finite and options.get("sd", 1) > 0):
+    if spec is None:
+        return Belief(item.low, item.high)
+    shape = Marginal.of(spec)
+    if shape.log_density is None:
         raise SpecError(
-            f"Give finite numbers low and high, or mean and a positive sd, or all four, not {spec}."
+            "A prior needs a density. Give a range or a continuous distribution, or to hold an "
+            "input fixed, move it from parameters to field_inputs."
         )
-    density = partial(_normal, options["mean"], options["sd"]) if normal else None
-    return Belief(options.get("low", item.low), options.get("high", item.high), density)
-
-
-def _positive(prior: Prior, item: Input) -> Belief:
-    if prior.joint:
-        raise SpecError("This prior is for correlation lengths alone. Choose another.")
-    low = max(item.low, 1e-9 * (item.high - item.low))
-    return Belief(low, item.high, partial(_of_one, prior))
+    least, most = shape.quantiles(np.array([0.0, 1.0]))
+    # A stated end stands, unless the support stops short of it, as at 0 for a log-normal.
+    low = shape.low if math.isfinite(shape.low) else item.low
+    high = shape.high if math.isfinite(shape.high) else item.high
+    return _checked(Belief(max(low, least), min(high, most), shape), item)
 
 
 def _checked(belief: Belief, item: Input) -> Belief:
@@ -78,11 +81,3 @@ def _checked(belief: Belief, item: Input) -> Belief:
             f"{item.high:.6g}. The emulator knows little there."
         )
     return belief
-
-
-def _normal(mean: float, sd: float, value: float) -> float:
-    return -(((value - mean) / sd) ** 2) / 2
-
-
-def _of_one(prior: Prior, value: float) -> float:
-    return prior.log_density(np.array([value]))

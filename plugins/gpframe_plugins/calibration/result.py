@@ -1,6 +1,6 @@
 """What a calibration finds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -61,21 +61,24 @@ class Calibrated(Findings):
     def sections(self) -> Sequence[Section]:
         target, count = self._target, len(self._target.field.values)
         text = (
-            f"{listing(self.parameters)}, from {count:,} observed value{'s' * (count > 1)}, "
+            f"The posterior of {listing(self.parameters, 20)}, "
+            f"from {count:,} observed value{'s' * (count > 1)}, "
             f"{'with' if target.errors.discrepant else 'without'} a discrepancy. The emulator's "
             f"parameters are {'drawn too' if target.response.parameters else 'as fitted'}."
         )
         return [Section("Calibration", [text], {"Posterior": self._posterior})]
 
     def report(self) -> Sequence[Section]:
-        figures = {"The real system, with 95% intervals": partial(self._plot, "system")}
+        system = "The real system" + " less each observed value" * (not self._is_curve)
+        figures = {f"{system}, with 95% intervals": partial(self._plot, "system")}
         if self._target.errors.discrepant:
             figures["The discrepancy, with 95% intervals"] = partial(self._plot, "discrepancy")
         rest = {key: table for key, table in self._draws.tables.items() if key != "Posterior"}
+        own = {name: self.chains[name] for name in self.parameters}
         return [
             *super().report(),
             Section("Calibrated predictions", (), {}, figures),
-            Section("Calibration draws", (), rest, draw_figures(self.chains)),
+            Section("Calibration draws", (), rest, self._marginals() | draw_figures(own)),
         ]
 
     def tables(self) -> Mapping[str, Mapping[str, Any]]:
@@ -114,11 +117,31 @@ class Calibrated(Findings):
     def _predict(self, points: Array, what: Quantity) -> Distribution:
         return predict(self._target, self._draws.pooled, points, what)
 
-    def _plot(self, what: Quantity, ax: "Axes") -> None:
+    @property
+    def _is_curve(self) -> bool:
+        """Whether there is one output, and one numeric field input that varies."""
         field = self._target.field
         controls = field.inputs.controls
-        curve = len(controls.inputs) == field.table.shape[1] == 1 and not controls.inputs[0].levels
-        (self._plot_curve if curve and len(controls.source) else self._plot_values)(what, ax)
+        single = len(controls.inputs) == field.table.shape[1] == 1
+        return single and not controls.inputs[0].levels and len(controls.source) > 0
+
+    def _marginals(self) -> dict[str, Callable[["Axes"], object]]:
+        caption = "Each parameter within the range of its prior: median, 50% and 95% intervals"
+        return {caption: self._plot_marginals}
+
+    def _plot_marginals(self, ax: "Axes") -> None:
+        low, high = np.array([(b.low, b.high) for b in self._target.beliefs]).T
+        ends = np.quantile((self.draws - low) / (high - low), [0.025, 0.25, 0.5, 0.75, 0.975], 0)
+        y = np.arange(len(low))
+        ax.hlines(y, ends[0], ends[4], alpha=0.6)
+        ax.hlines(y, ends[1], ends[3], linewidth=4, alpha=0.6)
+        ax.plot(ends[2], y, "k|")
+        ax.set_yticks(y, self.parameters, parse_math=False)
+        ax.set_xticks([0, 1], ["lower bound", "upper bound"])
+        ax.set(xlim=(0, 1), ylim=(len(y) - 0.5, -0.5))
+
+    def _plot(self, what: Quantity, ax: "Axes") -> None:
+        (self._plot_curve if self._is_curve else self._plot_values)(what, ax)
         if what == "discrepancy":
             ax.axhline(0, color="black", linewidth=0.6)
 

@@ -4,7 +4,6 @@ The sampler runs on a stand-in. The emulator is then asked about its draws, many
 they are resampled with weights p / p̃, which makes them draws from the posterior p itself.
 """
 
-import attrs
 import numpy as np
 
 from gpframe import Array, Draws, Sampler, collect_warnings, create, design, warn
@@ -40,7 +39,7 @@ def _by_stand_in(
     )
     surveys, extension = [Survey.of(exact, points)], 1.0
     for left in reversed(range(_ROUNDS)):
-        rough = attrs.evolve(exact, stand_in=StandIn(surveys, field.scale[field.output], rng))
+        rough = exact.imitated(StandIn(surveys, field.scale[field.output], rng))
         draws = _quietly(sampler or _chains(rough, extension), rough, rng)
         # Chains that have not mixed would flatter the stand-in, by testing it in too few places.
         ess = np.inf if sampler else np.nanmin(np.array(draws.tables["Posterior"]["ess"]))
