@@ -23,11 +23,11 @@ def simulator(x, a, b):
     return a * np.sin(3 * x) + np.exp(b * x)
 
 
-def replicates(count, error=np.zeros_like):
-    """A new design, emulator, true θ and noise each time. With 20 runs the emulator errs too."""
+def replicates(count, error=np.zeros_like, runs=20):
+    """A new design, emulator, true θ and noise each time. With few runs the emulator errs too."""
     for seed in range(count):
         rng = np.random.default_rng(seed)
-        X = gpframe.design("lhs", 20, [(0, 1), (0, 2), (0, 1)], seed=rng)
+        X = gpframe.design("lhs", runs, [(0, 1), (0, 2), (0, 1)], seed=rng)
         model = gpframe.fit(X, simulator(*X.T))
         theta = rng.uniform([0.2, 0.1], [1.8, 0.9])
         z = simulator(FIELD, *theta) + error(FIELD) + NOISE * rng.standard_normal(len(FIELD))
@@ -36,12 +36,13 @@ def replicates(count, error=np.zeros_like):
 
 
 def coverage():
-    hits = []
-    for model, theta, options in replicates(100):
-        found = gpframe.analyse(model, "calibration", discrepancy=False, **options)
-        low, high = np.quantile(found.draws, [0.025, 0.975], axis=0)
-        hits.append((low < theta) & (theta < high))
-    print(f"95% intervals for θ cover {np.mean(hits, axis=0)} in 100 replicates (target 0.90)")
+    for runs in (20, 30):
+        hits = []
+        for model, theta, options in replicates(100, runs=runs):
+            found = gpframe.analyse(model, "calibration", discrepancy=False, **options)
+            low, high = np.quantile(found.draws, [0.025, 0.975], axis=0)
+            hits.append((low < theta) & (theta < high))
+        print(f"{runs} runs: 95% intervals for θ cover {np.mean(hits, axis=0)} (target 0.90)")
 
 
 def discrepancy():

@@ -137,6 +137,23 @@ def test_draws_match_quadrature_even_from_a_biased_stand_in(sparse, monkeypatch,
     assert_drawn_from(found, np.average(grid, weights=weights), variance)
 
 
+def test_unmixed_draws_refine_the_stand_in_and_the_best_round_is_kept(monkeypatch):
+    rounds, corrected = [], sampling._corrected
+
+    def recorded(exact, rough, *rest):
+        rounds.append((len(rough.stand_in._sites), corrected(exact, rough, *rest)))
+        return rounds[-1][1]
+
+    short = gpframe.create("sampler", SHORT)
+    patches = {"_corrected": recorded, "_chains": lambda *_: short, "_ROUNDS": 2}
+    for name, value in (patches | {"_WANTED_R_HAT": 0, "_WANTED_ESS": 0}).items():
+        monkeypatch.setattr(sampling, name, value)
+    found = calibrate(line(), sampler=None)
+    (before, first), (after, second) = rounds
+    assert after > before + 110  # more than the trial points alone
+    assert found.r_hat.max() == min(map(sampling._r_hat, [first, second]))
+
+
 def test_a_stand_in_goes_to_workers_without_the_emulator(sparse):
     field = {"field_inputs": X, "field_outputs": Z, "priors": {1: stats.norm()}}
     exact, rng = target(sparse, parameters=1, **field), np.random.default_rng(0)

@@ -15,6 +15,7 @@ _ROUNDS = 4
 _GOOD, _USABLE = 0.4, 0.05  # effective shares of the weighted draws
 _KEPT, _LONGEST_STRIDE = 3000, 10
 _WANTED_ESS, _MOST_EXTENSION = 800, 12
+_WANTED_R_HAT = 1.04
 
 
 def draw(
@@ -38,6 +39,7 @@ def _by_stand_in(
         "lhs", len(points), list(zip(exact.low[:p], exact.high[:p], strict=True)), seed=rng
     )
     surveys, extension = [Survey.of(exact, points)], 1.0
+    count, best = min(80 + 15 * p, 300), None
     for left in reversed(range(_ROUNDS)):
         rough = exact.imitated(StandIn(surveys, field.scale[field.output], rng))
         draws = _quietly(sampler or _chains(rough, extension), rough, rng)
@@ -45,18 +47,31 @@ def _by_stand_in(
         ess = np.inf if sampler else np.nanmin(np.array(draws.tables["Posterior"]["ess"]))
         if short := ess < _WANTED_ESS / 2 and extension < _MOST_EXTENSION:
             extension = min(extension * _WANTED_ESS / ess, _MOST_EXTENSION)
-        trial = draws.pooled[
-            np.linspace(0, len(draws.pooled) - 1, min(80 + 15 * p, 300), dtype=int)
-        ]
+        trial = draws.pooled[np.linspace(0, len(draws.pooled) - 1, count, dtype=int)]
         surveys.append(Survey.of(exact, trial))
         share = _effective_share(surveys[-1].heights - rough.log_densities(trial))
         if share < (_GOOD if left else _USABLE) or (short and left):
             continue
         longest = _LONGEST_STRIDE if sampler else len(draws.pooled)
         stride = int(np.clip(len(draws.pooled) * min(share / _GOOD, 1) / _KEPT, 1, longest))
-        if corrected := _corrected(exact, rough, draws.values[:, ::stride], rng):
-            return corrected
-    return None
+        if not (found := _corrected(exact, rough, draws.values[:, ::stride], rng)):
+            continue
+        if not best or _r_hat(found) < _r_hat(best):
+            best = found
+        if sampler or not left or _r_hat(best) < _WANTED_R_HAT:
+            break
+        # The draws that were repeated most lie where the stand-in gave too little weight.
+        distinct, repeats = np.unique(found.pooled, axis=0, return_counts=True)
+        missed = distinct[np.argsort(-repeats)[: count // 2]]
+        surveys[-1] = Survey.of(exact, np.vstack([trial, missed]))
+    if best:
+        remedy = 'Ask for more, as with sampler={"name": "metropolis", "draws": 100000}.'
+        check_convergence(exact.named(best.values), remedy)
+    return best
+
+
+def _r_hat(draws: Draws) -> float:
+    return float(np.fmax.reduce(np.array(draws.tables["Posterior"]["r_hat"])))
 
 
 def _corrected(
@@ -78,9 +93,10 @@ def _corrected(
         marks = (np.arange(len(chain)) + rng.random()) / len(chain) * totals[-1]
         chains.append(chain[np.searchsorted(totals, marks)])
     values = np.array(chains)
-    remedy = 'Ask for more, as with sampler={"name": "metropolis", "draws": 100000}.'
+    with collect_warnings(silent=True):
+        posterior = check_convergence(exact.named(values))
     tables: dict[str, dict[str, list[object]]] = {
-        "Posterior": check_convergence(exact.named(values), remedy),
+        "Posterior": posterior,
         "Resampling": {"draws": [len(points)], "effective share": [share]},
     }
     return Draws(values, exact.names, tables)
