@@ -122,7 +122,7 @@ def worst_error():
             Average,
             lambda m, _: np.allclose(m.predict(m.runs.inputs).mean, m.runs.y.mean()),
         ),
-        ("diagnostic", Worst, lambda _, d: np.isclose(d["Local:outsider"]["value"], worst_error())),
+        ("diagnostic", Worst, lambda _, d: np.isclose(d["outsider"]["value"], worst_error())),
         ("design", Lower, lambda m, _: m.runs.space.inputs[0].high <= 100),
         ("simulator", Bowl, lambda m, _: np.allclose(m.runs.y, (m.runs.inputs**2).sum(axis=1))),
         (

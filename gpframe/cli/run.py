@@ -30,7 +30,8 @@ def run(
     if not as_json:
         typer.echo(f"{result.validation.model}\n")
     try:
-        conclude(result.validation, strict, as_json)
+        tables = {name: findings.tables() for name, findings in result.analyses.items()}
+        conclude(result.validation, strict, as_json, analyses=tables)
     finally:
         for findings in () if as_json else result.analyses.values():
             typer.echo(f"\n{findings}")

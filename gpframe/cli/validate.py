@@ -87,13 +87,13 @@ def validate(
     conclude(validation, strict, as_json)
 
 
-def conclude(validation: "Validation", strict: bool, as_json: bool) -> None:
+def conclude(validation: "Validation", strict: bool, as_json: bool, **more: object) -> None:
     """Print a validation, and under `strict` exit unless its verdict is valid."""
     if as_json:
         keys = ("verdict", "p_value", "method", "advice", "warnings")
         groups = {label: _plain(scores) for label, scores in validation.groups.items()}
         found = {"diagnostics": _plain(validation.scores), "groups": groups}
-        show_json({key: getattr(validation, key) for key in keys} | found)
+        show_json({key: getattr(validation, key) for key in keys} | found | more)
     else:
         typer.echo(validation)
     if strict and validation.verdict != "valid":

@@ -27,7 +27,7 @@ from gpframe.numerics.progress import in_worker, progress_bar
 from gpframe.numerics.repeats import check_repeats
 from gpframe.numerics.settings import check_settings, fixed_lengths, process_for
 from gpframe.numerics.slopes import SlopeSums, gaps
-from gpframe.numerics.traces import draw_figures, plot_pairs, plot_traces
+from gpframe.numerics.traces import draw_figures, plot_traces
 from gpframe.numerics.trend import Trend, checked_basis
 from gpframe.numerics.units import in_user_units
 from gpframe.numerics.vector import VectorDistribution, VectorFitted, WithMargins
@@ -70,7 +70,6 @@ __all__ = [
     "mode_table",
     "on_bound",
     "pivoted_root",
-    "plot_pairs",
     "plot_traces",
     "process_for",
     "progress_bar",

@@ -63,6 +63,10 @@ class _ChunkedVector(Chunked, VectorDistribution):
     def take(self, index: Array) -> VectorDistribution:
         return cast(VectorDistribution, super().take(index))
 
+    def joint_covariance(self) -> Array:
+        require_joint(len(self._X))  # before the mean is computed, to learn its shape
+        return super().joint_covariance()
+
     def _joint(self) -> Array:
         return cast(VectorDistribution, self._predict(self._X)).joint_covariance()
 

@@ -87,8 +87,8 @@ class Columns:
 
 def find_column(name: str | int, names: Sequence[str]) -> int:
     """The place of a column given by index or by name, in any letter case if that is unique."""
-    if isinstance(name, int) and -len(names) <= name < len(names):
-        return name % len(names)
+    if isinstance(name, int | np.integer) and -len(names) <= name < len(names):
+        return int(name) % len(names)
     if name in names:
         return names.index(name)
     alike = [k for k, other in enumerate(names) if _folded(other) == _folded(name)]

@@ -66,7 +66,7 @@ class Model(Reportable):
 
     def output(self, which: str | int) -> "Model":
         """The model of one output alone, by name or index."""
-        k = find_column(int(which) if isinstance(which, np.integer) else which, self.outputs)
+        k = find_column(which, self.outputs)
         if not isinstance(self.fitted, VectorFitted):
             return self
         return attrs.evolve(self, runs=one_output(self.runs, k), fitted=self.fitted.output(k))
@@ -120,13 +120,8 @@ class Model(Reportable):
             noise = np.concatenate([np.zeros(len(old)) if old.noise is None else old.noise, noise])
         pairs = zip(old.space.table(old.inputs).items(), vectors, strict=True)
         inputs = {name: np.concatenate([a, b], dtype=object) for (name, a), b in pairs}
-        outputs = dict(
-            zip(
-                self.outputs,
-                np.concatenate([old.y, new_y]).reshape(-1, len(self.outputs)).T,
-                strict=True,
-            )
-        )
+        both = np.atleast_2d(np.concatenate([old.y, new_y]).T)
+        outputs = dict(zip(self.outputs, both, strict=True))
         return attrs.evolve(_fit(self.recipe, inputs, outputs, noise), named=self.named)
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -90,7 +90,7 @@ def _analyse(
 ) -> tuple[dict[str, Findings], list[Section], list[str]]:
     """The findings by name, their sections, and the errors: one that fails spares the others."""
     found, sections, failures = {}, [], []
-    names = numbered(name_of(analysis).rpartition(":")[2] for analysis in study.analyses)
+    names = numbered(map(name_of, study.analyses))
     for name, analysis in zip(names, study.analyses, strict=True):
         try:
             found[name] = analyse(model, analysis, study.recipe.seed)

@@ -87,9 +87,9 @@ def _figures(runs: Runs, fitted: Fitted) -> dict[str, Any]:
 
 
 def name_of(component: object) -> str:
-    """Its registered name, or else that of its class."""
+    """Its registered name without the provider, or else that of its class."""
     spec = to_spec(component, strict=False)
-    return str(spec["name"] if isinstance(spec, Mapping) else spec)
+    return str(spec["name"] if isinstance(spec, Mapping) else spec).rpartition(":")[2]
 
 
 def is_numeric(column: Iterable[object]) -> bool:

@@ -15,7 +15,7 @@ def strata(n: int, p: int, rng: np.random.Generator) -> Array:
 
 @attrs.frozen
 class Random(Design):
-    """Independent uniform points."""
+    """Independent uniform points: x ~ U(0, 1)."""
 
     def points(self, n: int, p: int, rng: np.random.Generator) -> Array:
         return rng.random((n, p))
@@ -38,7 +38,7 @@ class LHS(Design):
 
 @attrs.frozen
 class SlicedLHS(Design):
-    """A Latin hypercube whose consecutive slices are Latin hypercubes too.
+    """A Latin hypercube, x = (π - u) / n, whose consecutive slices are Latin hypercubes too.
 
     With equal slices this is the design of Qian (2012): Al-Taweel (2018), (2.5.4).
 

@@ -16,7 +16,7 @@ _OPTIONAL_COUNT = attrs.validators.optional(attrs.validators.ge(0))
 
 @attrs.frozen
 class MaximinLHS(Design):
-    """A centred Latin hypercube whose smallest distance has been raised by exchanges.
+    """A centred Latin hypercube, x = (π - ½) / n, with its least distance raised by exchanges.
 
     Each step takes a crowded point and one input, and swaps that value with the best of several
     other points, which keeps the design Latin.
@@ -51,7 +51,7 @@ class MaximinLHS(Design):
 
 @attrs.frozen
 class Maximin(Design):
-    """Points placed freely to make the smallest distance large: Al-Taweel (2018), (2.5.5).
+    """Points placed freely to approach argmax min ‖xᵢ - xⱼ‖: Al-Taweel (2018), (2.5.5).
 
     They favour the faces and corners of the region, and keep away from any training runs too.
 

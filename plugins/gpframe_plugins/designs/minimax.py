@@ -10,7 +10,7 @@ from gpframe_plugins.designs.sequences import Sobol
 
 @attrs.frozen
 class Minimax(Design):
-    """Points that make the largest distance from the region small: Al-Taweel (2018), (2.5.6).
+    """Points that lower the largest gap, d = maxₓ minᵢ ‖x - xᵢ‖: Al-Taweel (2018), (2.5.6).
 
     A cloud of points stands for the region. Each round gives every point of the cloud to its
     nearest run, and moves each run towards the centre of the smallest ball around its share.

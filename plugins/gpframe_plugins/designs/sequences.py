@@ -51,7 +51,7 @@ class Weyl(Design):
 
 @attrs.frozen
 class Halton(Design):
-    """A Halton sequence: input k of point j mirrors the digits of j in the k-th prime base.
+    """A Halton sequence: xₖ = Σ dᵢ b⁻ⁱ, for the digits dᵢ of j in the k-th prime base b.
 
     scramble: whether to permute the digits at random.
     """
@@ -64,7 +64,7 @@ class Halton(Design):
 
 @attrs.frozen
 class Sobol(Design):
-    """A Sobol' sequence, which is most even when n is a power of 2.
+    """A Sobol' sequence, x = ⊕ jᵢ vᵢ over the bits jᵢ of j. It is most even when n is 2ᵐ.
 
     scramble: whether to scramble the digits at random.
     """

@@ -10,7 +10,7 @@ from gpframe_plugins.designs.sequences import Sobol
 
 @attrs.frozen
 class NearAndFar(Design):
-    """Test points: first some near training runs, then some far from every run and each other.
+    """Test points: some near training runs, then each at argmax of the distance to all before.
 
     Errors near a run test the correlation lengths, and errors far from all test the variance.
 

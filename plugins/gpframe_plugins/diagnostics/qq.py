@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @attrs.frozen
 class QQ(Diagnostic):
-    """The sorted errors: pivoted Cholesky on test runs, standardised under cross-validation."""
+    """The sorted errors, K = sort(e): pivoted Cholesky, or standardised under cross-validation."""
 
     vectorised: ClassVar[bool] = True
 

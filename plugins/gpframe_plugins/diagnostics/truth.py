@@ -10,7 +10,7 @@ from gpframe import DataError, Diagnostic, Holdout, listing
 
 @attrs.frozen
 class ParameterCoverage(Diagnostic):
-    """Whether the central interval of a parameter's draws holds its true value: 1 or 0.
+    """Whether the central interval of a parameter's draws holds its true value: K = [L ≤ θ ≤ U].
 
     For a parameter with several entries, such as the lengths, it is the share that are held.
 

@@ -1,0 +1,76 @@
+"""The manual: its code runs, its links lead somewhere, and its generated pages are current."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+import tomllib
+import types
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+from gpframe.core.defaults import PROVIDER
+from gpframe.report.catalogue import entries
+from gpframe.testing import checks
+from support import EXAMPLES, ROOT
+
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+GENERATED = runpy.run_path(str(ROOT / "docs" / "generate.py"))["PAGES"]
+
+
+def text_of(name):
+    return PAGES[name].read_text(encoding="utf-8")
+
+
+@pytest.mark.usefixtures("offer")  # which restores the registry afterwards
+@pytest.mark.parametrize("name", [name for name in PAGES if name not in GENERATED])
+def test_every_block_runs(name, cli, monkeypatch):
+    """A block marked <!-- file: NAME --> is saved. Commands that take minutes are `console`."""
+    shutil.copytree(EXAMPLES, "docs/examples")
+    monkeypatch.setitem(sys.modules, "page", page := types.ModuleType("page"))
+    for file, language, code in BLOCK.findall(text_of(name)):
+        if file:
+            Path(file).write_text(code, encoding="utf-8")
+        if language == "toml":
+            assert tomllib.loads(code)
+        elif language == "python" and not file:
+            exec(compile(code, name, "exec"), vars(page))
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                assert program == "gpframe"
+                status, _, err = cli(*arguments)
+                assert status == 0, f"{line}\n{err}"
+    pyplot.close("all")
+
+
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere_and_the_readme_leads_here(name):
+    for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", BLOCK.sub("", text_of(name))):
+        target = PAGES[name].parent / (file or name)
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+    assert name == "README.md" or f"(docs/{name})" in text_of("README.md")
+
+
+@pytest.mark.parametrize("name", GENERATED)
+def test_generated_pages_are_current(name):
+    assert text_of(name) == GENERATED[name](), "Run python docs/generate.py."
+
+
+@pytest.mark.parametrize(
+    "entry", [e for e in entries() if e.provider == PROVIDER], ids=lambda e: f"{e.kind}-{e.name}"
+)
+def test_every_component_has_checks_a_formula_and_an_entry(entry):
+    assert any(check.__module__.endswith(entry.kind) for check in checks(entry.kind).values())
+    assert re.search(r"[=∝~≈Σ∫√Π⁻]|exp\(|argmax|\w\(\w\)| [+/] ", entry.doc), "Give the formula."
+    assert f"### `{entry.name}`\n\n```text\n{entry.doc}\n```" in text_of("catalogue.md")
