@@ -122,7 +122,7 @@ def _validate_output(
     """The validation of a model that has one output."""
     # A stream of its own: users often draw their test data with the same seed.
     rng = np.random.default_rng([seed, 1])
-    known = {"draws": model.fitted.draws, "truth": truth}
+    known: dict[str, Any] = {"draws": model.fitted.draws, "truth": truth}
     size = max(len(model.runs), 0 if test is None else len(test.y))
     with collect_warnings() as warnings, threads_for(size):
         chosen = _applicable(specs, test is not None)
@@ -132,8 +132,8 @@ def _validate_output(
         else:
             rows, given = _new_rows(model, test.inputs, test.y), len(test.y)
             noise = None if test.noise is None else test.noise[rows]
-            held = (test.inputs[rows], test.y[rows], rows, noise)
-            trial = trials.TestRuns(model, *held, rng, **known)
+            inputs, y = test.inputs[rows], test.y[rows]
+            trial = trials.TestRuns(model, inputs, y, rows, noise, rng, **known)
         masks = {} if groups is None else divide(groups, model, trial.observed, given)
         evidence, judgement, simulations = _test(chosen, trial, masks, options)
         scores = _scores(chosen, trial, masks, evidence)
