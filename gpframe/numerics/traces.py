@@ -80,4 +80,6 @@ def _cell(
 
 
 def _scale(values: Array) -> str:
-    return "log" if 0 < 20 * values.min() < values.max() else "linear"
+    """Logarithmic for positive draws with a long upper tail, not for even ones that reach 0."""
+    skewed = 0 < 20 * values.min() < values.max() and values.max() > 4 * np.median(values)
+    return "log" if skewed else "linear"

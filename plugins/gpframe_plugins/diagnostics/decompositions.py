@@ -56,6 +56,8 @@ class PivotedCholesky(Diagnostic):
             )
             if len(x) and x[0] > 30 * x[-1]:
                 ax.set_xscale("log")
+            else:
+                ax.locator_params(axis="x", nbins=5)  # the labels have many digits
         drawing.errors(ax, x, score, label, "pivoted Cholesky error")
 
     def figures(self, score: Score) -> dict[str, Any]:
