@@ -1,12 +1,12 @@
 import json
 import os
 
-import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpframe
+from fussy import Fussy
 from gpframe.testing.emulator import POINTS, assert_same, example
 from gpframe.workflow.outputs import workers
 from support import TEXTBOOK, direct_gls, squared_exponential
@@ -35,17 +35,6 @@ SETTINGS = {
 @pytest.fixture(scope="module", params=SETTINGS)
 def model(request):
     return gpframe.fit(X, Y, "gp", **SETTINGS[request.param])
-
-
-@attrs.frozen
-class Fussy(gpframe.Emulator):
-    """Fails on outputs that reach 100, and says in which process it ran."""
-
-    def fit(self, runs, rng):
-        if runs.y.max() > 100:
-            raise RuntimeError("too large")
-        gpframe.warn(f"Process {os.getpid()}.")
-        return gpframe.create("emulator", "gp", sampler=FEW_DRAWS).fit(runs, rng)
 
 
 def test_moments_quantiles_and_draws_agree(model):
