@@ -6,6 +6,8 @@ import attrs
 
 import gpframe
 
+FEW_DRAWS = {"name": "gaussian_approximation", "draws": 8}
+
 
 @attrs.frozen
 class Fussy(gpframe.Emulator):

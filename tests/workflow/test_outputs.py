@@ -6,12 +6,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpframe
-from fussy import Fussy
+from fussy import FEW_DRAWS, Fussy
 from gpframe.testing.emulator import POINTS, assert_same, example
 from gpframe.workflow.outputs import workers
 from support import TEXTBOOK, direct_gls, squared_exponential
 
-FEW_DRAWS = {"name": "gaussian_approximation", "draws": 8}
 METHODS = ["independent", "shared", "pca"]
 
 
