@@ -27,7 +27,6 @@ from .core.kinds.sampler import Draws as Draws
 from .core.kinds.sampler import Sampler as Sampler
 from .core.kinds.sampler import Target as Target
 from .core.kinds.simulator import Simulator as Simulator
-from .core.mixture import Mixture as Mixture
 from .core.registry import register as register
 from .core.results import Reportable as Reportable
 from .core.results import Section as Section
@@ -38,6 +37,7 @@ from .core.specs import create as create
 from .core.specs import part as part
 from .core.specs import to_spec as to_spec
 from .core.types import Array as Array
+from .numerics.mixture import Mixture as Mixture
 from .numerics.radial import RadialKernel as RadialKernel
 from .workflow.analyse import Findings as Findings
 from .workflow.analyse import analyse as analyse

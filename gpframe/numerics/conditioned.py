@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from gpframe.core.distributions import StudentT
 from gpframe.core.types import Array
-from gpframe.numerics.linalg import cholesky, inverse, solve
+from gpframe.numerics.linalg import inverse, solve, with_jitter
 from gpframe.numerics.process import Process
 
 
@@ -32,11 +32,7 @@ class Conditioned:
         if self.variance is None and process.noise is not None:
             self.variance = math.exp(theta[-1])
         self._C = self._correlation() if keep else None
-        self.jitter = process.floor
-        while (factor := cholesky(self._matrix())) is None:
-            self.jitter *= 10
-            if self.jitter > 1e-6:
-                raise np.linalg.LinAlgError("The correlation matrix is not positive definite.")
+        factor, self.jitter = with_jitter(self._matrix, process.floor)
         self.L = factor
         self.q = q = process.H.shape[1]
         self._white = solve(factor, process.columns)
@@ -183,9 +179,9 @@ class Conditioned:
     def _cross(self, X: Array) -> Array:
         return self.process.kernel.correlation(X, self.process.sites.X, self.kernel_theta)
 
-    def _matrix(self) -> Array:
+    def _matrix(self, jitter: float) -> Array:
         A = np.ascontiguousarray(self._correlation()) if self._C is None else self._C.copy()
-        diagonal: Array | float = self.white_noise
+        diagonal: Array | float = self.nugget + jitter
         if self.process.noise is not None and self.variance is not None:
             diagonal = diagonal + self.process.noise / self.variance
             if (F := self.process.features) is not None:

@@ -8,10 +8,10 @@ import numpy as np
 from gpframe.core.distributions import StudentT
 from gpframe.core.errors import DataError
 from gpframe.core.kinds.emulator import CrossValidator
-from gpframe.core.mixture import Mixture
 from gpframe.core.types import Array
 from gpframe.numerics.conditioned import Conditioned
 from gpframe.numerics.linalg import inverse, solve
+from gpframe.numerics.mixture import Mixture
 
 
 class ClosedForm(CrossValidator):

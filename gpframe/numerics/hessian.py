@@ -62,6 +62,33 @@ class Slopes:
                 blas.dgemm(-1.0, M @ Q, Q, 1.0, M, trans_b=1, overwrite_c=1)
         return result
 
+    def hessian(self, *, restricted: bool = True) -> Array:
+        """The Hessian of `at.log_likelihood`: Andrianakis and Challenor (2011), equation (22).
+
+        Unless `restricted`, β is set to its estimate instead of being integrated out.
+        """
+        at, process, outputs = self.at, self._process, len(self.at.S)
+        root, off_trend = self.root(restricted=restricted), self.root()
+        df = process.df + (0 if restricted else at.q)
+        precisions = df / at.S if at.variance is None else np.array([1 / at.variance])
+        a = at.a * np.sqrt(precisions)
+        W = outputs * root.T @ root - a @ a.T
+        white = self.whitened(restricted=restricted).reshape(len(at.theta), -1)
+        hessian = (outputs * white @ white.T - [self.second(k, W) for k in range(len(white))]) / 2
+        b = self.within
+        hessian += outputs * self.repeats * (np.outer(b, b) - np.diag(b)) / 2
+        scatters = precisions * process.sites.scatter / at.white_noise
+        for weights, scatter in zip(a.T, scatters, strict=True):
+            images = self.first @ weights
+            projected = images @ off_trend.T
+            hessian -= projected @ projected.T + scatter * (np.outer(b, b) - np.diag(b) / 2)
+            if at.variance is None:
+                along = images @ weights + scatter * b
+                hessian += np.outer(along, along) / (2 * df)
+        if self.scales:
+            hessian[-1, -1] -= process.precision_prior[1] * precisions[0]
+        return np.asarray(hessian + hessian.T) / 2
+
     def _new(self) -> Array:
         at, size = self.at, self._process.kernel_size
         result = np.empty((len(at.theta), *at.L.shape))
@@ -75,34 +102,6 @@ class Slopes:
     @cached_property
     def _inverse_factor(self) -> Array:
         return np.asarray(lapack.dtrtri(self.at.L, lower=1)[0])
-
-
-def likelihood_hessian(at: Conditioned, *, restricted: bool = True) -> Array:
-    """The Hessian of `at.log_likelihood`: Andrianakis and Challenor (2011), equation (22).
-
-    Unless `restricted`, β is set to its estimate instead of being integrated out.
-    """
-    process, slopes, outputs = at.process, Slopes(at), len(at.S)
-    root, off_trend = slopes.root(restricted=restricted), slopes.root()
-    df = process.df + (0 if restricted else at.q)
-    precisions = df / at.S if at.variance is None else np.array([1 / at.variance])
-    a = at.a * np.sqrt(precisions)
-    W = outputs * root.T @ root - a @ a.T
-    white = slopes.whitened(restricted=restricted).reshape(len(at.theta), -1)
-    hessian = (outputs * white @ white.T - [slopes.second(k, W) for k in range(len(white))]) / 2
-    b = slopes.within
-    hessian += outputs * slopes.repeats * (np.outer(b, b) - np.diag(b)) / 2
-    scatters = precisions * process.sites.scatter / at.white_noise
-    for weights, scatter in zip(a.T, scatters, strict=True):
-        images = slopes.first @ weights
-        projected = images @ off_trend.T
-        hessian -= projected @ projected.T + scatter * (np.outer(b, b) - np.diag(b) / 2)
-        if at.variance is None:
-            along = images @ weights + scatter * b
-            hessian += np.outer(along, along) / (2 * df)
-    if slopes.scales:
-        hessian[-1, -1] -= process.precision_prior[1] * precisions[0]
-    return np.asarray(hessian + hessian.T) / 2
 
 
 def _kernel_slopes(at: Conditioned) -> "_AnyKernel | _ByDistance":

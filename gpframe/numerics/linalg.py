@@ -1,19 +1,16 @@
 """LAPACK, called directly: in place, and without finiteness checks."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from threadpoolctl import ThreadpoolController
 
 from gpframe.core.types import Array
 
 EPS = float(np.finfo(float).eps)
 
 _TILE = 24_000  # numbers in a block that stays in the processor's cache
-_THREADED_FROM = 1500  # rows; under this, waking BLAS threads costs more than they save
+_MOST_JITTER = 1e-6
 
 
 def cholesky(A: Array) -> Array | None:
@@ -23,6 +20,18 @@ def cholesky(A: Array) -> Array | None:
     """
     factor, info = lapack.dpotrf(A.T, lower=1, clean=0, overwrite_a=1)
     return None if info or not factor[-1, -1] > 0 else factor
+
+
+def with_jitter(matrix: Callable[[float], Array], least: float) -> tuple[Array, float]:
+    """The factor of `matrix(jitter)`, and the jitter, which grows from `least` until there is one.
+
+    `LinAlgError` if 1e-6 is too little.
+    """
+    jitter = least
+    while (factor := cholesky(matrix(jitter))) is None:
+        if (jitter := 10 * jitter) > _MOST_JITTER:
+            raise np.linalg.LinAlgError("The correlation matrix is not positive definite.")
+    return factor, jitter
 
 
 def solve(L: Array, B: Array, *, transposed: bool = False, overwrite: bool = False) -> Array:
@@ -38,10 +47,10 @@ def inverse(L: Array, less: Array | None = None) -> Array:
     result: Array = lapack.dpotri(L, lower=1)[0]
     if less is not None and less.size:
         result = blas.dsyrk(-1.0, less, 1.0, result, lower=1, overwrite_c=1)
-    return mirror(result).T
+    return _mirror(result).T
 
 
-def mirror(A: Array) -> Array:
+def _mirror(A: Array) -> Array:
     """Copy the lower triangle over the upper, in place."""
     size = len(_ABOVE)
     for start in range(0, len(A), size):
@@ -71,6 +80,21 @@ def triangle(n: int, depth: int) -> Iterator[slice]:
         start = stop
 
 
+def tiled(tile: Callable[[Array, Array], Array], Z1: Array, Z2: Array, depth: int) -> Array:
+    """`tile(Z1, Z2)`, a few rows at a time, and by halves if the two are one array.
+
+    `depth` is how many numbers `tile` holds for each entry of its result.
+    """
+    C = np.empty((len(Z1), len(Z2)))
+    if Z1 is Z2:
+        for rows in triangle(len(Z1), depth):
+            C[rows, : rows.stop] = tile(Z1[rows], Z1[: rows.stop])
+        return _mirror(C)
+    for rows in blocks(len(Z1), len(Z2) * depth):
+        C[rows] = tile(Z1[rows], Z2)
+    return C
+
+
 def independent_columns(H: Array) -> Array:
     """The columns of H that the ones before them do not span."""
     kept: list[int] = []
@@ -82,11 +106,3 @@ def independent_columns(H: Array) -> Array:
             kept.append(k)
             Q = np.column_stack([Q, rest / size])
     return np.array(kept, dtype=int)
-
-
-def threads_for(n: int) -> AbstractContextManager[object]:
-    """A context in which BLAS has one thread, unless matrices of n rows repay more."""
-    return nullcontext() if n >= _THREADED_FROM else _controller().limit(limits=1, user_api="blas")
-
-
-_controller = cache(ThreadpoolController)

@@ -15,7 +15,7 @@ from gpframe.core.space import Space
 from gpframe.core.types import Array
 from gpframe.numerics.conditional import ConditionalPrior
 from gpframe.numerics.conditioned import Conditioned
-from gpframe.numerics.hessian import likelihood_hessian
+from gpframe.numerics.hessian import Slopes
 from gpframe.numerics.linalg import independent_columns
 from gpframe.numerics.process import Process
 
@@ -31,9 +31,13 @@ class Posterior(Target):
 
     `prior` governs the lengths, and `nugget_prior` the nugget. Other coordinates keep the normal
     prior of their `Parameter`. `guess` is a whole θ that replaces the usual starts.
+
+    A subclass changes the likelihood through `conditioned`, and says if β is integrated out of it,
+    which is what `restricted` means.
     """
 
     conditioned: ClassVar[type[Conditioned]] = Conditioned
+    restricted: ClassVar[bool] = True
 
     process: Process
     space: Space
@@ -116,9 +120,9 @@ class Posterior(Target):
 
     def hessian(self, x: Array) -> Array:
         at = self._condition(x)
-        if not isinstance(at, Conditioned) or len(at.theta) * at.L.size > _HESSIAN_FLOATS:
+        if len(at.theta) * at.L.size > _HESSIAN_FLOATS:
             return super().hessian(x)
-        hessian = self._likelihood_hessian(at)[self.free[:, None], self.free]
+        hessian = Slopes(at).hessian(restricted=self.restricted)[self.free[:, None], self.free]
         for conditional in self._conditional:
             hessian += conditional.hessian_at(at.theta, self.free)
         return np.asarray(hessian + self._plain_derivatives(x)[1])
@@ -143,7 +147,8 @@ class Posterior(Target):
         count = n * 2 // 5
         if self.guess is not None or count < max(75, 4 * len(self.free) + q):
             return None
-        process = self.process.subsample(count, rng)
+        chosen = rng.choice(n, count, replace=False)
+        process = self.process.take(np.isin(self.process.sites.index, chosen))
         if len(independent_columns(process.H)) < q or process.exact:
             return None
         return attrs.evolve(self, process=process)
@@ -174,9 +179,6 @@ class Posterior(Target):
             gradient[index] += first
             hessian[index[:, None], index] += second
         return gradient, hessian
-
-    def _likelihood_hessian(self, at: Conditioned) -> Array:
-        return likelihood_hessian(at)
 
     def _start(self, length: float, nugget: float) -> Array:
         x = np.where(self._lengths, np.log(length * self.process.X.shape[1] ** 0.5), self._centre)

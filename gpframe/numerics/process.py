@@ -1,12 +1,15 @@
 """A Gaussian process with a linear trend, and the runs that it is to explain."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import attrs
 import numpy as np
 
+from gpframe.core.errors import SpecError
 from gpframe.core.kinds.kernel import Kernel, Parameter
+from gpframe.core.runs import Runs
+from gpframe.core.space import Space
 from gpframe.core.types import Array
 from gpframe.numerics.linalg import EPS
 
@@ -51,6 +54,18 @@ class Process:
     variance: float | None = None
     precision_prior: tuple[float, float] = (0.0, 0.0)
     features: Array | None = None
+
+    @classmethod
+    def of(
+        cls, kernel: Kernel, runs: Runs, basis: Callable[[Array], Array], nugget: float | str
+    ) -> "Process":
+        """From an emulator's options. Known noise leaves no nugget to estimate."""
+        estimated = isinstance(nugget, str) and runs.noise is None
+        known = 0.0 if isinstance(nugget, str) else nugget
+        noisy = runs.noise is not None and bool(runs.noise.any())
+        runs = _pooled(runs) if noisy and known == 0 else runs
+        g, noise = None if estimated else known, runs.noise if noisy else None
+        return cls(kernel.within(runs.space), runs.X, basis(runs.X), runs.y, g, noise)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -106,6 +121,20 @@ class Process:
         """H and y side by side, laid out for LAPACK."""
         return np.asfortranarray(np.hstack([self.sites.H, self.sites.y]))
 
+    def fixed(self, lengths: float | Sequence[float] | None, space: Space) -> dict[int, float]:
+        """The coordinates of θ that any lengths in the user's units fix, by index."""
+        if lengths is None:
+            return {}
+        logs = np.log(space.per_column(lengths, "lengths") / space.width)
+        columns = {k: p.column for k, p in enumerate(self.parameters) if p.is_length}
+        if None in columns.values() and np.ptp(logs) > 1e-9:
+            raise SpecError(
+                "An isotropic kernel has one length for inputs scaled to [0, 1], and these lengths "
+                "differ on that scale. Leave out isotropic: fixed lengths do not need it.",
+                ("lengths",),
+            )
+        return {k: float(logs[column or 0]) for k, column in columns.items()}
+
     def can_spare(self, folds: Sequence[Array]) -> bool:
         """Whether the other runs still determine β without each of these sets of runs.
 
@@ -117,11 +146,22 @@ class Process:
             leverage[fold].sum() > nearly and np.linalg.norm(Q[fold], 2) > nearly for fold in folds
         )
 
-    def subsample(self, count: int, rng: np.random.Generator) -> "Process":
-        """The process at some of its sites."""
-        chosen = rng.choice(len(self.sites.X), count, replace=False)
-        runs = np.isin(self.sites.index, chosen)
+    def take(self, runs: Array) -> "Process":
+        """The process for some of its runs."""
         noise = None if self.noise is None else self.noise[runs]
         features = None if self.features is None else self.features[runs]
         X, H, y = self.X[runs], self.H[runs], self.y[runs]
         return attrs.evolve(self, X=X, H=H, y=y, noise=noise, features=features)
+
+
+def _pooled(runs: Runs) -> Runs:
+    """Replicates whose noise is all known, as one run at their precision-weighted mean."""
+    _, first, site = np.unique(runs.inputs, axis=0, return_index=True, return_inverse=True)
+    if runs.noise is None or runs.y.ndim > 1 or len(first) == len(runs):
+        return runs
+    site, least = site.ravel(), np.full(len(first), np.inf)
+    np.minimum.at(least, site, runs.noise)
+    weights = np.divide(least[site], runs.noise, out=np.ones(len(runs)), where=runs.noise > 0)
+    total = np.bincount(site, weights)
+    y = np.bincount(site, weights * runs.y) / total
+    return attrs.evolve(runs.take(first), y=y, noise=least / total)

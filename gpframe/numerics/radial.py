@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from gpframe.core.kinds.kernel import STEP, Kernel, Parameter
 from gpframe.core.types import Array
-from gpframe.numerics.linalg import blocks, mirror, triangle
+from gpframe.numerics.linalg import blocks, tiled
 from gpframe.numerics.slopes import SlopeSums, gaps
 
 
@@ -58,21 +58,12 @@ class RadialKernel(Kernel):
 
     def correlation(self, X1: Array, X2: Array, theta: Array) -> Array:
         kernel, rates = self._at(theta)
-        Z1, Z2 = X1 * rates, X2 * rates
-        C = np.empty((len(X1), len(X2)))
-        for rows in blocks(len(X1), len(X2) * self._depth(X1)):
-            C[rows] = kernel._tile(Z1[rows], Z2)
-        return C
+        return tiled(kernel._tile, X1 * rates, X2 * rates, self._depth(X1))
 
     def matrix(self, X: Array, theta: Array) -> Array:
         kernel, rates = self._at(theta)
         Z = X * rates
-        if len(X) <= 48:
-            return kernel._tile(Z, Z)
-        C = np.empty((len(X), len(X)))
-        for rows in triangle(len(X), self._depth(X)):
-            C[rows, : rows.stop] = kernel._tile(Z[rows], Z[: rows.stop])
-        return mirror(C)
+        return kernel._tile(Z, Z) if len(X) <= 48 else tiled(kernel._tile, Z, Z, self._depth(X))
 
     def slopes(self, X: Array, theta: Array, motions: Sequence[Array] = ()) -> Iterator[Array]:
         kernel, rates = self._at(theta)

@@ -19,7 +19,7 @@ _LABEL: dict[str, Any] = {"parse_math": False, "fontsize": "small"}
 def draw_figures(draws: Mapping[str, Array]) -> dict[str, Callable[["Axes"], object]]:
     """The trace and pair plots by caption, for a `Section`. Constants are left out."""
     varying = {name: values for name, values in draws.items() if np.ptp(values) > 0}
-    plots = [("Traces", plot_traces, _MOST_TRACES), ("Pairs", plot_pairs, _MOST_PAIRS)]
+    plots = [("Traces", _plot_traces, _MOST_TRACES), ("Pairs", _plot_pairs, _MOST_PAIRS)]
     return {
         caption + f" of the first {most} parameters" * (len(varying) > most): partial(plot, varying)
         for caption, plot, most in plots
@@ -27,7 +27,7 @@ def draw_figures(draws: Mapping[str, Array]) -> dict[str, Callable[["Axes"], obj
     }
 
 
-def plot_traces(draws: Mapping[str, Array], ax: "Axes") -> None:
+def _plot_traces(draws: Mapping[str, Array], ax: "Axes") -> None:
     """Each quantity against the number of the draw, with a line for each chain."""
     names = list(draws)[:_MOST_TRACES]
     columns = 1 + (len(names) > 4) + (len(names) > 8)
@@ -43,7 +43,7 @@ def plot_traces(draws: Mapping[str, Array], ax: "Axes") -> None:
         cell.set_xlabel("draw" * last, **_LABEL)
 
 
-def plot_pairs(draws: Mapping[str, Array], ax: "Axes") -> None:
+def _plot_pairs(draws: Mapping[str, Array], ax: "Axes") -> None:
     """A histogram of each quantity, above its scatter plots against the later ones."""
     names = list(draws)[:_MOST_PAIRS]
     for column, row in combinations_with_replacement(range(len(names)), 2):

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from gpframe.core.errors import DataError, listing, warn
+from gpframe.core.kinds.kernel import STEP
 from gpframe.core.kinds.mean import Mean
 from gpframe.core.runs import Runs
 from gpframe.core.space import Space
@@ -38,6 +39,11 @@ class Trend:
 
     def __call__(self, X: Array) -> Array:
         return self.mean.scaled_basis(X, self.space)[:, self.kept]
+
+    def slopes(self, X: Array) -> Array:
+        """The derivatives of the basis, (points, columns, functions)."""
+        rises = [self(X + step) - self(X - step) for step in STEP * np.eye(X.shape[1])]
+        return np.stack(rises, axis=1) / (2 * STEP)
 
     def coefficients(self, beta: Array, X: Array) -> Array:
         """β for the mean's whole basis, in the user's units."""

@@ -1,6 +1,7 @@
 """From coordinates of θ to the values that the user sees."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from gpframe.core.space import Space
 from gpframe.core.types import Array
 
 
-def in_user_units(parameters: Sequence[Parameter], theta: Array, space: Space) -> dict[str, Array]:
+def in_user_units(parameters: Sequence[Parameter], theta: Array, space: Space) -> dict[str, Any]:
     """The values of θ (last axis) by name. Those tied to columns have one for each input.
 
     An input that was ignored has an infinite length.
@@ -24,4 +25,4 @@ def in_user_units(parameters: Sequence[Parameter], theta: Array, space: Space) -
             result[name] = space.per_input(values, 0.0)
         else:
             result[name] = values[..., 0] if len(group) == 1 else values
-    return result
+    return {name: value if value.ndim else float(value) for name, value in result.items()}

@@ -3,24 +3,20 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from gpframe.core.errors import collect_warnings, warn
+from gpframe.core.errors import warn
 from gpframe.core.kinds.emulator import Emulator, Fitted
 from gpframe.core.runs import Runs
+from gpframe.numerics.checks import WHITE_NOISE
 
 _FEWEST = 12  # with fewer runs, doubt about the variance alone makes predictions this wide
 _PROBES = 15
 
 
 def fit_watched(emulator: Emulator, runs: Runs, rng: np.random.Generator) -> Fitted:
-    """Fit, and warn of white noise unless the emulator has done so in its own terms."""
-    with collect_warnings() as said:
-        fitted = emulator.fit(runs, rng)
-        asked = len(runs) >= _FEWEST and runs.y.ndim == 1
-        if asked and not any("white noise" in text for text in said) and _vague(fitted, runs):
-            warn(
-                "The fit collapsed to white noise: even between neighbouring runs it is as unsure "
-                "as the outputs are varied. Add runs, or look for a missing input."
-            )
+    """Fit, and warn if even between neighbouring runs it is as unsure as the outputs are varied."""
+    fitted = emulator.fit(runs, rng)
+    if len(runs) >= _FEWEST and runs.y.ndim == 1 and _vague(fitted, runs):
+        warn(WHITE_NOISE)
     return fitted
 
 

@@ -16,7 +16,7 @@ from gpframe.core.results import Reportable, Section, axes
 from gpframe.core.runs import Runs
 from gpframe.core.specs import options_of
 from gpframe.core.types import Array, Seed
-from gpframe.numerics.linalg import threads_for
+from gpframe.numerics.threads import threads_for
 from gpframe.numerics.vector import VectorFitted
 from gpframe.workflow import plots, saving
 from gpframe.workflow.chunked import in_chunks

@@ -8,12 +8,11 @@ import gpframe
 from gpframe.numerics import (
     ClosedForm,
     Conditioned,
-    FullLikelihood,
-    LeaveOneOut,
     Posterior,
     Process,
 )
 from gpframe.testing.strategies import generators, runs
+from gpframe_plugins.stationary.objectives import FullLikelihood, LeaveOneOut
 from support import direct_gls, squared_exponential
 
 SPACE = gpframe.Space((gpframe.Input("a", 0, 1), gpframe.Input("b", 0, 1)))

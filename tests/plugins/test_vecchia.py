@@ -13,7 +13,7 @@ from gpframe.numerics import Conditioned, Process
 from gpframe.testing.emulator import POINTS, TRUTH, example
 from gpframe_plugins.vecchia.likelihood import Likelihood, Sets
 from gpframe_plugins.vecchia.neighbours import earlier_neighbours, maximin_order, reach
-from gpframe_plugins.vecchia.search import Search, restrict, subsample
+from gpframe_plugins.vecchia.search import Search, subsample
 from support import squared_exponential
 
 
@@ -131,7 +131,7 @@ def test_a_subsample_keeps_a_rare_basis_function():
     X, y = example(500)
     H = np.column_stack([np.ones(500), np.arange(500) == 123])
     process = Process(gpframe.create("kernel", "matern"), X, H, y)
-    some = restrict(process, subsample(process, 10, np.random.default_rng(0)))
+    some = process.take(subsample(process, 10, np.random.default_rng(0)))
     assert len(some.y) <= 13
     assert np.linalg.matrix_rank(some.H) == 2
 

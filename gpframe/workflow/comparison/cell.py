@@ -16,7 +16,7 @@ from gpframe.core.kinds import Diagnostic
 from gpframe.core.kinds.diagnostic import Holdout, Score
 from gpframe.core.specs import create, options_of
 from gpframe.core.types import Table
-from gpframe.numerics.linalg import threads_for
+from gpframe.numerics.threads import threads_for
 from gpframe.workflow.chunked import Chunked
 from gpframe.workflow.comparison.identity import digest, seed_of
 from gpframe.workflow.comparison.sources import Sample, Simulated, Tabulated, take

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from gpframe.core.distributions import Distribution
-from gpframe.core.mixture import Mixture
 from gpframe.core.types import Array
+from gpframe.numerics.mixture import Mixture
 from gpframe.numerics.vector import VectorDistribution, WithMargins
 
 _REACH = 8.0  # standard deviations: the exponential of a whole Student-t has no mean

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpframe.core.distributions import Distribution, StudentT
-from gpframe.core.mixture import Mixture
 from gpframe.core.types import Array
+from gpframe.numerics.mixture import Mixture
 from gpframe.numerics.vector import SideBySide
 
 

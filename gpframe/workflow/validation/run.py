@@ -13,8 +13,8 @@ from gpframe.core.errors import DataError, InputError, SpecError, collect_warnin
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.core.options import build
 from gpframe.core.types import Array, Seed
-from gpframe.numerics.linalg import threads_for
 from gpframe.numerics.progress import progress_bar
+from gpframe.numerics.threads import threads_for
 from gpframe.numerics.vector import SideBySide
 from gpframe.workflow.columns import Columns, encode
 from gpframe.workflow.model import Model

@@ -15,9 +15,9 @@ from gpframe.core.distributions import Distribution, Normal, StudentT
 from gpframe.core.errors import DataError, InputError, collect_warnings, listing, warn
 from gpframe.core.kinds.diagnostic import Holdout
 from gpframe.core.kinds.emulator import CrossValidator, Fitted
-from gpframe.core.mixture import Mixture
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
+from gpframe.numerics.mixture import Mixture
 from gpframe.workflow.chunked import in_chunks
 from gpframe.workflow.model import Model
 from gpframe.workflow.validation.noise import with_noise

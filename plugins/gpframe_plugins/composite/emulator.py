@@ -5,14 +5,15 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 from attrs.validators import ge, gt, le, lt, optional
+from scipy.spatial import KDTree
 
 from gpframe import Array, DataError, Emulator, Fitted, Runs, SpecError, listing
-from gpframe.numerics import find_modes, maximise, require_memory
-from gpframe_plugins.composite.checks import check_fit, replicates
+from gpframe.numerics import check_fit, check_settings, find_modes, maximise, require_memory
 from gpframe_plugins.composite.fitted import FittedComposite, standardised
 from gpframe_plugins.composite.likelihood import Likelihood
 
 _FEWEST = 4
+_SAME = 1e-7  # a distance in the unit cube whose square is lost in rounding
 _POLISHED_UP_TO = 50  # runs; the last digits of the maximum are cheap up to here
 
 
@@ -53,10 +54,7 @@ class Composite(Emulator):
     def __attrs_post_init__(self) -> None:
         if self.kappa is not None and (self.separate or self.alpha is not None):
             raise SpecError("κ sets α = θ + κ. Leave out alpha and separate, or kappa.", ("kappa",))
-        if not (isinstance(self.nugget, str) or 0 <= self.nugget < np.inf):
-            raise SpecError(
-                f'Give 0, a positive number, "estimate" or "auto", not {self.nugget}.', ("nugget",)
-            )
+        check_settings(self.nugget)
 
     def check(self, runs: Runs) -> None:
         if len(runs) < _FEWEST:
@@ -64,7 +62,7 @@ class Composite(Emulator):
                 f"A composite emulator needs at least {_FEWEST} distinct runs, and there are "
                 f"{len(runs)}. Add runs."
             )
-        if self.nugget == 0 and len(rows := replicates(runs)):
+        if self.nugget == 0 and len(rows := _replicates(runs)):
             raise DataError(
                 f"Rows {listing(rows + 1)} repeat inputs with different outputs, which nugget=0 "
                 'rules out. Use nugget="estimate" to treat them as replicates.'
@@ -96,7 +94,7 @@ class Composite(Emulator):
         y, noise, _ = standardised(runs)
         nugget = None if self.nugget == "estimate" else self.nugget
         if nugget == "auto":
-            nugget = None if len(replicates(runs)) else 0.0
+            nugget = None if len(_replicates(runs)) else 0.0
         given = {"ratio": self.lambda_, "kappa": self.kappa, "b": self.b, "nugget": nugget}
         given["precision"] = None if noise.any() else 0.0
         fixed = {name: np.array([value]) for name, value in given.items() if value is not None}
@@ -112,5 +110,15 @@ def _finish(target: Likelihood, x: Array, runs: Runs) -> FittedComposite:
         target.tolerance = 1e-9
         x = maximise(target, x, steps=20).x
     fitted = FittedComposite(runs, target.values(x))
-    check_fit(fitted.conditioned, runs)
+    check_fit(fitted.conditioned, runs.rows)
     return fitted
+
+
+def _replicates(runs: Runs) -> Array:
+    """The rows without known noise that share their inputs and differ in their outputs."""
+    exact = runs if runs.noise is None else runs.take(np.flatnonzero(runs.noise == 0))
+    pairs = KDTree(exact.X).query_pairs(_SAME, output_type="ndarray")
+    first, second = pairs.T
+    gaps = np.linalg.norm(exact.X[first] - exact.X[second], axis=1)
+    steep = np.abs(exact.y[first] - exact.y[second]) > 1e3 * gaps * np.ptp(runs.y)
+    return np.unique(exact.rows[pairs[steep]])

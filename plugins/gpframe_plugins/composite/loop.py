@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from gpframe import Array
-from gpframe.numerics import cholesky, inverse, solve
+from gpframe.numerics import inverse, solve, with_jitter
 
 PASSES = 4
 _NEGLIGIBLE = 80.0  # an exponent; products of anything smaller are subnormal, and slow
@@ -49,17 +49,16 @@ class _Pass:
 
     def __init__(self, G: Array, L: Array, root: Array, white: Array, columns: Array) -> None:
         n = len(G)
-        self.root, jitter = root, 2 * n * np.finfo(float).eps
-        while True:
-            Q = L * root
+        self.root = root
+
+        def matrix(jitter: float) -> Array:
+            Q: Array = L * root
             Q *= root[:, None]
             Q += G
             Q.flat[:: n + 1] += white + jitter
-            if (factor := cholesky(Q)) is not None:
-                break
-            if (jitter := 10 * jitter) > 1e-6:
-                raise np.linalg.LinAlgError("The covariance matrix is not positive definite.")
-        self.factor = factor
+            return Q
+
+        self.factor = factor = with_jitter(matrix, 2 * n * float(np.finfo(float).eps))[0]
         whitened = solve(factor, columns)
         self._trend = whitened[:, :1] / np.linalg.norm(whitened[:, 0])
         self.residual = self._off_trend(whitened[:, 1:])

@@ -1,13 +1,14 @@
 """A kernel that can be anything from a product to a sum over the inputs."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import attrs
 import numpy as np
 from scipy.special import expit
 
 from gpframe import Array, Kernel, Parameter, RadialKernel, SpecError, part
-from gpframe.numerics import SlopeSums, blocks, gaps, mirror, triangle
+from gpframe.numerics import SlopeSums, blocks, gaps, tiled
 
 
 @attrs.frozen
@@ -24,8 +25,10 @@ class Anova(Kernel):
     kernel: Kernel = part("kernel", "squared_exponential")
 
     def __attrs_post_init__(self) -> None:
-        if not isinstance(self.kernel, RadialKernel) or self.kernel.estimated():
-            raise SpecError("Give a kernel with one profile and no estimated option.", ("kernel",))
+        kernel = self.kernel
+        if not isinstance(kernel, RadialKernel) or kernel.estimated() or kernel.isotropic:
+            message = "Give a kernel with one profile, no estimated option, and without isotropic."
+            raise SpecError(message, ("kernel",))
 
     @property
     def stationary(self) -> bool:
@@ -38,17 +41,12 @@ class Anova(Kernel):
 
     def correlation(self, X1: Array, X2: Array, theta: Array) -> Array:
         rates, w = _unpack(theta)
-        Z1, Z2, C = X1 * rates, X2 * rates, np.empty((len(X1), len(X2)))
-        for rows in blocks(len(X1), X2.size):
-            C[rows] = self._tile(Z1[rows], Z2, w)
-        return C
+        return tiled(partial(self._tile, w=w), X1 * rates, X2 * rates, len(w))
 
     def matrix(self, X: Array, theta: Array) -> Array:
         rates, w = _unpack(theta)
-        Z, C = X * rates, np.empty((len(X), len(X)))
-        for rows in triangle(*X.shape):
-            C[rows, : rows.stop] = self._tile(Z[rows], Z[: rows.stop], w)
-        return mirror(C)
+        Z = X * rates
+        return tiled(partial(self._tile, w=w), Z, Z, len(w))
 
     def slopes(self, X: Array, theta: Array, motions: Sequence[Array] = ()) -> Iterator[Array]:
         rates, w = _unpack(theta)

@@ -12,16 +12,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from gpframe import Array, Draws, Sampler, SpecError, Target, warn
-from gpframe.numerics import (
-    Peak,
-    check_convergence,
-    in_worker,
-    masses,
-    mode_table,
-    progress_bar,
-    search,
-    threads_for,
-)
+from gpframe.numerics import check_convergence, in_worker, progress_bar, threads_for
+from gpframe_plugins.samplers.peaks import Peak, masses, mode_table, search
 from gpframe_plugins.samplers.proposals import Leaps, Proposal, learn_shape
 
 Move: TypeAlias = Callable[[Array], tuple[Array, float, float]]

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from gpframe import Array, Draws, Sampler, Target, listing, warn
-from gpframe.numerics import Peak, masses, mode_table, on_bound, search, summarise_draws
+from gpframe.numerics import summarise_draws
+from gpframe_plugins.samplers.peaks import Peak, masses, mode_table, on_bound, search
 
 
 @attrs.frozen

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from gpframe import Draws, Sampler, Target
-from gpframe.numerics import Peak, masses, mode_table, search
+from gpframe_plugins.samplers.peaks import Peak, masses, mode_table, search
 
 
 @attrs.frozen

@@ -91,7 +91,7 @@ class FittedProcess(Fitted):
     def parameters(self) -> Mapping[str, Any]:
         at = self.typical
         values = in_user_units(self._process.parameters, self._centre, self._space)
-        return {name: v if v.ndim else float(v) for name, v in values.items()} | {
+        return values | {
             "beta": self._reported(self._beta(at)),
             "sigma2": float(at.sigma2[0]),
             "nugget": at.nugget,

@@ -24,21 +24,18 @@ from gpframe import (
 )
 from gpframe.numerics import (
     Conditioned,
-    FullLikelihood,
-    LeaveOneOut,
     Posterior,
     Process,
     Trend,
+    check_fit,
     check_repeats,
     check_settings,
-    fixed_lengths,
-    process_for,
     require_memory,
 )
 from gpframe_plugins.stationary.belief import Belief, Regression
-from gpframe_plugins.stationary.checks import check_fit
 from gpframe_plugins.stationary.fitted import FittedGP, FittedProcess
 from gpframe_plugins.stationary.informed import InformedGP, informed
+from gpframe_plugins.stationary.objectives import FullLikelihood, LeaveOneOut
 from gpframe_plugins.stationary.shared import Shared
 
 _OBJECTIVES = {"marginal": Posterior, "likelihood": FullLikelihood, "leave_one_out": LeaveOneOut}
@@ -120,7 +117,7 @@ class GP(Regression):
             )
         kernel = self.kernel.within(space)
         process = Process(kernel, points, F[:, :0], mean, nugget=0.0)
-        fixed = fixed_lengths(process, space, self.lengths)
+        fixed = process.fixed(self.lengths, space)
         theta = np.array([fixed.get(k, p.start) for k, p in enumerate(process.parameters)])
 
         def given(sigma2: float, df: float = np.inf) -> StudentT:
@@ -151,7 +148,7 @@ class GP(Regression):
                 ("objective",),
             )
         guess = previous.guess_for(process) if previous else None
-        fixed = fixed_lengths(process, runs.space, self.lengths)
+        fixed = process.fixed(self.lengths, runs.space)
         priors = self.prior, self.nugget_prior
         target = _OBJECTIVES[self.objective](process, runs.space, *priors, fixed, guess)
         exact, unknown = process.exact, not (self.variance or self.precision_prior)
@@ -167,13 +164,13 @@ class GP(Regression):
         if isinstance(trend, Trend):
             state["basis"] = trend.kept
         fitted = self._fitted(process, trend, runs.space, state)
-        check_fit(fitted.typical, runs)
+        check_fit(fitted.typical, runs.rows)
         return fitted
 
     def _process(self, runs: Runs, trend: Trend | Belief) -> Process:
         basis = trend if isinstance(trend, Trend) else lambda X: X[:, :0]
         process = attrs.evolve(
-            process_for(self.kernel, runs, basis, self.nugget),
+            Process.of(self.kernel, runs, basis, self.nugget),
             variance=self.variance,
             precision_prior=self.precision_prior or (0.0, 0.0),
         )

@@ -91,7 +91,7 @@ class FittedShared(FittedGP, VectorFitted):
     def parameters(self) -> Mapping[str, Any]:
         at = self.typical
         values = in_user_units(self._process.parameters, self._centre, self._space)
-        return {name: v if v.ndim else float(v) for name, v in values.items()} | {
+        return values | {
             "beta": self._reported(at.beta),
             "sigma2": at.sigma2,
             "nugget": at.nugget,

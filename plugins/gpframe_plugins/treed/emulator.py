@@ -22,8 +22,8 @@ from gpframe import (
     part,
     warn,
 )
-from gpframe.numerics import Process, independent_columns, require_memory
-from gpframe_plugins.treed.fitted import Basis, FittedTreed
+from gpframe.numerics import Process, Trend, check_settings, independent_columns, require_memory
+from gpframe_plugins.treed.fitted import FittedTreed
 from gpframe_plugins.treed.leaf import Problem
 from gpframe_plugins.treed.priors import (
     Hierarchy,
@@ -82,8 +82,7 @@ class Treed(Emulator):
 
     @nugget.validator
     def _not_negative(self, _: object, nugget: float | str) -> None:
-        if not (isinstance(nugget, str) or 0 <= nugget < np.inf):
-            raise SpecError(f'Give 0, a positive number or "estimate", not {nugget}.', ("nugget",))
+        check_settings(nugget)
 
     @prior.validator
     @nugget_prior.validator
@@ -124,7 +123,7 @@ class Treed(Emulator):
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> Fitted:
         if "trees" not in state:
             return self._stationary.restore(runs, rng, state)
-        basis = Basis(self.mean, runs.space, state["basis"])
+        basis = Trend(self.mean, runs.space, state["basis"])
         return FittedTreed(runs, basis, *self._posterior(runs, basis), Sample.restore(state))
 
     @property
@@ -135,18 +134,18 @@ class Treed(Emulator):
         )
         return emulator
 
-    def _basis(self, runs: Runs) -> Basis:
+    def _basis(self, runs: Runs) -> Trend:
         H = self.mean.scaled_basis(runs.X, runs.space)
         wanted = self.mean.select(H, runs.y)
         if not len(wanted):
             raise SpecError('Leaves need at least a level. Use "constant" or "linear".', ("mean",))
-        return Basis(self.mean, runs.space, wanted[independent_columns(H[:, wanted])])
+        return Trend(self.mean, runs.space, wanted[independent_columns(H[:, wanted])])
 
-    def _exact(self, runs: Runs, basis: Basis) -> bool:
+    def _exact(self, runs: Runs, basis: Trend) -> bool:
         """Whether the trend leaves nothing for a tree to explain."""
         return _noise(runs) is None and Process(self.kernel, runs.X, basis(runs.X), runs.y).exact
 
-    def _posterior(self, runs: Runs, basis: Basis) -> tuple[Problem, TreePrior]:
+    def _posterior(self, runs: Runs, basis: Trend) -> tuple[Problem, TreePrior]:
         noise, H = _noise(runs), basis(runs.X)
         hierarchy = self.hierarchy or (_PUBLISHED if self.priors == "published" else Hierarchy())
         nugget = None if self.nugget == "estimate" else self.nugget

@@ -1,26 +1,31 @@
 """A fitted `treed`: a mixture, over draws of the tree, of piecewise normal processes."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
-import attrs
 import numpy as np
 
 from gpframe import (
     Array,
     CrossValidator,
     Fitted,
-    Mean,
     Mixture,
     Normal,
     Runs,
     Section,
-    Space,
-    listing,
+    collect_warnings,
     warn,
 )
-from gpframe.numerics import MixedForm, in_user_units, pivoted_root, plot_traces
+from gpframe.numerics import (
+    Conditioned,
+    MixedForm,
+    Process,
+    Trend,
+    check_fit,
+    draw_figures,
+    in_user_units,
+)
 from gpframe_plugins.treed.display import Display
 from gpframe_plugins.treed.leaf import Problem
 from gpframe_plugins.treed.predictive import HeldOut, Piecewise
@@ -30,25 +35,9 @@ from gpframe_plugins.treed.tree import TreePrior, route
 _CACHED_FLOATS = 2**24
 
 
-@attrs.frozen(eq=False)
-class Basis:
-    """The `kept` columns of a mean's basis, at points of the unit cube."""
-
-    mean: Mean
-    space: Space
-    kept: Array
-
-    def __call__(self, X: Array) -> Array:
-        return self.mean.scaled_basis(X, self.space)[:, self.kept]
-
-    def slopes(self, X: Array) -> Array:
-        rises = [self(X + step) - self(X - step) for step in 1e-5 * np.eye(X.shape[1])]
-        return np.stack(rises, axis=1) / 2e-5
-
-
 class FittedTreed(Fitted):
     def __init__(
-        self, runs: Runs, basis: Basis, problem: Problem, prior: TreePrior, sample: Sample
+        self, runs: Runs, basis: Trend, problem: Problem, prior: TreePrior, sample: Sample
     ) -> None:
         self._runs, self._basis, self._problem = runs, basis, problem
         self._prior, self._sample = prior, sample
@@ -114,31 +103,23 @@ class FittedTreed(Fitted):
             tables["Lengths"] = {"input": list(self._runs.space.names), **lengths}
         share = f"The most probable tree has its shape in {sample.probability:.0%} of the draws."
         figures = {"The most probable tree": display.plot}
-        traces = {"Traces": partial(plot_traces, sample.traces)}
         return [
             Section("Tree", [share, display.text()], tables, figures),
-            Section("Sampler", tables=sample.tables, figures=traces),
+            Section("Sampler", tables=sample.tables, figures=draw_figures(sample.traces)),
         ]
 
     def check(self) -> None:
         """Warn of leaves in the most probable tree that needed jitter, or found no correlation."""
-        leaves = Piecewise(self._problem, self._sample.best).leaves
-        for region, leaf in zip(self._display.regions(), leaves, strict=True):
-            at, where = leaf.factor, f"In the leaf '{region}'"
-            if at.nugget <= at.jitter and self._problem.noise is None:
-                root, order = pivoted_root(at.C, at.jitter)
-                if len(rows := np.sort(self._runs.rows[at.rows[order[root.shape[1] :]]])):
-                    warn(
-                        f"{where}, rows {listing(rows + 1)} add nothing to the other runs. A "
-                        f"jitter of {at.jitter:.1e} was added so that the matrix factorises."
-                    )
-            sd = np.sqrt(at.C.diagonal() + at.nugget)
-            nearest = ((at.C - np.diag(at.C.diagonal())) / sd).max(axis=1) / sd
-            if np.median(nearest) < 0.05:
-                warn(
-                    f"{where}, the fit collapsed to white noise, so it predicts little more than "
-                    "the trend. Add runs, or look for a missing input."
-                )
+        problem, leaves = self._problem, Piecewise(self._problem, self._sample.best).leaves
+        for region, at in zip(self._display.regions(), (x.factor for x in leaves), strict=True):
+            noise = None if problem.noise is None else problem.noise[at.rows]
+            own = Process(
+                problem.kernel, at.X, at.H[:, :0], problem.y[at.rows], problem.nugget, noise
+            )
+            with collect_warnings(silent=True) as said:
+                check_fit(Conditioned(own, at.theta), self._runs.rows[at.rows])
+            for message in said:
+                warn(f"In the leaf '{region}': {message}")
 
     @cached_property
     def _display(self) -> Display:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from gpframe import Array, Kernel, Parameter
-from gpframe.numerics import cholesky, inverse, solve
+from gpframe.numerics import inverse, solve, with_jitter
 from gpframe_plugins.treed.priors import Hierarchy, Marginals, Shared
 
 _EPS = float(np.finfo(float).eps)
@@ -52,20 +52,16 @@ class Factor:
         self.sigma2 = None if problem.noise is None else math.exp(theta[-1])
         self.known = 0.0 if problem.noise is None else problem.noise[rows] / self.sigma2
         self.C = problem.kernel.matrix(self.X, self.kernel_theta)
-        self.jitter = 2 * len(rows) * _EPS
-        while (L := cholesky(self.matrix())) is None:
-            self.jitter *= 10
-            if self.jitter > 1e-6:
-                raise np.linalg.LinAlgError("The correlation matrix is not positive definite.")
+        L, self.jitter = with_jitter(self.matrix, 2 * len(rows) * _EPS)
         self.L = L
         self.H = solve(L, problem.H[rows])
         self.y = solve(L, problem.y[rows, None])[:, 0]
         self.volume = np.log(L.diagonal()).sum()
 
-    def matrix(self) -> Array:
+    def matrix(self, jitter: float) -> Array:
         """A, as a new array."""
         A = self.C.copy()
-        A.flat[:: len(A) + 1] += self.nugget + self.jitter + self.known
+        A.flat[:: len(A) + 1] += self.nugget + jitter + self.known
         return A
 
 
@@ -81,9 +77,11 @@ class Leaf:
         self.factor, self.shared, self.problem = factor, shared, factor.problem
         n, q = factor.H.shape
         B = factor.H @ shared.root
-        U, self._s, self._VT, _ = lapack.dgesdd(
+        U, self._s, self._VT, failed = lapack.dgesdd(
             B if n >= q else np.vstack([B, np.zeros((q - n, q))]), full_matrices=0
         )
+        if failed:
+            raise np.linalg.LinAlgError("The singular value decomposition did not converge.")
         self._U = U[:n]
         residual = factor.y - factor.H @ shared.beta
         self._along = residual @ self._U

@@ -115,7 +115,7 @@ class Proposals:
         neutral = Shared.neutral(problem.H.shape[1])
         if leaf := leaf_at(problem, rows, self.theta(region).mode, neutral):
             H, y = problem.H[rows], problem.y[rows]
-            K = leaf.factor.matrix() + leaf.typical_tau2 * H @ H.T
+            K = leaf.factor.matrix(leaf.factor.jitter) + leaf.typical_tau2 * H @ H.T
             K.flat[:: n + 1] *= 1 + 1e-12
             sizes = np.arange(region.least, n - region.least + 1)
             for column in np.flatnonzero(region.density):
@@ -177,9 +177,7 @@ class _LeafTarget(Target):
         if (leaf := self._leaf(x)) is None:
             return slope, np.diag(np.maximum(-bend, 0))
         gradient, information = leaf.derivatives()
-        if leaf.exact and len(
-            slope
-        ):  # the average information is made of residuals, and there are none
+        if leaf.exact and len(slope):  # the average information needs residuals
             information = self._by_differences(np.frombuffer(x), gradient)
         return gradient + slope, information + np.diag(np.maximum(-bend, 0))
 

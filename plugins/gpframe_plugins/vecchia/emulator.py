@@ -21,10 +21,9 @@ from gpframe import (
 from gpframe.numerics import (
     Process,
     Trend,
+    check_correlation,
     check_repeats,
     check_settings,
-    fixed_lengths,
-    process_for,
     require_memory,
     threads_for,
 )
@@ -32,7 +31,7 @@ from gpframe_plugins.vecchia.correction import Correction, correct
 from gpframe_plugins.vecchia.fitted import FittedVecchia
 from gpframe_plugins.vecchia.kriging import Kriging
 from gpframe_plugins.vecchia.likelihood import Likelihood
-from gpframe_plugins.vecchia.search import Search, restrict, subsample
+from gpframe_plugins.vecchia.search import Search, subsample
 
 _ESTIMATED_FROM = 3000  # sites
 _HELD_OUT = 2000  # sites
@@ -84,13 +83,13 @@ class Vecchia(Emulator):
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> FittedVecchia:
         trend = Trend(self.mean, runs.space, state["basis"])
-        process = process_for(self.kernel, runs, trend, self.nugget)
+        process = Process.of(self.kernel, runs, trend, self.nugget)
         kriging = self._kriging(process, state["theta"], state["beta"])
         return FittedVecchia(kriging, trend, self.neighbours, state)
 
     def _fit(self, runs: Runs, rng: np.random.Generator, guess: Array | None) -> FittedVecchia:
         trend = Trend.choose(self.mean, runs)
-        process = process_for(self.kernel, runs, trend, self.nugget)
+        process = Process.of(self.kernel, runs, trend, self.nugget)
         n, q = process.sites.H.shape
         size = min(self.neighbours + 1, n)
         require_memory(
@@ -98,7 +97,7 @@ class Vecchia(Emulator):
             f"A fit with {size - 1:,} neighbours",
             "Use fewer neighbours.",
         )
-        fixed = fixed_lengths(process, runs.space, self.lengths)
+        fixed = process.fixed(self.lengths, runs.space)
         if process.exact and process.noise is None:
             warn("The mean function fits the outputs exactly, so predictions have no variance.")
             theta = np.array([fixed.get(k, p.start) for k, p in enumerate(process.parameters)])
@@ -109,9 +108,9 @@ class Vecchia(Emulator):
         some = subsample(process, _ESTIMATED_FROM, rng)
         with threads_for(size):
             if guess is None or len(guess) != len(process.parameters):
-                at = search.from_scratch(restrict(process, some), rng)
+                at = search.from_scratch(process.take(some), rng)
             else:
-                at = search.from_guess(restrict(process, some), guess)
+                at = search.from_guess(process.take(some), guess)
             kriging, correction = self._kriging(process, at.theta, at.beta), Correction()
             if n > size:  # otherwise nothing was approximated
                 correction = correct(kriging, at.sigma2, rng.permutation(n)[:_HELD_OUT])
@@ -138,13 +137,4 @@ def _check_fit(at: Likelihood, kriging: Kriging, rows: Array | None) -> None:
             f"At these lengths rows {listing(redundant + 1)} add nothing to their neighbours. A "
             f"jitter of {at.jitter:.1e} was added so that the correlation matrices factorise."
         )
-    X = kriging.process.sites.X
-    some = np.arange(0, len(X), max(len(X) // 20, 1))
-    correlation = process.kernel.correlation(X[some], X, point.kernel)
-    correlation[np.arange(len(some)), some] = 0
-    if np.median(correlation.max(axis=1)) / (1 + point.nugget) < 0.05:
-        warn(
-            "The fit collapsed to white noise: runs are all but uncorrelated with their nearest "
-            "neighbours, so it predicts little more than the trend. Add runs, or look for a "
-            "missing input."
-        )
+    check_correlation(kriging.process, point.kernel, point.nugget)

@@ -52,15 +52,13 @@ class FittedVecchia(Fitted):
         return StudentT(mean, variance, covariance, df=df)
 
     def gradient(self, X: Array) -> Array:
-        steps, beta = 1e-5 * np.eye(X.shape[1]), self._state["beta"]
-        rises = [(self._trend(X + s) - self._trend(X - s)) @ beta for s in steps]
-        return np.asarray(self._kriging.gradient(X) + np.stack(rises, axis=1) / 2e-5)
+        return np.asarray(self._kriging.gradient(X) + self._trend.slopes(X) @ self._state["beta"])
 
     @cached_property
     def parameters(self) -> Mapping[str, Any]:
         process, state = self._kriging.process, self._state
         values = in_user_units(process.parameters, state["theta"], self._trend.space)
-        return {name: v if v.ndim else float(v) for name, v in values.items()} | {
+        return values | {
             "beta": self._trend.coefficients(state["beta"], process.X[:1]),
             "sigma2": state["sigma2"],
             "nugget": self._kriging.point.nugget,

@@ -8,8 +8,8 @@ from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 
 from gpframe import Array, DataError
-from gpframe.numerics import Process, blocks, cholesky, solve
-from gpframe_plugins.vecchia.likelihood import MOST_JITTER, Point
+from gpframe.numerics import Process, blocks, solve, with_jitter
+from gpframe_plugins.vecchia.likelihood import Point
 from gpframe_plugins.vecchia.neighbours import NONE, earlier_neighbours, maximin_order, reach
 
 _NEAREST = 15  # sites whose errors show how rough the output is near a point
@@ -97,11 +97,13 @@ class Kriging:
         return Local(means[:, 0], spread, misfit, means[:, 1:])
 
     def _factor(self, points: Array, noise: Array) -> Array:
-        extra = 0.0
-        while extra <= MOST_JITTER:
+        def matrix(jitter: float) -> Array:
             A = np.ascontiguousarray(self.process.kernel.matrix(points, self.point.kernel))
-            A.flat[:: len(A) + 1] += noise + extra
-            if (L := cholesky(A)) is not None:
-                return L
-            extra = 10 * (extra or self.jitter)
-        raise DataError("The kernel is not positive definite for this many inputs. Use another.")
+            A.flat[:: len(A) + 1] += noise + (jitter - self.jitter)  # the noise holds the least
+            return A
+
+        try:
+            return with_jitter(matrix, self.jitter)[0]
+        except np.linalg.LinAlgError:
+            message = "The kernel is not positive definite for this many inputs. Use another."
+            raise DataError(message) from None

@@ -15,7 +15,7 @@ from gpframe import Array, Kernel, RadialKernel
 from gpframe.numerics import Process, solve
 from gpframe_plugins.vecchia.neighbours import NONE, earlier_neighbours, maximin_order, reach
 
-MOST_JITTER = 1e-6
+_MOST_JITTER = 1e-6
 _STEP = 1e-4  # of differences, long because rounding is magnified by nearly singular sets
 
 
@@ -79,7 +79,7 @@ class Sets:
 class Likelihood:
     """At one θ, with β and σ² integrated out as the exact process has them.
 
-    Jitter grows until every set factorises; `LinAlgError` if `MOST_JITTER` is too little.
+    Jitter grows until every set factorises; `LinAlgError` if `_MOST_JITTER` is too little.
     """
 
     def __init__(self, process: Process, sets: Sets, theta: Array, jitter: float) -> None:
@@ -156,7 +156,7 @@ class Likelihood:
         process, sets = self.process, self.sets
         values = _correlation(process.kernel, sets.differences, self.point.kernel)
         A = np.append(values, 0.0)[sets.pairs]
-        while self.jitter <= MOST_JITTER:
+        while self.jitter <= _MOST_JITTER:
             noise = self._white_noise / process.sites.counts + self.point.known(process)
             np.einsum("nii->ni", A)[:] = values[0] + sets.spread(noise)
             try:

@@ -27,13 +27,6 @@ def subsample(process: Process, count: int, rng: np.random.Generator) -> Array:
     return np.flatnonzero(np.isin(sites.index, chosen))
 
 
-def restrict(process: Process, runs: Array) -> Process:
-    noise = None if process.noise is None else process.noise[runs]
-    return attrs.evolve(
-        process, X=process.X[runs], H=process.H[runs], y=process.y[runs], noise=noise
-    )
-
-
 @attrs.frozen(eq=False)
 class Search:
     """All that stays the same while θ is sought. `fixed` holds coordinates of θ by index."""
@@ -45,7 +38,7 @@ class Search:
     jitter: float
 
     def from_scratch(self, process: Process, rng: np.random.Generator) -> Likelihood:
-        rough = restrict(process, subsample(process, _ROUGH_SITES, rng))
+        rough = process.take(subsample(process, _ROUGH_SITES, rng))
         best = self._best_start(rough, rng)
         if len(rough.y) < len(process.y) and best.unexplained > _UNRESOLVED:
             best = self._best_start(process, rng, best.theta)

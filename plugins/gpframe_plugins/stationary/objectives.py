@@ -6,12 +6,8 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from gpframe.core.kinds.sampler import Target
-from gpframe.core.types import Array
-from gpframe.numerics.conditioned import Conditioned
-from gpframe.numerics.hessian import Slopes, likelihood_hessian
-from gpframe.numerics.linalg import inverse
-from gpframe.numerics.posterior import Posterior
+from gpframe import Array, Target
+from gpframe.numerics import Conditioned, Posterior, Slopes, inverse
 
 
 class _Profile(Conditioned):
@@ -34,9 +30,7 @@ class FullLikelihood(Posterior):
     """The likelihood at the best β and σ²: Andrianakis and Challenor (2011), (3) and (4)."""
 
     conditioned: ClassVar[type[Conditioned]] = _Profile
-
-    def _likelihood_hessian(self, at: Conditioned) -> Array:
-        return likelihood_hessian(at, restricted=False)
+    restricted: ClassVar[bool] = False
 
 
 class _Errors(Conditioned):

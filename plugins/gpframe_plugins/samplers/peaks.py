@@ -7,9 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gpframe.core.kinds.sampler import Target
-from gpframe.core.types import Array
-from gpframe.numerics.optimise import Mode, find_modes, maximise
+from gpframe import Array, Target
+from gpframe.numerics import Mode, find_modes, maximise
 
 _FEW = 6  # coordinates, up to which a Hessian by differences is cheap enough for every step
 

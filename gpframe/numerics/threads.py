@@ -1,0 +1,43 @@
+"""How many threads BLAS may use."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import cache
+
+import scipy.linalg  # noqa: F401 (the controller finds only the libraries that are loaded)
+from threadpoolctl import ThreadpoolController
+
+_THREADED_FROM = 1500  # rows; under this, waking BLAS threads costs more than they save
+
+_controller = cache(ThreadpoolController)
+
+
+def threads_for(n: int) -> AbstractContextManager[object]:
+    """A context in which BLAS has one thread, unless matrices of n rows repay more."""
+    return nullcontext() if n >= _THREADED_FROM else _single.held()
+
+
+class _Limit:
+    """OpenBLAS has one limit for the whole process, so the last thread to leave must lift it."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            limit = _controller().limit(limits=1, user_api="blas")  # others have one a thread
+            if not self._holders:
+                self._undo.push(limit)
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._undo.close()
+
+
+_single = _Limit()
