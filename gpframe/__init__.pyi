@@ -44,7 +44,7 @@ from .workflow.analyse import analyse as analyse
 from .workflow.comparison.result import Comparison as Comparison
 from .workflow.comparison.run import compare as compare
 from .workflow.data_table import DataTable as DataTable
-from .workflow.data_table import find as find
+from .workflow.data_table import index_of as index_of
 from .workflow.design import design as design
 from .workflow.model import Model as Model
 from .workflow.model import fit as fit

@@ -20,6 +20,9 @@ ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A saved model.
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 unless the verdict is valid.")]
+DropFailed = Annotated[
+    bool, typer.Option("--drop-failed", help="Leave out runs that hold NaN, infinity or a gap.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="An option, such as kernel.nu=1.5."),
@@ -35,7 +38,7 @@ Inputs = Annotated[
 ]
 Outputs = Annotated[
     list[str] | None,
-    typer.Option(metavar="COL", help="An output, by name or position; usually the last column."),
+    typer.Option(metavar="COL", help="An output, by name or position; repeat it for several."),
 ]
 OutputsFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A second table that holds the outputs.")

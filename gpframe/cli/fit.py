@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from gpframe.cli.console import (
+    DropFailed,
     Inputs,
     Json,
     Outputs,
@@ -25,13 +26,14 @@ def fit(
     inputs: Inputs = None,
     outputs_file: OutputsFile = None,
     read: Read = None,
+    drop_failed: DropFailed = False,
     config: Annotated[
         Path | None, typer.Option(metavar="TOML", help="Keywords of gpframe.fit, or a study file.")
     ] = None,
     settings: Settings = None,
     as_json: Json = False,
 ) -> None:
-    """Fit an emulator to a table of runs, and save it."""
+    """Fit an emulator to a table of runs, whose last column is usually the output, and save it."""
     import gpframe
     from gpframe.io.config import read_config, with_settings
     from gpframe.workflow.data_files import RunFiles
@@ -40,6 +42,7 @@ def fit(
 
     protect(model, data, outputs_file, config)
     keywords = with_settings(fit_keywords(read_config(config)) if config else {}, settings or [])
+    keywords |= {"drop_failed": True} if drop_failed else {}
     files = RunFiles(data, outputs_file, columns(inputs), tuple(output or ()), reading(read))
     X, y, noise = files.for_fit(keywords.pop("noise_variance", None))
     used = (name for name in X if X.settled or not is_identifier(name, X[name]))

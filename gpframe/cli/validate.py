@@ -5,6 +5,7 @@ import typer
 
 from gpframe.cli.console import (
     NOT_VALID,
+    DropFailed,
     Inputs,
     Json,
     ModelFile,
@@ -54,7 +55,11 @@ def validate(
     output: Outputs = None,
     inputs: Inputs = None,
     outputs_file: OutputsFile = None,
+    noise_variance: Annotated[
+        str | None, typer.Option(metavar="COL", help="The test runs' known noise, or one number.")
+    ] = None,
     read: Read = None,
+    drop_failed: DropFailed = False,
     strict: Strict = False,
     seed: Seed = 0,
     as_json: Json = False,
@@ -65,15 +70,19 @@ def validate(
 
     protect(report, model, data, outputs_file)
     emulator = gpframe.load(model)
-    test: tuple[Any, Any] = (None, None)
+    test: dict[str, Any] = {}
     if data:
         files = RunFiles(data, outputs_file, columns(inputs), tuple(output or ()), reading(read))
-        test = files.for_model(emulator.inputs, emulator.outputs, emulator.named)
-    elif output or inputs or outputs_file:
-        raise gpframe.InputError("--inputs, --output and --outputs-file describe DATA. Give it.")
+        noise = _number_or_name(noise_variance) if noise_variance else None
+        test = files.for_model(emulator.inputs, emulator.outputs, emulator.named, noise)._asdict()
+    elif output or inputs or outputs_file or noise_variance:
+        raise gpframe.InputError(
+            "--inputs, --output, --outputs-file and --noise-variance describe DATA. Give it."
+        )
     validation = gpframe.validate(
         emulator,
-        *test,
+        **test,
+        drop_failed=drop_failed,
         diagnostics=diagnostic or None,
         simulations=simulations,
         folds=folds,
@@ -98,6 +107,13 @@ def conclude(validation: "Validation", strict: bool, as_json: bool, **more: obje
         typer.echo(validation)
     if strict and validation.verdict != "valid":
         raise typer.Exit(NOT_VALID)
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _plain(scores: "Mapping[str, Score]") -> dict[str, Any]:

@@ -20,7 +20,8 @@ Lazy: TypeAlias = Array | Callable[[], Array]
 class Distribution(ABC):
     """The joint distribution of the outputs at m points. Nothing is computed until asked for.
 
-    `cdf` and `logpdf` are those of each point by itself, and broadcast over leading axes.
+    `cdf` and `logpdf` are those of each point by itself, and broadcast over leading axes. A new
+    kind defines the abstract methods, the two with an underscore included.
     """
 
     @cached_property
@@ -54,6 +55,10 @@ class Distribution(ABC):
     @property
     def sd(self) -> Array:
         return np.sqrt(self.variance)
+
+    def joint_covariance(self) -> Array:
+        """Between all the outputs at all the points. For one output, that is `covariance`."""
+        return self.covariance()
 
     def quantile(self, q: ArrayLike) -> Array:
         """Each point's quantile. Several probabilities give a leading axis."""

@@ -32,8 +32,16 @@ class SpecError(InputError):
     def __str__(self) -> str:
         return f"{'.'.join(self.path)}: {self.message}" if self.path else self.message
 
-    def under(self, key: str) -> "SpecError":
-        return SpecError(self.message, (key, *self.path))
+    @staticmethod
+    @contextmanager
+    def under(*keys: str) -> Iterator[None]:
+        """A context in which any bad input is the fault of the option at this path."""
+        try:
+            yield
+        except SpecError as error:
+            raise SpecError(error.message, (*keys, *error.path)) from error.__cause__
+        except InputError as error:
+            raise SpecError(str(error), keys) from error.__cause__
 
 
 class GpframeWarning(UserWarning):

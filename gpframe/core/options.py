@@ -13,7 +13,7 @@ import attrs
 import cattrs
 import numpy as np
 
-from gpframe.core.errors import SpecError, suggest
+from gpframe.core.errors import InputError, SpecError, suggest
 
 T = TypeVar("T")
 
@@ -36,13 +36,24 @@ def build(cls: type[T], options: Mapping[str, object]) -> T:
         if key not in options and field.default is attrs.NOTHING:
             raise SpecError("This option is required.", (key,))
     with _setting(_depth, _depth.get() + 1):
-        values = {key: _option(key, value, fields[key].type) for key, value in options.items()}
+        values = {key: checked(key, value, fields[key].type) for key, value in options.items()}
     try:
         return cls(**values)
     except SpecError:
         raise
     except (ValueError, TypeError) as error:  # attrs validators put their message first
         raise SpecError(str(error.args[0] if error.args else error)) from error
+
+
+def checked(key: str, value: object, annotation: Any) -> Any:
+    """One option, as the type that it should have."""
+    with SpecError.under(key):
+        try:
+            return converter.structure(value, Any if annotation is None else annotation)
+        except InputError:
+            raise
+        except _MISMATCH:
+            raise SpecError(f"Expected {describe(annotation)}, not {value!r:.80}.") from None
 
 
 def relative_to(folder: Path) -> Any:
@@ -80,15 +91,6 @@ def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
         yield
     finally:
         variable.reset(token)
-
-
-def _option(key: str, value: object, annotation: Any) -> object:
-    try:
-        return converter.structure(value, Any if annotation is None else annotation)
-    except SpecError as error:
-        raise error.under(key) from error.__cause__
-    except _MISMATCH:
-        raise SpecError(f"Expected {describe(annotation)}, not {value!r:.80}.", (key,)) from None
 
 
 def _only(accepts: Callable[[Any], bool], make: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:

@@ -50,7 +50,7 @@ class Registry:
         self._lock = threading.RLock()
 
     def register(self, plugin: object) -> None:
-        """Add a module, or any object with the hook. Adding it again replaces its offers."""
+        """Add a module, or any object with the hook. A name offered again is replaced."""
         provider = getattr(plugin, "__name__", type(plugin).__name__)
         self._discover()
         self._offers.update(_read(plugin, provider))

@@ -31,8 +31,14 @@ def create(kind: str, spec: object, /, **options: object) -> Any:
 
 
 def part(kind: str, default: object) -> Any:
-    """An attrs field that holds another component, with a spec for its default."""
-    return attrs.field(default=default, converter=partial(create, kind))
+    """An attrs field that holds a component, or one or more if the default spec is a tuple."""
+    if not isinstance(default, tuple):
+        return attrs.field(default=default, converter=partial(create, kind))
+    return attrs.field(
+        default=default,
+        converter=lambda specs: tuple(create(kind, spec) for spec in specs),
+        validator=attrs.validators.min_len(1),
+    )
 
 
 def options_of(component: Any) -> dict[str, Any]:

@@ -59,10 +59,8 @@ class Reading:
 
     def with_settings(self, settings: Iterable[str] | None) -> "Reading":
         """These options, under settings such as `decimal=comma`."""
-        try:
+        with SpecError.under("read"):
             return build(Reading, with_settings(attrs.asdict(self), settings or ()))
-        except SpecError as error:
-            raise error.under("read") from None
 
 
 AUTOMATIC = Reading()

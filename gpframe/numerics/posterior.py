@@ -8,7 +8,6 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from gpframe.core.kinds.kernel import Parameter
 from gpframe.core.kinds.prior import Prior
 from gpframe.core.kinds.sampler import Target
 from gpframe.core.space import Space
@@ -18,6 +17,7 @@ from gpframe.numerics.conditioned import Conditioned
 from gpframe.numerics.hessian import Slopes
 from gpframe.numerics.linalg import independent_columns
 from gpframe.numerics.process import Process
+from gpframe.numerics.units import unit_of
 
 # Common lengths, in units of √p, and nuggets from which searches start: the usual case, a rough
 # or noisy one, and a very smooth one. None is near the plateau at δ → 0, where searches stall.
@@ -164,11 +164,8 @@ class Posterior(Target):
         return bool(np.any(at.jitter * np.abs(at.a).max(axis=0) > self._visible))
 
     def shown(self, x: Array) -> Array:
-        # One length for all the inputs has no units, and stays on the scale of the unit cube.
-        values = [
-            p.decode(x[..., k]) * (self.space.width[p.column] if _has_units(p) else 1)
-            for k, p in enumerate(self._parameters)
-        ]
+        pairs = enumerate(self._parameters)
+        values = [p.decode(x[..., k]) * unit_of(p, self.space) for k, p in pairs]
         return np.stack(values, axis=-1) if values else x
 
     def _plain_derivatives(self, x: Array) -> tuple[Array, Array]:
@@ -231,7 +228,3 @@ class Posterior(Target):
         derivatives = (self._last and self._last[2]) or conditioned.derivatives()
         self._last = (x.tobytes(), conditioned, derivatives)
         return derivatives
-
-
-def _has_units(parameter: Parameter) -> bool:
-    return parameter.is_length and parameter.column is not None

@@ -71,6 +71,8 @@ class Process:
     def parameters(self) -> tuple[Parameter, ...]:
         """The coordinates of θ: the kernel's, then any nugget, then any σ²."""
         parameters = list(self.kernel.parameters(self.X.shape[1]))
+        if taken := {p.name for p in parameters} & {"beta", "nugget", "sigma2"}:
+            raise SpecError(f"{min(taken)!r} is the process's own. Rename the kernel's parameter.")
         if self.nugget is None:
             parameters.append(Parameter("nugget", np.log(1e-6), 8.0, -36.0, 7.0, np.exp))
         if self.variance is None and self.noise is not None:
@@ -126,6 +128,7 @@ class Process:
         if lengths is None:
             return {}
         logs = np.log(space.per_column(lengths, "lengths") / space.width)
+        logs = np.maximum(logs, -100)  # correlations are long since 0, and distances would overflow
         columns = {k: p.column for k, p in enumerate(self.parameters) if p.is_length}
         if None in columns.values() and np.ptp(logs) > 1e-9:
             raise SpecError(

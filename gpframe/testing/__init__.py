@@ -12,7 +12,13 @@ from typing import Any
 
 from gpframe.core.registry import registry
 from gpframe.core.specs import create
-from gpframe.testing import strategies
+
+try:
+    from gpframe.testing import strategies
+except ImportError as error:
+    raise ImportError(
+        "gpframe.testing needs hypothesis. Install gpframe with its `testing` extra."
+    ) from error
 
 __all__ = ["check", "checks", "strategies"]
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_equal
 
 from gpframe.core.distributions import Distribution, Normal
 from gpframe.core.errors import collect_warnings
-from gpframe.core.kinds import Analysis, Emulator
-from gpframe.core.kinds.emulator import Fitted
+from gpframe.core.kinds.analysis import Analysis
+from gpframe.core.kinds.emulator import Emulator, Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 from gpframe.workflow.analyse import Findings, analyse

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 from gpframe.core.distributions import StudentT
 from gpframe.core.errors import InputError, collect_warnings
-from gpframe.core.kinds import Emulator
+from gpframe.core.kinds.emulator import Emulator
 from gpframe.core.specs import options_of
 from gpframe.core.types import Array
 from gpframe.testing.emulator import POINTS, TRUTH, clean_fit, example

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from gpframe.core.errors import SpecError
-from gpframe.core.kinds import Design
+from gpframe.core.kinds.design import Design
 from gpframe.core.types import Array
 from gpframe.testing.strategies import for_all, points
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_equal, assert_raises
 
 from gpframe.core.errors import FormatError
-from gpframe.core.kinds import Emulator
+from gpframe.core.kinds.emulator import Emulator
 from gpframe.core.registry import registry
 from gpframe.core.types import Array
 from gpframe.workflow.model import Model, fit, load

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from gpframe.core.kinds import Kernel
+from gpframe.core.kinds.kernel import Kernel
 from gpframe.core.types import Array
 from gpframe.testing.strategies import for_all, generators, points_and_theta
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from gpframe.core.kinds import Mean
+from gpframe.core.kinds.mean import Mean
 from gpframe.core.space import Input, Space
 from gpframe.core.types import Array
 from gpframe.testing.strategies import for_all, generators, points

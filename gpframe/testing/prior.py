@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from gpframe.core.kinds import Prior
+from gpframe.core.kinds.prior import Prior
 from gpframe.core.space import Input, Space
 from gpframe.core.types import Array
 from gpframe.numerics.process import Process

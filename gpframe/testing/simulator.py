@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_array_equal
 
-from gpframe.core.kinds import Simulator
+from gpframe.core.kinds.simulator import Simulator
 from gpframe.core.types import Array
 
 

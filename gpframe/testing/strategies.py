@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from gpframe.core.kinds import Kernel
+from gpframe.core.kinds.kernel import Kernel
 from gpframe.core.types import Array
 
 generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)

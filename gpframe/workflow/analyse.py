@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from gpframe.core.errors import InputError, SpecError, collect_warnings
-from gpframe.core.kinds import Analysis
+from gpframe.core.kinds.analysis import Analysis
 from gpframe.core.options import build
 from gpframe.core.results import Reportable, Section
 from gpframe.core.specs import create, options_of

@@ -72,10 +72,8 @@ class Bounds:
             given = {f"x{k + 1}": item for k, item in enumerate([given] if alone else given)}
         ranges = {}
         for name, item in given.items():
-            try:
+            with SpecError.under("bounds", str(name)):
                 ranges[str(name)] = item if isinstance(item, Range) else Range.of(item)
-            except SpecError as error:
-                raise error.under(str(name)).under("bounds") from None
         bounds = cls(ranges, named)
         if not bounds.varying:
             raise SpecError("Give at least one input a range with different ends.", ("bounds",))

@@ -32,15 +32,17 @@ class Selection(dict[str, Array]):
 
 @attrs.frozen(eq=False)
 class Columns:
-    """Equally long vectors, with the names that they came with, if any."""
+    """Equally long vectors, with the names and the pandas `index` that they came with, if any."""
 
     vectors: Sequence[Array]
     names: tuple[str, ...] | None
     shape: tuple[int, ...]
     settled: bool = False
+    index: Any = None
 
     @classmethod
     def of(cls, data: Any, what: str) -> "Columns":
+        index = data.index if hasattr(data, "iloc") else None
         if isinstance(data, Mapping) or hasattr(data, "columns"):
             keys = list(data if isinstance(data, Mapping) else data.columns)
             if len(set(keys)) < len(keys):
@@ -53,7 +55,7 @@ class Columns:
             shape = (len(vectors[0]), len(keys))
             if isinstance(data, Selection):
                 return cls(vectors, names if data.named else None, shape, data.settled)
-            return cls(vectors, names, shape)
+            return cls(vectors, names, shape, index=index)
         try:
             masked = np.ma.isMaskedArray(data)
             array = np.atleast_1d(data.astype(float).filled(np.nan) if masked else np.asarray(data))
@@ -65,7 +67,7 @@ class Columns:
             return cls.of({name: array[name] for name in array.dtype.names}, what)
         name = getattr(data, "name", None)
         vectors = [array] if array.ndim == 1 else list(array.T)
-        return cls(vectors, (name,) if isinstance(name, str) else None, array.shape)
+        return cls(vectors, (name,) if isinstance(name, str) else None, array.shape, index=index)
 
     def matching(self, names: Sequence[str], by_name: bool, what: str) -> Sequence[Array]:
         """The vectors in a model's order: by name if both sides have names, else by position."""

@@ -11,7 +11,7 @@ from gpframe.core.errors import DataError, warn
 from gpframe.core.kinds.emulator import Emulator, Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.workflow.collapse import fit_watched
+from gpframe.workflow.watched import fit_watched
 
 
 @attrs.frozen

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -21,6 +21,23 @@ Choice: TypeAlias = str | int | tuple[str | int, ...]
 _Read: TypeAlias = dict[Any, Array]
 
 
+class Tables(NamedTuple):
+    """Runs as `fit` and `validate` take them."""
+
+    X: Table
+    y: Table
+    noise_variance: Any = None
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.y.values())))
+
+    def take(self, rows: Array | slice) -> "Tables":
+        X, y = ({name: np.asarray(column)[rows] for name, column in t.items()} for t in self[:2])
+        noise = self.noise_variance
+        return Tables(X, y, noise[rows] if np.ndim(noise) else noise)
+
+
 @attrs.frozen
 class RunFiles:
     """Runs in one table, or with their outputs in a second."""
@@ -34,9 +51,7 @@ class RunFiles:
     def for_fit(self, noise_variance: Any = None) -> tuple[Selection, Table, Any]:
         """The inputs, the outputs, and the noise variance, which may be the name of a column."""
         table, source = self._tables()
-        if isinstance(noise_variance, str):
-            holder = source if has_columns([noise_variance], list(map(str, source))) else table
-            noise_variance = holder.pop(_keys(holder, noise_variance, self.path)[0])
+        noise_variance = self._noise(noise_variance, table, source)
         inputs, outputs = self._roles(table, source)
         headed = isinstance(inputs[0], str)
         names = inputs if headed else [f"x{k + 1}" for k in inputs]
@@ -46,10 +61,11 @@ class RunFiles:
         return X, dict(zip(titles, (source[key] for key in outputs), strict=True)), noise_variance
 
     def for_model(
-        self, inputs: Sequence[str], outputs: Sequence[str], named: bool
-    ) -> tuple[Table, Table]:
+        self, inputs: Sequence[str], outputs: Sequence[str], named: bool, noise_variance: Any = None
+    ) -> Tables:
         """Test runs under a model's names. The inputs keep any other columns beside them."""
         table, source = self._tables()
+        noise_variance = self._noise(noise_variance, table, source)
         where, count = self.outputs_file or self.path, len(outputs)
         anonymous = tuple(outputs) == default_names("y", count)
         found = _keys(source, self.output, where)
@@ -67,7 +83,18 @@ class RunFiles:
             )
         y = dict(zip(outputs, (source[key] for key in found), strict=True))
         rest = {k: v for k, v in table.items() if source is not table or k not in found}
-        return renamed(rest, keys, inputs), y
+        return Tables(renamed(rest, keys, inputs), y, noise_variance)
+
+    def has_column(self, name: str) -> bool:
+        tops = (next(read_chunks(p, 1, self.read)) for p in (self.path, self.outputs_file) if p)
+        return any(has_columns([name], list(map(str, top))) for top in tops)
+
+    def _noise(self, given: Any, table: _Read, source: _Read) -> Any:
+        """A column that is named is taken out of its table."""
+        if not isinstance(given, str):
+            return given
+        holder = source if has_columns([given], list(map(str, source))) else table
+        return holder.pop(_keys(holder, given, self.path)[0])
 
     def _tables(self) -> tuple[_Read, _Read]:
         """That of the inputs and that of the outputs, which may be the same."""
@@ -143,7 +170,7 @@ class DataFiles:
         """The inputs, the outputs and the known noise variance."""
         return self._training.for_fit(self.noise_variance)
 
-    def testing(self, X: Selection, y: Table) -> tuple[Table, Table] | None:
+    def testing(self, X: Selection, y: Table) -> Tables | None:
         """The test runs, if there are any, under the names of these training runs."""
         if self.test is None:
             return None
@@ -154,7 +181,9 @@ class DataFiles:
             first := next(read_chunks(self.train, 1, self.read))
         ):
             files = self._laid_out_alike(files, list(first), inputs, list(y))
-        return files.for_model(inputs, list(y), X.named)
+        column = self.noise_variance
+        noise = column if isinstance(column, str) and files.has_column(column) else None
+        return files.for_model(inputs, list(y), X.named, noise)
 
     @property
     def _training(self) -> RunFiles:

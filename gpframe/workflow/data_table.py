@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpframe.core.errors import DataError, InputError, SpecError
+from gpframe.core.errors import DataError, SpecError
 from gpframe.core.options import converter
 from gpframe.core.space import Input
 from gpframe.core.types import Array
@@ -71,12 +71,10 @@ class DataTable(Mapping[str, Array]):
         return f"DataTable({self.rows} rows of {list(self)})"
 
 
-def find(key: str | int, names: Sequence[str], option: str) -> int:
+def index_of(key: str | int, names: Sequence[str], option: str) -> int:
     """The place among `names` of an input or output that an option gives by name or index."""
-    try:
+    with SpecError.under(option):
         return find_column(key, names)
-    except DataError as error:
-        raise SpecError(str(error), (option,)) from None
 
 
 def _positions(count: int) -> tuple[str, ...]:
@@ -90,10 +88,8 @@ def _as_text(table: DataTable) -> list[tuple[str, str]]:
 def _structure(value: object, _: object) -> DataTable:
     if value is None or isinstance(value, bool) or callable(value):
         raise TypeError(value)
-    try:
+    with SpecError.under():  # so that a union of types reports it
         return value if isinstance(value, DataTable) else DataTable(value)
-    except InputError as error:
-        raise SpecError(str(error)) from error
 
 
 converter.register_structure_hook(DataTable, _structure)

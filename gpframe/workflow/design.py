@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from gpframe.core.errors import DataError, SpecError, listing, warn
-from gpframe.core.kinds import Design
+from gpframe.core.kinds.design import Design
 from gpframe.core.limits import require_memory
 from gpframe.core.options import build
 from gpframe.core.specs import create

@@ -8,11 +8,13 @@ import numpy as np
 
 from gpframe.core import defaults
 from gpframe.core.errors import DataError, InputError, SpecError, listing, suggest, warn
-from gpframe.core.kinds import Design, Simulator
+from gpframe.core.kinds.design import Design
+from gpframe.core.kinds.simulator import Simulator
 from gpframe.core.options import build
 from gpframe.core.specs import create
 from gpframe.core.types import Array, Table
 from gpframe.workflow.bounds import Bounds
+from gpframe.workflow.data_files import Tables
 from gpframe.workflow.design import place
 
 OneRun = Callable[[Array], object]
@@ -79,12 +81,12 @@ class Experiment:
         return cls(bounds, np.vstack([training, test]), len(training), tuple(outputs))
 
     @property
-    def training(self) -> tuple[Table, Table]:
+    def training(self) -> Tables:
         """The inputs and outputs of the training runs that succeeded."""
         return self._tables(range(self.training_size))
 
     @property
-    def test(self) -> tuple[Table, Table] | None:
+    def test(self) -> Tables | None:
         """The same for the test runs, if any succeeded."""
         rows = range(self.training_size, len(self.X))
         return self._tables(rows) if any(row in self.results for row in rows) else None
@@ -147,11 +149,11 @@ class Experiment:
                 self.errors[row] = f"{type(error).__name__}: {error}"
             yield row
 
-    def _tables(self, rows: Sequence[int]) -> tuple[Table, Table]:
+    def _tables(self, rows: Sequence[int]) -> Tables:
         done = [row for row in rows if row in self.results]
         y = np.reshape([self.results[row] for row in done], (len(done), len(self.outputs)))
         names = [self._unused(str(name)) for name in self.outputs]
-        return self.bounds.table(self.X[done]), dict(zip(names, y.T, strict=True))
+        return Tables(self.bounds.table(self.X[done]), dict(zip(names, y.T, strict=True)))
 
     def _unused(self, name: str) -> str:
         return self._unused(f"{name}_") if name in self.bounds.ranges else name

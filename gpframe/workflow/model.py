@@ -22,7 +22,7 @@ from gpframe.workflow import plots, saving
 from gpframe.workflow.chunked import in_chunks
 from gpframe.workflow.columns import Columns, encode, find_column
 from gpframe.workflow.outputs.independent import one_output
-from gpframe.workflow.prepare import check_shapes, noise_of, outputs_of, prepare
+from gpframe.workflow.prepare import extended, prepare
 from gpframe.workflow.recipe import Recipe
 from gpframe.workflow.summary import describe
 
@@ -90,7 +90,10 @@ class Model(Reportable):
         return np.moveaxis(by_input, -1, 1)
 
     def encode(self, X: Any) -> Array:
-        """Points as numbers, (points, inputs), in the model's order and the user's units."""
+        """Points as `runs.inputs` holds them: (points, inputs), with categories by their index.
+
+        That is for plugins. `predict` and `update` take categories by their labels.
+        """
         inputs = encode(X, self.runs.space, self.named)
         if len(bad := np.flatnonzero(~np.isfinite(inputs).all(axis=1))):
             raise DataError(
@@ -105,24 +108,17 @@ class Model(Reportable):
                 )
         return inputs
 
-    def update(self, X: Any, y: Any, *, noise_variance: Any = None) -> "Model":
+    def update(
+        self, X: Any, y: Any, *, noise_variance: Any = None, drop_failed: bool = False
+    ) -> "Model":
         """A new model, fitted in the same way to the old runs followed by these."""
         old = self.runs.take(np.argsort(self.runs.rows))
-        vectors = Columns.of(X, "X").matching(self.inputs, self.named, "X")
-        new_y = outputs_of(Columns.of(y, "y").matching(self.outputs, False, "y"), self.outputs)
-        check_shapes(np.empty((len(vectors[0]), len(vectors))), new_y)
-        noise = noise_of(noise_variance, len(new_y))
-        if noise is None and old.noise is not None:
-            raise DataError(
-                "The model's runs have a noise_variance. Give one for the new runs too."
+        with collect_warnings() as warnings:
+            inputs, outputs, noise = extended(
+                old, X, y, noise_variance, self.named, drop_failed or self.recipe.drop_failed
             )
-        if noise is not None:
-            noise = np.concatenate([np.zeros(len(old)) if old.noise is None else old.noise, noise])
-        pairs = zip(old.space.table(old.inputs).items(), vectors, strict=True)
-        inputs = {name: np.concatenate([a, b], dtype=object) for (name, a), b in pairs}
-        both = np.atleast_2d(np.concatenate([old.y, new_y]).T)
-        outputs = dict(zip(self.outputs, both, strict=True))
-        return attrs.evolve(_fit(self.recipe, inputs, outputs, noise), named=self.named)
+        model = _fit(self.recipe, inputs, outputs, noise)
+        return attrs.evolve(model, named=self.named, warnings=(*warnings, *model.warnings))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a file that `gpframe.load` reads. It holds no code."""
@@ -179,13 +175,11 @@ def fit(
     outputs: how several are fitted: "independent", "shared" or "pca". By default, by their number.
     components: how many for "pca", or below 1 the share of the variance that they must hold.
     """
-    settings: dict[str, Any] = {
-        "seed": seed,
-        "drop_failed": drop_failed,
-        "categorical": categorical,
-    }
-    settings |= {"transform": transform, "outputs": outputs, "components": components}
-    return _fit(Recipe.of({"emulator": emulator} | settings | options), X, y, noise_variance)
+    if isinstance(y, str):
+        raise DataError(f"y holds the outputs, not their name. Give a column, as in table[{y!r}].")
+    options |= {"emulator": emulator, "seed": seed, "categorical": categorical}
+    options |= {"transform": transform, "outputs": outputs, "components": components}
+    return _fit(Recipe.of(options | {"drop_failed": drop_failed}), X, y, noise_variance)
 
 
 def load(path: str | PathLike[str]) -> Model:

@@ -10,7 +10,7 @@ import numpy as np
 from gpframe.core.errors import DataError, listing, warn
 from gpframe.core.runs import Runs
 from gpframe.core.space import Input, Space
-from gpframe.core.types import Array
+from gpframe.core.types import Array, Table
 from gpframe.workflow.columns import (
     Columns,
     codes,
@@ -29,7 +29,8 @@ def prepare(
     X: Columns, y: Columns, noise: Any, categorical: Sequence[str | int], drop_failed: bool
 ) -> Runs:
     """Check, code, merge and order the runs. Whatever changes the data gives a warning."""
-    check_shapes(X, y)
+    _check_pairing(X, y)
+    _check_apart(X, y)
     names = X.names or default_names("x", len(X.vectors))
     outputs = y.names or default_names("y", len(y.vectors))
     named = {find_column(name, names) for name in categorical}
@@ -40,22 +41,63 @@ def prepare(
         for k, vector in zip(kept, vectors, strict=True)
     ]
     inputs = np.column_stack([codes(*pair) for pair in zip(vectors, items, strict=True)])
-    values = outputs_of(y.vectors, outputs)
+    values = _outputs_of(y.vectors, outputs)
     _check_columns([*(item.name for item in items), *outputs], np.column_stack([inputs, values]))
     rows = np.arange(len(values))
-    runs = Runs(Space(tuple(items)), inputs, values, rows, noise_of(noise, len(rows)), outputs)
+    runs = Runs(Space(tuple(items)), inputs, values, rows, _noise_of(noise, values), outputs)
     runs = _merge(runs.take(finished(inputs, values, drop_failed)))
     return attrs.evolve(runs, space=_span(runs))
 
 
-def check_shapes(X: Columns | Array, y: Columns | Array) -> None:
+def matched(
+    X: Any, y: Any, runs: Runs, named: bool, noise_variance: Any
+) -> tuple[Sequence[Array], Array, Array | None]:
+    """More runs like these: their inputs' columns as given, their outputs, and any known noise."""
+    inputs, outputs = Columns.of(X, "X"), Columns.of(y, "y")
+    vectors = inputs.matching(runs.space.names, named, "X")
+    values = _outputs_of(outputs.matching(runs.outputs, False, "y"), runs.outputs)
+    shape = (len(vectors[0]), len(vectors))
+    _check_pairing(attrs.evolve(inputs, shape=shape), attrs.evolve(outputs, shape=values.shape))
+    return vectors, values, _noise_of(noise_variance, values)
+
+
+def extended(
+    old: Runs, X: Any, y: Any, noise_variance: Any, named: bool, drop_failed: bool
+) -> tuple[Table, Table, Array | None]:
+    """The inputs, outputs and known noise of the old runs followed by the new, to be prepared."""
+    vectors, values, noise = matched(X, y, old, named, noise_variance)
+    if noise is None and old.noise is not None:
+        raise DataError("The model's runs have a noise_variance. Give one for the new runs too.")
+    coded = []
+    for item, vector in zip(old.space.inputs, vectors, strict=True):
+        if item.levels and (new := sorted({*filter(None, map(label, vector))} - {*item.levels})):
+            warn(f"Input {item.name!r} has the new categories {listing(map(repr, new))}.")
+            item = attrs.evolve(item, levels=(*item.levels, *new))
+        coded.append(codes(vector, item))
+    kept = finished(np.column_stack(coded), values, drop_failed)
+    pairs = zip(old.space.table(old.inputs).items(), vectors, strict=True)
+    inputs = {name: np.concatenate([a, b[kept]], dtype=object) for (name, a), b in pairs}
+    outputs = np.atleast_2d(np.concatenate([old.y, values[kept]]).T)
+    if noise is not None:
+        noise = np.append(np.zeros(len(old)) if old.noise is None else old.noise, noise[kept])
+    return inputs, dict(zip(old.outputs, outputs, strict=True)), noise
+
+
+def _check_pairing(X: Columns, y: Columns) -> None:
+    """Rows are paired by position, so they must be as many, and in the same order."""
     if X.shape[0] != y.shape[0] or not X.shape[0]:
         raise DataError(
             f"X has shape {X.shape} and y has shape {y.shape}. Give both one row for each run."
         )
+    indexed = X.index is not None and y.index is not None
+    if indexed and not X.index.equals(y.index) and {*X.index} == {*y.index}:
+        raise DataError(
+            "X and y have the same index in different orders. Pair them with y.loc[X.index], or "
+            "to pair them by position, pass y.to_numpy()."
+        )
 
 
-def outputs_of(vectors: Sequence[Array], names: Sequence[str]) -> Array:
+def _outputs_of(vectors: Sequence[Array], names: Sequence[str]) -> Array:
     """(runs,) for one output, and (runs, outputs) for several."""
     y = np.column_stack([numbers(*pair) for pair in zip(vectors, names, strict=True)])
     return y[:, 0] if len(names) == 1 else y
@@ -70,7 +112,7 @@ def finished(inputs: Array, y: Array, drop_failed: bool) -> Array:
     if failed and not drop_failed:
         raise DataError(
             f"Rows {failed} (counting from 1) hold NaN, infinity or a gap. Correct them, or leave "
-            "them out with drop_failed=True."
+            "them out with drop_failed=True, which on the command line is --drop-failed."
         )
     if failed:
         dropped = listing(np.flatnonzero(~good) + 1, 1000)
@@ -78,16 +120,18 @@ def finished(inputs: Array, y: Array, drop_failed: bool) -> Array:
     return np.flatnonzero(good)
 
 
-def noise_of(noise_variance: Any, n: int) -> Array | None:
+def _noise_of(noise_variance: Any, y: Array) -> Array | None:
+    """A variance for each run. One that failed needs none."""
     if noise_variance is None:
         return None
-    given = Columns.of(noise_variance, "noise_variance")
+    given, n = Columns.of(noise_variance, "noise_variance"), len(y)
     if len(given.vectors) != 1 or given.shape[0] not in (1, n):
         raise DataError(
             f"noise_variance has shape {given.shape}. Give one number, or shape ({n},)."
         )
     noise = np.resize(numbers(given.vectors[0], "noise_variance"), n)
-    if len(bad := np.flatnonzero((noise < 0) | np.isinf(noise) | np.isnan(noise))):
+    needed = np.isfinite(y.reshape(n, -1)).all(axis=1)
+    if len(bad := np.flatnonzero(needed & ~((noise >= 0) & (noise < np.inf)))):
         raise DataError(
             f"noise_variance is {noise[bad[0]]} in row {bad[0] + 1}. Give a finite variance, "
             f"0 or more, in rows {listing(bad + 1)}."
@@ -115,6 +159,13 @@ def _without_identifiers(
                 "leave it out: --inputs lists those to use."
             )
     return kept
+
+
+def _check_apart(X: Columns, y: Columns) -> None:
+    inputs = dict(zip(X.names or (), X.vectors, strict=False))
+    for name, output in zip(y.names or (), y.vectors, strict=False):
+        if name in inputs and np.array_equal(inputs[name].astype(str), output.astype(str)):
+            raise DataError(f"Column {name!r} is both input and output. Leave it out of X.")
 
 
 def _check_columns(names: Sequence[str], table: Array) -> None:

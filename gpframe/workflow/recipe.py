@@ -8,7 +8,7 @@ import numpy as np
 
 from gpframe.core import defaults
 from gpframe.core.errors import SpecError
-from gpframe.core.kinds import Emulator
+from gpframe.core.kinds.emulator import Emulator
 from gpframe.core.options import build
 from gpframe.core.registry import registry
 from gpframe.core.specs import create
@@ -58,8 +58,9 @@ class Recipe:
         try:
             own["emulator"] = create("emulator", spec, **options)
         except SpecError as error:
-            inside = not error.path or error.path[0] not in options
-            raise (error.under("emulator") if inside else error) from None
+            if error.path and error.path[0] in options:
+                raise
+            raise SpecError(error.message, ("emulator", *error.path)) from error.__cause__
         seed = own.get("seed", 0)
         if seed is None or type(seed).__module__.startswith("numpy.random"):
             own["seed"] = int(np.random.default_rng(seed).integers(2**63))

@@ -42,7 +42,7 @@ def saving(experiment: Experiment, folder: Path) -> Iterator[Callable[[], None]]
 def _save_runs(experiment: Experiment, folder: Path) -> None:
     if experiment.results:  # a broken simulator must not wipe out the runs of a working one
         for name, tables in ((TRAINING, experiment.training), (TEST, experiment.test)):
-            write_table(folder / name, tables and {**tables[0], **tables[1]})
+            write_table(folder / name, tables and {**tables.X, **tables.y})
     write_table(folder / FAILED, experiment.failures if experiment.errors else None)
 
 

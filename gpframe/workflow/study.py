@@ -55,7 +55,7 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
     """Write each result to `folder` as soon as it exists, so that a later failure spares it."""
     folder, source = folder.resolve(), study.source
     _check_folder(study, folder)
-    noise, truth, further = None, None, []
+    truth, further = None, []
     warnings: list[str] = []
     X: Table
     if isinstance(source, Simulation):
@@ -63,7 +63,7 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
         with collect_warnings() as warnings:
             experiment.check()
         further.append(_account(source, experiment))
-        (X, y), test = experiment.training, experiment.test
+        (X, y, noise), test = experiment.training, experiment.test
         truth = None if isinstance(source.simulator, Function) else source.simulator.truth
     else:
         with collect_warnings() as warnings:
@@ -72,11 +72,11 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
     model = fit(X, y, noise_variance=noise, **options_of(study.recipe))
     model = attrs.evolve(model, warnings=(*warnings, *model.warnings))
     model.save(folder / MODEL)
-    run_files.write_table(folder / PREDICTIONS, test and _predictions(model, *test))
+    run_files.write_table(folder / PREDICTIONS, test and _predictions(model, test.X, test.y))
     checks = options_of(study.validation) | {"truth": truth}
     if checks["seed"] is None:
         checks["seed"] = study.recipe.seed
-    validation = validate(model, *(test or ()), **checks)
+    validation = validate(model, **(test._asdict() if test else {}), **checks)
     analyses, sections, failures = _analyse(study, model, folder)
     result = StudyResult(study, validation, [*sections, *further], analyses)
     result.save_html(folder / REPORT)
@@ -142,18 +142,14 @@ def _make_runs(study: StudyFile, source: Simulation, folder: Path, resume: bool)
 
 def _account(source: Simulation, experiment: Experiment) -> Section:
     """Where the runs came from, and which failed."""
-    n, plan = experiment.training_size, source.design
-    text = f"Simulator: {_name(source.simulator)}. Design: {n:,} runs by {_name(plan.design)}"
+    n, plan, simulator = experiment.training_size, source.design, source.simulator
+    name = simulator.function if isinstance(simulator, Function) else name_of(simulator)
+    text = f"Simulator: {name}. Design: {n:,} runs by {name_of(plan.design)}"
     if plan.test_runs:
         second = plan.design if isinstance(plan.test_design, str) else plan.test_design
-        text += f", and {plan.test_runs:,} test runs by {_name(second)}"
+        text += f", and {plan.test_runs:,} test runs by {name_of(second)}"
     tables = {"Failed runs": experiment.failures} if experiment.errors else {}
     return Section("Runs", [f"{text}."], tables)
-
-
-def _name(component: object) -> str:
-    spec = to_spec(component, strict=False)
-    return str(spec.get("name") or spec["function"])
 
 
 def _predictions(model: Model, X: Table, y: Table) -> Table:

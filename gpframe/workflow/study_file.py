@@ -1,14 +1,15 @@
 """What a study file says, checked in full before anything is run."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from gpframe.core.errors import SpecError, suggest
-from gpframe.core.kinds import Analysis, Diagnostic, Simulator
+from gpframe.core.kinds.analysis import Analysis
+from gpframe.core.kinds.diagnostic import Diagnostic
+from gpframe.core.kinds.simulator import Simulator
 from gpframe.core.options import build, relative_to
 from gpframe.core.specs import create, options_of
 from gpframe.io.config import read_config
@@ -19,7 +20,7 @@ from gpframe.workflow.experiment import Plan, region_of
 from gpframe.workflow.function import Function
 from gpframe.workflow.recipe import Recipe
 from gpframe.workflow.validation.groups import PARTITION
-from gpframe.workflow.validation.run import Options
+from gpframe.workflow.validation.request import Options
 
 
 @attrs.frozen
@@ -67,7 +68,7 @@ class Simulation:
         if not isinstance(ranges, Mapping | None):
             message = "Give a table with a range for each input by name, or the name of a file."
             raise SpecError(message, ("bounds",))
-        with _under("simulator"):
+        with SpecError.under("simulator"):
             simulator = _simulator(spec)
         if isinstance(simulator, Simulator):
             bounds = region_of(simulator, ranges)
@@ -75,7 +76,7 @@ class Simulation:
             bounds = Bounds.of(ranges)
         else:
             raise SpecError("A function needs a [bounds] table, with lines like x = [0, 1].")
-        with _under("design"):
+        with SpecError.under("design"):
             return cls(simulator, bounds, Plan.of(config.get("design", {})))
 
 
@@ -109,7 +110,7 @@ class StudyFile:
         with relative_to(path.parent):
             recipe, tables = Recipe.of(fit_keywords(config)), build(_Tables, own)
             source = _source(config, tables.data, path.parent)
-        with _under("validation"):
+        with SpecError.under("validation"):
             tables.validation.suit(source)
         analyses = tables.analysis if isinstance(tables.analysis, tuple) else (tables.analysis,)
         return cls(path, config, source, recipe, tables.validation, analyses)
@@ -156,11 +157,3 @@ def _simulator(spec: object) -> Simulator | Function:
         raise SpecError(f'To run code of your own, write simulator = {{ function = "{spec}" }}.')
     simulator: Simulator = create("simulator", spec)
     return simulator
-
-
-@contextmanager
-def _under(key: str) -> Iterator[None]:
-    try:
-        yield
-    except SpecError as error:
-        raise error.under(key) from error.__cause__

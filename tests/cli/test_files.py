@@ -190,3 +190,20 @@ def test_published_files_fit_as_they_are(cli, arguments, runs, inputs):
     paths = [a if a.startswith("--") else shared("data", "raw", a) for a in arguments]
     assert cli("fit", *paths, "--model", "m.gpf", "--set", "emulator=bayesian_linear")[0] == 0
     assert gpframe.load("m.gpf").runs.inputs.shape == (runs, inputs)
+
+
+def test_test_runs_keep_their_known_noise_in_every_command(cli):
+    """With lengths so short, a run's variance is σ² + its noise, and the mean is fixed at 0."""
+    Path("train.csv").write_text("x,v,y\n0,1,1.5\n1,2,-1.5\n2,3,0.5\n3,4,2.5\n")
+    Path("test.csv").write_text("x,y,v\n0.5,2,3\n1.5,-3,8\n")
+    emulator = 'emulator = { name = "gp", mean = "zero", lengths = 1e-3, variance = 1 }\n'
+    data = 'data = { train = "train.csv", test = "test.csv", noise_variance = "v" }\n'
+    Path("s.toml").write_text(emulator + data)
+    study = json.loads(cli("run", "s.toml", "--out", "out", "--json")[1])
+    alone = cli("validate", "out/model.gpf", "test.csv", "--noise-variance", "v", "--json")[1]
+    for result in (study, json.loads(alone)):
+        assert result["diagnostics"]["standardised_errors"]["value"] == pytest.approx([1, -1])
+    Path("c.toml").write_text(f"[problems.p]\n{data}[methods.m]\n{emulator}")
+    settings = ["--set", "replicates=1", "--set", 'diagnostics=["mahalanobis"]']
+    summary = json.loads(cli("compare", "c.toml", *settings, "--json")[1])["summary"]
+    assert (summary[0]["score"], summary[0]["mean"]) == ("mahalanobis", pytest.approx(2))

@@ -6,6 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.spatial.distance import cdist
 
 import gpframe
 from gpframe_plugins.calibration import sampling
@@ -141,7 +142,8 @@ def test_unmixed_draws_refine_the_stand_in_and_the_best_round_is_kept(monkeypatc
     rounds, corrected = [], sampling._corrected
 
     def recorded(exact, rough, *rest):
-        rounds.append((len(rough.stand_in._sites), corrected(exact, rough, *rest)))
+        sites = rough.stand_in._sites / rough.stand_in._rates
+        rounds.append((sites, corrected(exact, rough, *rest)))
         return rounds[-1][1]
 
     short = gpframe.create("sampler", SHORT)
@@ -149,8 +151,11 @@ def test_unmixed_draws_refine_the_stand_in_and_the_best_round_is_kept(monkeypatc
     for name, value in (patches | {"_WANTED_R_HAT": 0, "_WANTED_ESS": 0}).items():
         monkeypatch.setattr(sampling, name, value)
     found = calibrate(line(), sampler=None)
-    (before, first), (after, second) = rounds
-    assert after > before + 110  # more than the trial points alone
+    (_, first), (sites, second) = rounds
+    distinct, repeats = np.unique(first.pooled, axis=0, return_counts=True)
+    commonest = distinct[repeats > np.sort(repeats)[-50], : sites.shape[1]]
+    assert len(commonest) > 10
+    assert cdist(commonest, sites).min(axis=1).max() < 1e-12
     assert found.r_hat.max() == min(map(sampling._r_hat, [first, second]))
 
 

@@ -11,7 +11,7 @@ import gpframe
 from gpframe.cli import app
 from gpframe.testing.emulator import POINTS, TRUTH, example
 from gpframe.testing.strategies import for_all, generators, runs
-from gpframe_plugins.composite.fitted import decompose
+from gpframe_plugins.composite import decompose
 from gpframe_plugins.composite.likelihood import Likelihood
 from support import EXAMPLES, read_runs, shared
 
@@ -206,3 +206,10 @@ def test_the_studies_find_where_the_simulator_is_busy(name, busy, tmp_path):
     model = gpframe.load(tmp_path / "model.gpf")
     inputs = model.runs.inputs
     assert busy[0] <= inputs[decompose(model, inputs).local_variance.argmax(), -1] <= busy[1]
+
+
+def test_noise_without_a_nugget_gives_a_warning():
+    rng = np.random.default_rng(0)
+    inputs, noise = rng.random((60, 2)), rng.standard_normal(60)
+    assert 'nugget="estimate"' in gpframe.fit(inputs, noise, "composite").warnings[0]
+    assert not gpframe.fit(inputs, np.sin(5 * inputs).sum(axis=1), "composite").warnings

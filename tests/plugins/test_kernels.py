@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -97,3 +98,36 @@ def test_no_warp_leaves_a_kernel_that_is_not_stationary_as_it_was(name):
 def test_a_rough_matern_decays_exponentially_at_vast_distances(nu):
     decay = gpframe.create("kernel", "matern", nu=nu).decay(np.array([1e10]))
     assert_allclose(decay, np.sqrt(2 * nu) / 1e10, rtol=1e-6)
+
+
+@pytest.mark.parametrize("kernel", [{"name": "matern", "form": "radial"}, "anova", "spherical"])
+def test_vanishing_lengths_leave_the_mean_of_the_runs(kernel):
+    X, y = np.random.default_rng(0).random((8, 2)), np.arange(8.0)
+    model = gpframe.fit(X, y, "gp", kernel=kernel, lengths=1e-160)
+    assert model.predict([[0.5, 0.5]]).mean == pytest.approx(3.5)
+
+
+def test_anova_refuses_to_ignore_isotropic():
+    with pytest.raises(gpframe.SpecError, match="without isotropic"):
+        gpframe.create("kernel", "anova", kernel={"name": "matern", "isotropic": True})
+
+
+@attrs.frozen
+class Wave(gpframe.Kernel):
+    name: str = "period"
+
+    def parameters(self, p):
+        return (gpframe.Parameter(self.name, -1.2, decode=np.exp, column=0, distance=True),)
+
+    def correlation(self, X1, X2, theta):
+        return np.cos(2 * np.pi * (X1 - X2.T) / np.exp(theta[0]))
+
+
+def test_a_kernels_own_distance_is_shown_in_the_users_units():
+    x = np.linspace(0, 23, 30)
+    y = np.sin(2 * np.pi * x / 7) + 0.01 * np.random.default_rng(0).standard_normal(30)
+    model = gpframe.fit(x, y, "gp", kernel=Wave())
+    assert model.parameters["period"] == pytest.approx([7], rel=0.01)
+    assert model.sections()[1].tables["Modes"]["period[x1]"][0] == pytest.approx(7, rel=0.01)
+    with pytest.raises(gpframe.SpecError, match="'beta' is the process's own"):
+        gpframe.fit(x, y, "gp", kernel=Wave("beta"))

@@ -119,14 +119,14 @@ def test_test_runs_without_names_are_laid_out_as_the_training_runs(
     write, train, output, inputs, name
 ):
     files = DataFiles(write("train", train), write("test", "9 30.5 0.5 0.6\n"), output, inputs)
-    points, outputs = plain(*files.testing(*files.training()[:2]))
+    points, outputs = plain(*files.testing(*files.training()[:2])[:2])
     assert (points["x3"], points["x4"], outputs) == ([0.5], [0.6], {name: [30.5]})
 
 
 def test_test_runs_may_come_in_two_files(write):
     train, inputs = write("train", "a,b,f\n1.5,2.5,3.5\n"), write("in", "B,A\n0.2,0.1\n")
     files = DataFiles(train, inputs, test_outputs_file=write("out", "7.5\n"))
-    found = plain(*files.testing(*files.training()[:2]))
+    found = plain(*files.testing(*files.training()[:2])[:2])
     assert found == [{"a": [0.1], "b": [0.2]}, {"f": [7.5]}]
 
 

@@ -34,14 +34,14 @@ def test_there_are_ten_runs_an_input_by_default():
 def test_training_and_test_outputs_come_from_one_draw():
     draw = gpframe.create("simulator", "gp_draw", lengths=[1], beta=0)
     experiment = simulate(draw, plan(runs=14, test_runs=10), 0)
-    (X, y), (X_test, y_test) = experiment.training, experiment.test
+    (X, y, _), (X_test, y_test, _) = experiment.training, experiment.test
     curve = np.polynomial.Chebyshev.fit(X["x1"], y["y"], 9)
     assert_allclose(curve(X_test["x1"]), y_test["y"], atol=0.01)
     assert y["y"].std() > 0.1
 
 
 def test_bounds_replace_the_simulator_s_ranges():
-    X, y = simulate(SINE, plan(), 0, {"x": (5, 6)}).training
+    X, y, _ = simulate(SINE, plan(), 0, {"x": (5, 6)}).training
     assert X["x"].min() > 5
     assert_array_equal(y["y"], SINE(X["x"]))
 
@@ -59,7 +59,7 @@ def test_a_simulator_that_raises_loses_only_the_runs_at_fault():
     first, *others = sorted(experiment.failures["error"])
     assert first.startswith("Returned [nan] instead of a finite number")
     assert others == ["RuntimeError: diverged"] * 2
-    X, y = experiment.training
+    X, y, _ = experiment.training
     assert len(y["y"]) == 5
     assert_array_equal(y["y"], X["x"])
 

@@ -1,3 +1,6 @@
+from functools import partial
+
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,3 +110,59 @@ def test_text_is_categorical():
 def test_a_slip_in_a_numeric_column_is_not_taken_for_a_category():
     with pytest.raises(gpframe.DataError, match=r"'O\.5' in row 20"):
         gpframe.fit({"a": [*X[:19, 0], "O.5"], "b": X[:, 1]}, y)
+
+
+def test_a_failed_run_needs_no_noise_variance():
+    noise = np.r_[np.full(20, 1e-4), np.nan]
+    inputs, outputs = np.vstack([X, [0.5, 0.5]]), np.r_[y, np.nan]
+    dropped = gpframe.fit(inputs, outputs, "gp", noise_variance=noise, drop_failed=True)
+    assert_same(dropped, gpframe.fit(X, y, "gp", noise_variance=1e-4))
+    with pytest.raises(gpframe.DataError, match="noise_variance is nan in row 20"):
+        gpframe.fit(X, y, "gp", noise_variance=noise[1:], drop_failed=True)
+
+
+def test_failed_runs_that_come_later_are_counted_in_their_own_table(model):
+    first, outputs = gpframe.fit(X[:14], y[:14], "gp"), np.r_[y[14:], np.nan]
+    inputs = np.vstack([X[14:], [0.5, 0.5]])
+    for call in (first.update, partial(gpframe.validate, first)):
+        with pytest.raises(gpframe.DataError, match=r"Rows 7 .* drop_failed"):
+            call(inputs, outputs)
+        assert "Dropped rows 7:" in call(inputs, outputs, drop_failed=True).warnings[0]
+    assert_same(first.update(inputs, outputs, drop_failed=True), model)
+
+
+def test_update_tells_of_a_new_category():
+    first = gpframe.fit({"a": X[:, 0], "soil": ["clay", "sand"] * 10}, y, "gp")
+    assert not first.update({"a": [0.5], "soil": ["sand"]}, [1.0]).warnings
+    assert "'snad'" in first.update({"a": [0.5], "soil": ["snad"]}, [1.0]).warnings[0]
+
+
+def test_slips_with_a_data_frame_are_refused(model):
+    table = pd.DataFrame({"x1": X[:, 0], "x2": X[:, 1], "f": y})
+    for call in (gpframe.fit, model.update, partial(gpframe.validate, model)):
+        with pytest.raises(gpframe.DataError, match="same index in different orders"):
+            call(table[["x1", "x2"]], table.f.sort_values())
+    with pytest.raises(gpframe.DataError, match="'f' is both input and output"):
+        gpframe.fit(table, table.f)
+    with pytest.raises(gpframe.DataError, match="not their name"):
+        gpframe.fit(table, "f")
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (lambda m: (np.zeros(m), np.ones(m)), "must return a gpframe.Distribution"),
+        (lambda m: gpframe.Normal(np.zeros((m, 1)), np.ones(m)), r"Give both the shape \(15,\)"),
+    ],
+)
+def test_a_malformed_prediction_is_refused_by_the_fit(answer, message):
+    @attrs.frozen
+    class Careless(gpframe.Emulator, gpframe.Fitted):
+        def fit(self, runs, rng):
+            return self
+
+        def predict(self, X, noise):
+            return answer(len(X))
+
+    with pytest.raises(gpframe.SpecError, match=message):
+        gpframe.fit(X[:5], y[:5], Careless())

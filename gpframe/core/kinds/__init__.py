@@ -10,20 +10,6 @@ from gpframe.core.kinds.prior import Prior
 from gpframe.core.kinds.sampler import Sampler
 from gpframe.core.kinds.simulator import Simulator
 
-__all__ = [
-    "KINDS",
-    "Analysis",
-    "Design",
-    "Diagnostic",
-    "Emulator",
-    "Kernel",
-    "Mean",
-    "Prior",
-    "Sampler",
-    "Simulator",
-    "kind_of",
-]
-
 KINDS: dict[str, type] = {
     cls.__name__.lower(): cls
     for cls in (Mean, Kernel, Prior, Sampler, Emulator, Diagnostic, Design, Simulator, Analysis)

@@ -19,7 +19,8 @@ class Parameter:
 
     A priori it is normal about `start` with standard deviation `sd`, unless a prior component
     governs it, as one does every length. `low` and `high` bound the search. `decode` gives the
-    value that the user sees under `name`; `column` is the input that it belongs to, if any.
+    value that the user sees under `name`; `column` is the input that it belongs to, if any. A
+    `distance` along that column is shown in the input's units, as a length is.
     """
 
     name: str
@@ -29,11 +30,12 @@ class Parameter:
     high: float = 8.0
     decode: Callable[[Array], Array] = np.positive
     column: int | None = None
+    distance: bool = False
 
     @classmethod
     def length(cls, column: int | None) -> "Parameter":
         """The logarithm of a correlation length δ, of one column or of all."""
-        return cls("lengths", 0.0, np.inf, np.log(1e-4), np.log(1e5), np.exp, column)
+        return cls("lengths", 0.0, np.inf, np.log(1e-4), np.log(1e5), np.exp, column, True)
 
     @property
     def is_length(self) -> bool:

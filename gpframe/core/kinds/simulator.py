@@ -28,7 +28,11 @@ class Simulator(ABC):
         """The output at each row of X, in the user's units. NaN marks a failed run."""
 
     def __call__(self, X: Any, seed: Seed = 0) -> Array:
-        X, names = np.asarray(X, dtype=float), list(self.bounds)
+        """Run it at rows of numbers, or at columns by name."""
+        names = list(self.bounds)
+        if hasattr(X, "keys") and {*names} <= {*X.keys()}:
+            X = np.column_stack([X[name] for name in names])
+        X = np.asarray(X, dtype=float)
         rows = X.reshape(-1, 1) if X.ndim < 2 and len(names) == 1 else np.atleast_2d(X)
         if rows.shape[1:] != (len(names),):
             raise DataError(f"X has shape {X.shape}. Give it a column for each of {names}.")

@@ -12,14 +12,13 @@ import numpy as np
 
 from gpframe.core import defaults
 from gpframe.core.errors import DataError, InputError, collect_warnings
-from gpframe.core.kinds import Diagnostic
-from gpframe.core.kinds.diagnostic import Holdout, Score
+from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.core.specs import create, options_of
 from gpframe.core.types import Table
 from gpframe.numerics.threads import threads_for
 from gpframe.workflow.chunked import Chunked
 from gpframe.workflow.comparison.identity import digest, seed_of
-from gpframe.workflow.comparison.sources import Sample, Simulated, Tabulated, take
+from gpframe.workflow.comparison.sources import Sample, Simulated, Tabulated
 from gpframe.workflow.model import Model, fit
 from gpframe.workflow.recipe import Recipe
 from gpframe.workflow.validation import validate
@@ -71,7 +70,7 @@ def evaluate(cell: Cell) -> Record:
             sample = cell.source.sample(cell.design, cell.runs, max(cell.tests), cell.sample_seed)
             keywords = options_of(recipe) | {"seed": cell.fit_seed}
             began = time.perf_counter()
-            model = fit(*sample.training, noise_variance=sample.noise_variance, **keywords)
+            model = fit(**sample.training._asdict(), **keywords)
             record["fit_seconds"] = time.perf_counter() - began
             record["scores"] = [_score(cell, model, sample, n, diagnostics) for n in cell.tests]
         except (Exception, SystemExit) as error:
@@ -104,17 +103,17 @@ def _score(
         raise DataError("A problem has one output. Name it with `output`.")
     if tests and sample.test is None:
         raise DataError("Every test run failed, which leaves nothing to score.")
-    test = take(sample.test, slice(tests)) if tests and sample.test else None
+    test = sample.test.take(slice(tests)) if tests and sample.test else None
     if not test and any(cell.tests):  # joint diagnostics are meant for the other tests
         diagnostics = [diagnostic for diagnostic in diagnostics if not diagnostic.joint]
     began, simulations, verdict = time.perf_counter(), cell.checks.get("simulations", 0), {}
     if test and not simulations and not any(diagnostic.simulated for diagnostic in diagnostics):
-        holdout = _unpredicted(model, *test, sample.truth or {})
+        holdout = _unpredicted(model, test.X, test.y, sample.truth or {})
         scores = [measure(name, each, holdout) for name, each in by_name(diagnostics).items()]
     else:
         validation = validate(
             model,
-            *(test or ()),
+            **(test._asdict() if test else {}),
             diagnostics=diagnostics,
             simulations=simulations,
             folds=None if test else cell.checks.get("folds"),

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 from typing import Any, Literal
@@ -11,8 +10,9 @@ import attrs
 
 from gpframe.core import defaults
 from gpframe.core.errors import SpecError, suggest
-from gpframe.core.kinds import Design, Diagnostic
-from gpframe.core.options import build, relative_to
+from gpframe.core.kinds.design import Design
+from gpframe.core.kinds.diagnostic import Diagnostic
+from gpframe.core.options import build, checked, relative_to
 from gpframe.workflow.comparison.cell import Cell
 from gpframe.workflow.comparison.identity import plain
 from gpframe.workflow.comparison.sources import Simulated, Tabulated
@@ -68,11 +68,6 @@ class _Problem(_Shared):
 
 
 @attrs.frozen
-class _Goal:
-    goal: Goal
-
-
-@attrs.frozen
 class Grid:
     """`first` holds the cells of the first replicate, and `reads` the data files."""
 
@@ -97,7 +92,7 @@ class Grid:
         with relative_to(folder):
             _methods(build(_Shared, shared))  # so that a fault is reported where it stands
             for label, table in study.problems.items():
-                with _under("problems", label):
+                with SpecError.under("problems", label):
                     problem = build(_Problem, _merged(shared, _table(table)))
                     cells += _cells(label, problem, folder, study.seed)
                 files = attrs.astuple(problem.data) if problem.data else ()
@@ -105,12 +100,8 @@ class Grid:
         methods = [cell.labels["method"] for cell in cells]
         if study.baseline not in (None, *methods):
             raise SpecError(f"No such method. {suggest(study.baseline, {*methods})}", ("baseline",))
-        goals = {}
-        for name, goal in study.goals.items():
-            try:
-                goals[name] = build(_Goal, {"goal": goal}).goal
-            except SpecError as error:
-                raise SpecError(error.message, ("goals", name)) from None
+        with SpecError.under("goals"):
+            goals = {name: checked(name, goal, Goal) for name, goal in study.goals.items()}
         baseline = study.baseline or methods[0]
         return cls(config, tuple(cells), study.replicates, baseline, goals, tuple(reads))
 
@@ -155,7 +146,7 @@ def _source(problem: _Problem, folder: Path) -> Simulated | Tabulated:
 def _methods(settings: _Shared) -> dict[str, Any]:
     methods = {}
     for label, keywords in settings.methods.items():
-        with _under("methods", label):
+        with SpecError.under("methods", label):
             methods[label] = plain(Recipe.of(_merged(settings.common, _table(keywords))))
     return methods
 
@@ -200,11 +191,3 @@ def _table(value: object) -> Mapping[str, Any]:
     if not isinstance(value, Mapping):
         raise SpecError(f"Expected a table of settings, not {value!r:.80}.")
     return value
-
-
-@contextmanager
-def _under(table: str, label: str) -> Iterator[None]:
-    try:
-        yield
-    except SpecError as error:
-        raise error.under(label).under(table) from error.__cause__

@@ -10,10 +10,9 @@ import numpy as np
 from gpframe.core.errors import DataError, SpecError, listing
 from gpframe.core.options import build
 from gpframe.core.specs import create
-from gpframe.core.types import Array, Table
 from gpframe.workflow.bounds import Bounds
 from gpframe.workflow.comparison.identity import digest, plain
-from gpframe.workflow.data_files import DataFiles
+from gpframe.workflow.data_files import DataFiles, Tables
 from gpframe.workflow.experiment import Experiment, Plan, simulate
 from gpframe.workflow.function import Function
 from gpframe.workflow.study_file import Simulation
@@ -25,9 +24,8 @@ _RUNS_PER_INPUT, _TEST_RUNS = 10, 200
 class Sample:
     """The runs that every method sees in one replicate."""
 
-    training: tuple[Table, Table]
-    test: tuple[Table, Table] | None
-    noise_variance: Any = None
+    training: Tables
+    test: Tables | None
     truth: Mapping[str, Any] | None = None
 
 
@@ -68,7 +66,7 @@ class Simulated:
         simulator, plan = self.load({**design, "runs": runs, "test_runs": tests})
         if "name" in self.simulator:
             experiment = simulate(simulator, plan, seed, self.ranges)
-            return Sample(experiment.training, experiment.test, truth=simulator.truth)
+            return Sample(experiment.training, experiment.test, simulator.truth)
         outputs = build(Function, self.simulator).outputs
         experiment = Experiment.of(plan, Bounds.of(self.ranges), seed, outputs)
         list(experiment.run_each(simulator))
@@ -90,22 +88,23 @@ class Tabulated:
             raise DataError(f"A problem has one output. Make a problem of each of {listing(y)}.")
         test = files.testing(X, y)
         if test:
-            test = {name: column for name, column in test[0].items() if name in X}, test[1]
-        contents = [list(plain(table).items()) for table in (X, y, *(test or ()))]
-        return cls(digest(contents, plain(noise)), Sample((X, y), test, noise))
+            test = test._replace(X={name: column for name, column in test.X.items() if name in X})
+        contents = [list(plain(table).items()) for table in (X, y, *(test or ())[:2])]
+        noises = [noise] if not test or test.noise_variance is None else [noise, test[2]]
+        return cls(digest(contents, *plain(noises)), Sample(Tables(X, y, noise), test))
 
     @property
     def inputs(self) -> int:
-        return len(self.whole.training[0])
+        return len(self.whole.training.X)
 
     def sizes(self, runs: int | None, tests: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
         """By default every row is used. The test runs are the test file, or the rows left over."""
-        rows, test = count(self.whole.training), self.whole.test
+        rows, test = self.whole.training.rows, self.whole.test
         if runs is None:
             runs = rows if test else max(rows - max(tests, default=0), 2)
         if runs > rows:
             raise SpecError(f"The data have {rows} runs. Ask for no more, not {runs}.", ("runs",))
-        spare = count(test) if test else rows - runs
+        spare = test.rows if test else rows - runs
         if max(tests, default=0) > spare:
             message = f"Only {spare} runs are left to test on. Ask for no more, not {max(tests)}."
             raise SpecError(message, ("test_runs",))
@@ -116,20 +115,8 @@ class Tabulated:
 
     def sample(self, design: Mapping[str, Any], runs: int, tests: int, seed: int) -> Sample:
         rng, whole = np.random.default_rng(seed), self.whole
-        chosen, others = np.split(rng.permutation(count(whole.training)), [runs])
+        chosen, others = np.split(rng.permutation(whole.training.rows), [runs])
         if whole.test:
-            others = rng.permutation(count(whole.test))
-        test = take(whole.test or whole.training, others[:tests]) if tests else None
-        chosen, noise = np.sort(chosen), whole.noise_variance
-        return Sample(
-            take(whole.training, chosen), test, noise[chosen] if np.ndim(noise) else noise
-        )
-
-
-def count(runs: tuple[Table, Table]) -> int:
-    return len(next(iter(runs[1].values())))
-
-
-def take(runs: tuple[Table, Table], rows: Array | slice) -> tuple[Table, Table]:
-    X, y = ({name: np.asarray(column)[rows] for name, column in t.items()} for t in runs)
-    return X, y
+            others = rng.permutation(whole.test.rows)
+        test = (whole.test or whole.training).take(others[:tests]) if tests else None
+        return Sample(whole.training.take(np.sort(chosen)), test)

@@ -5,7 +5,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from importlib import metadata
 from typing import Any
 
@@ -83,18 +84,18 @@ def _processes(jobs: int) -> Iterator[Callable[[Iterable[Cell]], Iterator[Record
     size = cpu_count() if jobs == -1 else jobs
 
     def start() -> Any:
-        return ProcessPoolExecutor(size, initializer=_die_with, initargs=(os.getpid(),))
+        return ProcessPoolExecutor(size, initializer=_serve, initargs=(os.getpid(),))
 
     executor = start()
 
     def submit(cell: Cell) -> Any:
         nonlocal executor
         try:
-            return executor.submit(_quietly, cell)
+            return executor.submit(evaluate, cell)
         except BrokenExecutor:
             executor.shutdown(kill_workers=True)
             executor = start()
-            return executor.submit(_quietly, cell)
+            return executor.submit(evaluate, cell)
 
     try:
         yield Pool(submit, lambda: size, (BrokenExecutor,)).evaluate
@@ -127,7 +128,7 @@ def _cluster(address: str) -> Iterator[Callable[[Iterable[Cell]], Iterator[Recor
             return sum(client.nthreads().values())
 
         try:
-            yield Pool(lambda cell: executor.submit(_quietly, cell), size, (KilledWorker,)).evaluate
+            yield Pool(partial(executor.submit, evaluate), size, (KilledWorker,)).evaluate
         except (CancelledError, ClosedClientError, ConnectionError, TimeoutError) as error:
             message = f"Lost the scheduler at {address}. The finished cells are kept: run again."
             raise InputError(message) from error
@@ -140,13 +141,9 @@ def _check_releases(client: Any) -> None:
             raise InputError(f"The worker {worker} has {has} gpframe. Install {release()} there.")
 
 
-def _quietly(cell: Cell) -> Record:
-    with redirect_stdout(sys.stderr):  # whatever a simulator prints is no result
-        return evaluate(cell)
-
-
-def _die_with(parent: int) -> None:
-    """Leave no worker behind, even if the study is killed outright."""
+def _serve(parent: int) -> None:
+    """Prepare a local worker, which must not outlive the study even if that is killed outright."""
+    sys.stdout = sys.stderr  # whatever a simulator prints is no result
 
     def watch() -> None:
         import psutil

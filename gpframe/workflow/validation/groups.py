@@ -21,8 +21,8 @@ Groups: TypeAlias = dict[str, Array]
 """For each group in order, a mask of the held-out runs."""
 
 
-def divide(groups: Any, model: Model, holdout: Holdout, given: int | None) -> Groups:
-    """`given` is the length of the user's table, if known."""
+def divide(groups: Any, model: Model, holdout: Holdout, given: int) -> Groups:
+    """`given` is the length of the user's table, or 0 if that is not known."""
     if isinstance(groups, str):
         names, which = _named(groups, model, holdout.inputs)
     else:
@@ -39,7 +39,7 @@ def _distinct(labels: Array) -> tuple[list[str], Array]:
     return list(map(str, names)), which
 
 
-def _listed(labels: Array, rows: Array, given: int | None) -> Array:
+def _listed(labels: Array, rows: Array, given: int) -> Array:
     expected = given or max(rows.max() + 1, labels.size)
     if labels.shape != (expected,):
         raise DataError(

@@ -1,155 +1,106 @@
 """The validation of several outputs: each by itself, and a summary of them all."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from collections import Counter
+from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from gpframe.core.errors import listing
+from gpframe.core import defaults
+from gpframe.core.distributions import Distribution
+from gpframe.core.errors import collect_warnings
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
-from gpframe.core.results import Section, axes
-from gpframe.core.types import Array, Table
-from gpframe.workflow.columns import find_column
-from gpframe.workflow.outputs.independent import failed_outputs
-from gpframe.workflow.validation.advice import HEADLINES
+from gpframe.core.types import Array
+from gpframe.numerics.progress import progress_bar
+from gpframe.numerics.threads import threads_for
+from gpframe.numerics.vector import SideBySide
+from gpframe.workflow.model import Model
+from gpframe.workflow.outputs.independent import warn_by_output
+from gpframe.workflow.validation import trials
+from gpframe.workflow.validation.noise import with_noise
+from gpframe.workflow.validation.one import validate_one
+from gpframe.workflow.validation.request import NewRuns, Request
 from gpframe.workflow.validation.result import Validation
-from gpframe.workflow.validation.scoring import statistic
-from gpframe.workflow.validation.verdict import FALSE_ALARMS, Judgement
+from gpframe.workflow.validation.scoring import by_name, statistic
+from gpframe.workflow.validation.several_result import SeveralValidations, faulty
+from gpframe.workflow.validation.stacked import Transposed
+from gpframe.workflow.validation.verdict import Judgement
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TESTED, _SAMPLED = 20, 10  # outputs that are all tested, and how many of more
-_MOST_DRAWN, _MOST_DETAILED = 12, 2
 
 
-@attrs.frozen(eq=False, repr=False, slots=False)
-class SeveralValidations(Validation):
-    """The first axis of every score, and of `holdout`, runs over the outputs."""
+def validate_several(model: Model, request: Request) -> Validation:
+    def one(k: int) -> Validation:
+        return validate_one(model.output(k), request.of_output(k))
 
-    _tested: Mapping[int, Validation]
-    _validate: Callable[[int], Validation]
-
-    def output(self, which: str | int) -> Validation:
-        k = find_column(which, self.model.outputs)
-        return self._tested[k] if k in self._tested else self._validate(k)
-
-    @cached_property
-    def table(self) -> Table:
-        """A row for each output. Verdicts and p-values are of each output by itself."""
-        holdout, every = self.holdout, range(len(self.model.outputs))
-        rmse, spread = np.sqrt((holdout.errors**2).mean(axis=1)), holdout.training_y.std(axis=1)
-        low, high = holdout.prediction.interval(0.95)
-        slack = 1e3 * np.spacing(np.abs(holdout.y))
-        tested = [self._tested.get(k) for k in every]
-        return {
-            "output": self.model.outputs,
-            "rmse": rmse,
-            "rmse / sd": rmse / np.where(np.ptp(holdout.training_y, axis=1), spread, np.nan),
-            "95% coverage": ((low - slack <= holdout.y) & (holdout.y <= high + slack)).mean(axis=1),
-            "verdict": [own.verdict if own else "untested" for own in tested],
-            "p-value": [float(f"{own.p_value:.2g}") if own else np.nan for own in tested],
+    tested, chosen, specs = {}, _to_test(len(model.outputs)), request.diagnostics
+    with collect_warnings() as warnings, threads_for(len(model.runs)):
+        test = request.test and request.test.usable(model.runs, request.drop_failed)
+        with collect_warnings(silent=True), progress_bar("Validating", len(chosen)) as advance:
+            for k in chosen:
+                tested[k] = one(k)
+                advance(1)
+        said = {
+            model.outputs[k]: [text for text in own.warnings if text not in warnings]
+            for k, own in tested.items()
         }
-
-    @cached_property
-    def advice(self) -> tuple[str, ...]:
-        names, table, tested = self.model.outputs, self.table, self._tested
-        rmse, coverage = np.asarray(table["rmse"]), np.asarray(table["95% coverage"])
-        text = [
-            f"Over all {len(names):,} outputs the root mean squared error is "
-            f"{np.sqrt(np.mean(rmse**2)):.4g}, and the 95% intervals hold {coverage.mean():.0%} "
-            f"of the values. They hold fewest, {coverage.min():.0%}, for "
-            f"{names[coverage.argmin()]}."
-        ]
-        if failed := failed_outputs(self.model.fitted):
-            text.append(
-                f"The fit failed for {listing(failed)}, whose predictions ignore the inputs."
-            )
-        if self.verdict == "untested":
-            return tuple(text)
-        if len(tested) < len(names):
-            text.append(
-                f"The verdict rests on {len(tested)} outputs, evenly spaced among them all."
-            )
-        text += [f"{names[k]} is {tested[k].verdict}. {tested[k].advice[0]}" for k in self._faulty]
-        flagged = [k for k, own in tested.items() if own.verdict not in ("valid", "untested")]
-        if chance := [names[k] for k in flagged if k not in self._faulty]:
-            text.append(
-                f"Taken alone, {listing(chance)} would fail, but among {len(tested)} outputs that "
-                "may be chance."
-            )
-        return tuple(text)
-
-    def __getitem__(self, name: str) -> Score:
-        if name in self.model.outputs and name not in self.scores:
-            raise KeyError(f"{name!r} is an output. Ask for .output({name!r}).")
-        return super().__getitem__(name)
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Each output's coverage against its error."""
-        ax, table = axes(ax), self.table
-        x, y = np.asarray(table["rmse / sd"]), np.asarray(table["95% coverage"])
-        ax.axhline(0.95, color="0.6", linewidth=1)
-        ax.plot(x, y, "o", color="C0", markersize=4.5 if len(x) <= 100 else 2, alpha=0.7)
-        ax.plot(x[self._faulty], y[self._faulty], "o", color="C3", markersize=4.5)
-        ax.set(
-            xlabel="RMSE over the output's standard deviation", ylabel="share inside 95% intervals"
-        )
-        ax.set_xlim(left=0)
-        return ax
-
-    def sections(self) -> Sequence[Section]:
-        names = self.model.outputs
-        conclusion = Section(
-            f"Validation of {len(names):,} outputs by {self.method}",
-            [HEADLINES[self.verdict], *self.advice],
-            tone=self._tone,
-        )
-        figures: dict[str, Callable[[Axes], object]] = {
-            "A point for each output. Red ones are at fault.": self.plot
-        }
-        for k in list(self._tested)[:_MOST_DRAWN]:
-            figures[f"{names[k]}: predicted against observed."] = self._tested[k].plot
-        caption, table = "Outputs", self.table
-        if len(self._tested) < len(names):
-            order = np.argsort(-np.asarray(table["rmse / sd"]))
-            caption = "Outputs, the least accurate first"
-            table = {key: np.asarray(column)[order] for key, column in table.items()}
-        return [conclusion, Section("Outputs", (), {caption: table}, figures)]
-
-    def report(self) -> Sequence[Section]:
-        worst = sorted(self._faulty, key=lambda k: self._tested[k].p_value)[:_MOST_DETAILED]
-        details = [
-            attrs.evolve(section, title=f"{self.model.outputs[k]}: {section.title}", tone=None)
-            for k in worst
-            for section in self._tested[k].sections()
-        ]
-        return [*super().report(), *details]
-
-    @cached_property
-    def _faulty(self) -> list[int]:
-        return _faulty(self._tested)
+        warn_by_output(said)
+        prediction, method = _predicted(model, request, test, tested)
+        held = test or model.runs.take(np.argsort(model.runs.rows))
+        holdout = Holdout(prediction, held.y.T, model.runs.y.T, held.inputs, held.rows, False)
+        diagnostics = by_name(defaults.DIAGNOSTICS if specs is None else specs)
+        scores = _stack_scores(tested, diagnostics, holdout)
+    return SeveralValidations(
+        model=model,
+        method=method,
+        cross_validated=not test,
+        holdout=holdout,
+        scores=scores,
+        groups={},
+        judgement=_judge_all(tested),
+        settings={**tested[0]._settings, "simulations": request.options.simulations},
+        warnings=tuple(warnings),
+        tested=tested,
+        validate=one,
+    )
 
 
-def to_test(count: int) -> list[int]:
+def _predicted(
+    model: Model, request: Request, test: NewRuns | None, tested: Mapping[int, Validation]
+) -> tuple[Distribution, str]:
+    """Every output at the held-out runs, (outputs, runs), and how they were held out."""
+    if test:
+        prediction = model.fitted.predict(model.runs.space.to_unit(test.inputs), True)
+        method = f"{len(test.y):,} test run{'s' * (len(test.y) > 1)}"
+        return Transposed(with_noise(prediction, test.noise)), method
+    if len(tested) < len(model.outputs):
+        return trials.refitted_outputs(model, request.options.folds, request.generator())
+    method = Counter(own.method for own in tested.values()).most_common(1)[0][0]
+    return Transposed(SideBySide([own.holdout.prediction for own in tested.values()])), method
+
+
+def _to_test(count: int) -> list[int]:
     """Which of so many outputs get a full validation at once."""
     spaced = np.linspace(0, count - 1, count if count <= _MOST_TESTED else _SAMPLED)
     return [round(k) for k in spaced]
 
 
-def judge_all(tested: Mapping[int, Validation]) -> Judgement:
+def _judge_all(tested: Mapping[int, Validation]) -> Judgement:
     """Bonferroni's bound keeps false alarms about as rare as they are for one output."""
     if all(own.verdict == "untested" for own in tested.values()):
         return Judgement("untested")
-    faults = {tested[k].verdict for k in _faulty(tested)}
+    faults = {tested[k].verdict for k in faulty(tested)}
     verdict = "valid" if not faults else faults.pop() if len(faults) == 1 else "invalid"
     least = np.fmin.reduce([own.p_value for own in tested.values()])
     return Judgement(verdict, float(np.minimum(least * len(tested), 1.0)))
 
 
-def stack_scores(
+def _stack_scores(
     tested: Mapping[int, Validation], chosen: Mapping[str, Diagnostic], holdout: Holdout
 ) -> dict[str, Score]:
     """Values for every output where they come cheaply, and the rest for those that were tested."""
@@ -189,14 +140,3 @@ def _stack(scores: Mapping[int, Score], shape: tuple[int, ...], field: str) -> A
     for k, score in scores.items():
         values[k] = getattr(score, field)
     return values
-
-
-def _faulty(tested: Mapping[int, Validation]) -> list[int]:
-    """A result rarer than all its simulations counts, however many outputs there are."""
-    level = FALSE_ALARMS / len(tested)
-    return [
-        k
-        for k, own in tested.items()
-        if own.verdict not in ("valid", "untested")
-        and own.p_value <= max(level, own._judgement.least)
-    ]

@@ -21,6 +21,7 @@ from gpframe.numerics.mixture import Mixture
 from gpframe.workflow.chunked import in_chunks
 from gpframe.workflow.model import Model
 from gpframe.workflow.validation.noise import with_noise
+from gpframe.workflow.validation.request import NewRuns
 from gpframe.workflow.validation.stacked import Stacked, Transposed
 
 SIMULATIONS, FEWEST_SIMULATIONS = 1000, 200
@@ -125,17 +126,9 @@ class TestRuns(_Predicted):
 
     joint = True
 
-    def __init__(
-        self,
-        model: Model,
-        inputs: Array,
-        y: Array,
-        rows: Array,
-        noise: Array | None,
-        rng: np.random.Generator,
-        **known: Any,
-    ) -> None:
+    def __init__(self, model: Model, new: NewRuns, rng: np.random.Generator, **known: Any) -> None:
         super().__init__(model, rng)
+        inputs, y, noise, rows = new
         self._X = X = model.runs.space.to_unit(inputs)
         self._noise = np.zeros(len(y)) if noise is None else noise
         self._predict = lambda index: _predict(model.fitted, X[index], self._noise[index])
@@ -220,8 +213,7 @@ class RefittedFolds(_Predicted):
     ) -> None:
         super().__init__(model, rng)
         runs, order = model.runs, np.argsort(model.runs.rows)
-        owner = np.repeat(range(len(folds)), list(map(len, folds)))[np.argsort(np.hstack(folds))]
-        fits = [_without(model, fold, rng) for fold in folds]
+        owner, fits = _owners(folds), [_without(model, fold, rng) for fold in folds]
 
         def predict(index: Array) -> Distribution:
             some = runs.take(order[index])
@@ -253,12 +245,11 @@ def refitted_outputs(
     """Several outputs as predicted by refits, (outputs, runs) in the user's order, and how."""
     runs, order = model.runs, np.argsort(model.runs.rows)
     folds = _few_folds(len(runs), count, rng)
-    owner = np.repeat(range(len(folds)), list(map(len, folds)))[np.argsort(np.hstack(folds))]
 
     def part(k: int, own: Array) -> Distribution:
         return Transposed(_at(_without(model, folds[k], rng), runs.take(order[own])))
 
-    return Stacked.of(owner[order], part), f"{_name(folds)} with refits"
+    return Stacked.of(_owners(folds)[order], part), f"{_name(folds)} with refits"
 
 
 def _without(model: Model, fold: Array, rng: np.random.Generator) -> Fitted:
@@ -279,6 +270,11 @@ def _few_folds(n: int, count: int | None, rng: np.random.Generator) -> Sequence[
     if count is None and n > 12:  # each fold is a fit, and a small design can spare few runs
         count = 10 if n < 50 else 5
     return _singly(n) if count in (None, n) else np.array_split(rng.permutation(n), count or n)
+
+
+def _owners(folds: Sequence[Array]) -> Array:
+    """The fold of each run."""
+    return np.repeat(range(len(folds)), list(map(len, folds)))[np.argsort(np.hstack(folds))]
 
 
 def _singly(n: int) -> list[Array]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import attrs
 import numpy as np
 
-from gpframe import Array, Distribution, Mixture, Model, SpecError, find
+from gpframe import Array, Distribution, Mixture, Model, SpecError, index_of
 from gpframe.numerics import thin
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def moments_at(model: Model, X: Array, noise: bool = False) -> tuple[Array, Arra
 def chosen(model: Model, outputs: Outputs) -> list[str]:
     """The outputs that an option names, or else all of them."""
     keys = outputs if isinstance(outputs, tuple) else (outputs,)
-    names = [model.outputs[find(key, model.outputs, "outputs")] for key in keys]
+    names = [model.outputs[index_of(key, model.outputs, "outputs")] for key in keys]
     return list(dict.fromkeys(names or model.outputs))
 
 

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 import gpframe
-from gpframe import Array, DataTable, InputError, Model, Section, SpecError, listing, warn
+from gpframe import Array, DataTable, Model, Section, SpecError, listing, warn
 from gpframe.numerics import require_memory
 from gpframe_plugins.analyses import common
 from gpframe_plugins.analyses.region import Region, check_inputs
@@ -54,7 +54,7 @@ class HistoryMatch(gpframe.Analysis):
         models = [m if isinstance(m, Model) else gpframe.load(m) for m in self.earlier]
         outputs = list(dict.fromkeys(name for each in (model, *models) for name in each.outputs))
         for name in self.observed if self.observed.named else ():
-            gpframe.find(name, outputs, "observed")
+            gpframe.index_of(name, outputs, "observed")
         waves = [self._wave(each) for each in (model, *models)]
         for other in models:
             if set(other.inputs) != set(model.inputs):
@@ -114,10 +114,8 @@ class HistoryMatch(gpframe.Analysis):
         given = getattr(self, option)
         if not isinstance(given, DataTable):
             return np.full(len(names), given)
-        try:
+        with SpecError.under(option):
             rows = given.select(names)
-        except InputError as error:
-            raise SpecError(str(error), (option,)) from None
         if len(rows) > 1:
             message = f"Got {len(rows)} rows. Give one value for each of {listing(names)}."
             raise SpecError(message, (option,))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 import gpframe
-from gpframe import Array, DataTable, InputError, Model, Section, SpecError, warn
+from gpframe import Array, DataTable, Model, Section, SpecError, warn
 from gpframe.numerics import require_memory
 from gpframe_plugins.analyses import common
 from gpframe_plugins.analyses.region import Region, check_inputs
@@ -109,10 +109,8 @@ class NextRuns(gpframe.Analysis):
         self, model: Model, region: Region, sample: Array, best: float, rng: np.random.Generator
     ) -> Array:
         if self.candidates is not None:
-            try:
+            with SpecError.under("candidates"):
                 X = self.candidates.select(region.space.inputs, by_name=model.named)
-            except InputError as error:
-                raise SpecError(str(error), ("candidates",)) from None
             if len(bad := np.flatnonzero(~np.isfinite(X).all(axis=1))):
                 message = f"Rows {gpframe.listing(bad + 1)} hold a gap. Correct or remove them."
                 raise SpecError(message, ("candidates",))

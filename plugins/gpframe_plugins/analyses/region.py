@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy import stats
 
-from gpframe import Array, DataTable, Input, InputError, Space, SpecError, find, listing, warn
+from gpframe import Array, DataTable, Input, Space, SpecError, index_of, listing, warn
 from gpframe.numerics import Marginal
 
 Quantiles: TypeAlias = Callable[[Array], Array]
@@ -29,13 +29,11 @@ class Region:
     @classmethod
     def of(cls, space: Space, given: Mapping[str, Any]) -> "Region":
         """Inputs that are not `given` are uniform over their training range, or their levels."""
-        specs = {find(name, space.names, "inputs"): spec for name, spec in given.items()}
+        specs = {index_of(name, space.names, "inputs"): spec for name, spec in given.items()}
         quantiles, free = [], []
         for k, item in enumerate(space.inputs):
-            try:
+            with SpecError.under("inputs", item.name):
                 quantiles.append(_quantiles(item, specs.get(k)))
-            except InputError as error:
-                raise SpecError(str(error), ("inputs", item.name)) from None
             values = quantiles[k]((np.arange(4096) + 0.5) / 4096)
             _warn_if_outside(item, values)
             if k in space.source and np.ptp(values):
@@ -68,10 +66,8 @@ def check_inputs(_: object, __: object, given: Mapping[str, Any]) -> None:
     """An attrs validator, for the faults that show before there is a model."""
     for name, spec in given.items():
         if isinstance(spec, Mapping) and isinstance(spec.get("name"), str):
-            try:
+            with SpecError.under("inputs", name):
                 Marginal.of(spec)
-            except SpecError as error:
-                raise error.under(name).under("inputs") from None
 
 
 def _quantiles(item: Input, spec: Any) -> Quantiles:

@@ -48,10 +48,6 @@ _BORROWED_UP_TO = 500  # runs; with more, each output settles its own parameters
 _FOR_LOCAL_FEATURES = {"name": "composite", "starts": 1, "min_lambda": 1e-6}
 
 
-def _kernels(specs: Sequence[object]) -> tuple[Kernel, ...]:
-    return tuple(create("kernel", spec) for spec in specs)
-
-
 @attrs.frozen
 class Auto(Emulator):
     """The default: a mixture Σ wₖ pₖ(y | x) of the candidate emulators that predict best.
@@ -66,9 +62,7 @@ class Auto(Emulator):
     exact_up_to: the number of distinct runs beyond which `vecchia` is used instead.
     """
 
-    kernels: tuple[Kernel, ...] = attrs.field(
-        default=_KERNELS, converter=_kernels, validator=attrs.validators.min_len(1)
-    )
+    kernels: tuple[Kernel, ...] = part("kernel", _KERNELS)
     others: tuple[Emulator, ...] | None = None
     mean: Mean = part("mean", "constant")
     nugget: float | Literal["estimate"] = "estimate"

@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias
 import attrs
 import numpy as np
 
-from gpframe import Array, DataError, DataTable, Kernel, Parameter
-from gpframe_plugins.calibration.field import Field, under
+from gpframe import Array, DataTable, Kernel, Parameter, SpecError
+from gpframe_plugins.calibration.field import Field
 
 Size: TypeAlias = float | Literal["estimate"] | DataTable
 
@@ -32,7 +32,7 @@ class _Sizes:
     @classmethod
     def of(cls, size: Size, field: Field, name: str, prior: tuple[float, float]) -> "_Sizes":
         if not isinstance(size, str):
-            with under(name):
+            with SpecError.under(name):
                 return cls(field.spread(size))
         outputs, scale = field.inputs.model.outputs, field.scale
         if len(outputs) == 1:
@@ -61,7 +61,7 @@ class Errors:
         self._noise = _Sizes.of(noise_sd, field, "noise_sd", _NOISE)
         self._size = _Sizes.of(sd if kernel else 0.0, field, "discrepancy_sd", _DISCREPANCY)
         if np.ptp(self._size.base, axis=0).any():
-            raise DataError("discrepancy_sd: Give one number, or one for each output.")
+            raise SpecError("Give one number, or one for each output.", ("discrepancy_sd",))
         p = len(controls.source)
         self._kernel = kernel.within(controls) if kernel and p else None
         shape, units = [], []
@@ -70,7 +70,7 @@ class Errors:
             named = attrs.evolve(own, name=f"discrepancy_{own.name}{column}")
             length = _log_normal(named, _LENGTH[0] * math.sqrt(p), _LENGTH[1])
             shape.append(length if own.is_length else named)
-            units.append(controls.width[own.column] if own.is_length and column else 1.0)
+            units.append(controls.width[own.column] if own.distance and column else 1.0)
         self.parameters = (*self._noise.parameters, *self._size.parameters, *shape)
         self._units = (*self._noise.units, *self._size.units, *units)
         self._first, self._second = np.cumsum([len(self._noise.units), len(self._size.units)])

@@ -1,13 +1,12 @@
 """Observations of the real system, and where they sit among a model's inputs and outputs."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cached_property
 
 import attrs
 import numpy as np
 
-from gpframe import Array, DataError, DataTable, Model, Space, SpecError, find, listing, warn
+from gpframe import Array, DataError, DataTable, Model, Space, SpecError, index_of, listing, warn
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -19,7 +18,7 @@ class Inputs:
 
     @classmethod
     def of(cls, model: Model, parameters: Sequence[str | int]) -> "Inputs":
-        chosen = tuple(find(key, model.inputs, "parameters") for key in parameters)
+        chosen = tuple(index_of(key, model.inputs, "parameters") for key in parameters)
         if not chosen or len(set(chosen)) < len(chosen):
             message = f"Name one or more of {listing(model.inputs)}, each once."
             raise SpecError(message, ("parameters",))
@@ -82,13 +81,13 @@ class Field:
     @classmethod
     def of(cls, inputs: Inputs, x: DataTable | None, y: DataTable) -> "Field":
         outputs, controls = inputs.model.outputs, inputs.controls.names
-        with under("field_outputs"):
+        with SpecError.under("field_outputs"):
             table = by_output(y, outputs)
             if np.isinf(table).any() or np.isnan(table).all():
                 raise DataError("Give finite values, with NaN or a gap for any that is missing.")
         if x is None and controls and set(controls) <= set(y):
             x = y
-        with under("field_inputs"):
+        with SpecError.under("field_inputs"):
             points = inputs.points(x, len(table))
             if len(points) != len(table):
                 counts = f"{len(points)} rows, and field_outputs has {len(table)}"
@@ -148,12 +147,3 @@ def by_output(table: DataTable, outputs: Sequence[str]) -> Array:
     values = np.full((table.rows, len(outputs)), np.nan)
     values[:, np.isin(outputs, present)] = table.select(present)
     return values
-
-
-@contextmanager
-def under(option: str) -> Iterator[None]:
-    """Name the option whose table is at fault."""
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f"{option}: {error}") from None

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gpframe import Array, Input, SpecError, find, warn
+from gpframe import Array, Input, SpecError, index_of, warn
 from gpframe.numerics import Marginal
 from gpframe_plugins.calibration.field import Inputs
 
@@ -40,16 +40,14 @@ class Belief:
 
 def beliefs(priors: Mapping[Any, Any], inputs: Inputs) -> list[Belief]:
     """One for each parameter. `priors` names them as `parameters` does."""
-    given = {find(key, inputs.model.inputs, "priors"): spec for key, spec in priors.items()}
+    given = {index_of(key, inputs.model.inputs, "priors"): spec for key, spec in priors.items()}
     for k in set(given) - set(inputs.chosen):
         message = f"{inputs.model.inputs[k]!r} is not among the parameters. Add it, or its value."
         raise SpecError(message, ("priors",))
     result = []
     for k, item in zip(inputs.chosen, inputs.parameters.inputs, strict=True):
-        try:
+        with SpecError.under("priors", item.name):
             result.append(_belief(given.get(k), item))
-        except SpecError as error:
-            raise error.under(item.name).under("priors") from None
     return result
 
 

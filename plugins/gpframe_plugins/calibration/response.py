@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from gpframe import Array, Distribution, Parameter, Prior, SpecError
-from gpframe.numerics import Conditioned, Posterior, VectorDistribution
+from gpframe.numerics import Conditioned, Posterior
 from gpframe_plugins.calibration.field import Inputs
 
 # In one call of the emulator. Its overhead is shared, but the covariance grows as the square.
@@ -64,7 +64,7 @@ class Modular:
             if apart:
                 yield from map(Moments, means, map(np.diag, prediction.variance.reshape(-1, size)))
             else:
-                blocks = _covariance(prediction).reshape(len(means), size, len(means), size)
+                blocks = prediction.joint_covariance().reshape(len(means), size, len(means), size)
                 yield from (Moments(mean, blocks[k, :, k]) for k, mean in enumerate(means))
 
     @cached_property
@@ -72,7 +72,7 @@ class Modular:
         """Whether the outputs at one point are, so that their variances say everything."""
         model = self.inputs.model
         between = model.runs.X[:8].mean(axis=0, keepdims=True)
-        return not np.triu(_covariance(model.fitted.predict(between, True)), 1).any()
+        return not np.triu(model.fitted.predict(between, True).joint_covariance(), 1).any()
 
 
 @runtime_checkable
@@ -145,9 +145,3 @@ class Joint(Modular):
                 factor = (1 - 2 / df) * math.exp(point[-1])
             prediction = self._fitted.given(at, self.inputs.joined(sites, own[None]), True)
             yield Moments(prediction.mean, factor * prediction.covariance(), height)
-
-
-def _covariance(prediction: Distribution) -> Array:
-    if isinstance(prediction, VectorDistribution):
-        return prediction.joint_covariance()
-    return prediction.covariance()

@@ -2,7 +2,12 @@
 
 from collections.abc import Iterator
 
+import lazy_loader
+
 import gpframe
+
+# Not `__dir__`: pluggy reads every name that it lists, and only those.
+__getattr__, _, __all__ = lazy_loader.attach(__name__, submod_attrs={"fitted": ["decompose"]})
 
 
 @gpframe.hookimpl

@@ -7,7 +7,7 @@ import numpy as np
 from attrs.validators import ge, gt, le, lt, optional
 from scipy.spatial import KDTree
 
-from gpframe import Array, DataError, Emulator, Fitted, Runs, SpecError, listing
+from gpframe import Array, DataError, Emulator, Fitted, Runs, SpecError, listing, warn
 from gpframe.numerics import check_fit, check_settings, find_modes, maximise, require_memory
 from gpframe_plugins.composite.fitted import FittedComposite, standardised
 from gpframe_plugins.composite.likelihood import Likelihood
@@ -111,6 +111,13 @@ def _finish(target: Likelihood, x: Array, runs: Runs) -> FittedComposite:
         x = maximise(target, x, steps=20).x
     fitted = FittedComposite(runs, target.values(x))
     check_fit(fitted.conditioned, runs.rows)
+    rates = np.array([name == "theta" for name in target.names], dtype=bool)
+    noiseless = not fitted.parameters["nugget"] and runs.noise is None
+    if noiseless and rates.any() and np.all(x[rates] > target.high[rates] - 1e-6):
+        warn(
+            "Even the global part is as rough as it may be, so the output looks like white noise, "
+            'and the intervals are too narrow. Use nugget="estimate", or add runs.'
+        )
     return fitted
 
 

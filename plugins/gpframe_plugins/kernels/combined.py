@@ -8,20 +8,12 @@ import attrs
 import numpy as np
 from scipy.special import softmax
 
-from gpframe import Array, Kernel, Parameter, Space, create
-
-
-def _kernels(specs: Sequence[object]) -> tuple[Kernel, ...]:
-    return tuple(create("kernel", spec) for spec in specs)
+from gpframe import Array, Kernel, Parameter, Space, part
 
 
 @attrs.frozen
 class _Combination(Kernel):
-    kernels: tuple[Kernel, ...] = attrs.field(
-        default=("squared_exponential", "matern"),
-        converter=_kernels,
-        validator=attrs.validators.min_len(1),
-    )
+    kernels: tuple[Kernel, ...] = part("kernel", ("squared_exponential", "matern"))
 
     @abstractmethod
     def _combine(self, parts: list[Array], own: Array) -> Array: ...
@@ -38,7 +30,7 @@ class _Combination(Kernel):
         return all(kernel.stationary for kernel in self.kernels)
 
     def within(self, space: Space) -> Kernel:
-        return attrs.evolve(self, kernels=[kernel.within(space) for kernel in self.kernels])
+        return attrs.evolve(self, kernels=tuple(kernel.within(space) for kernel in self.kernels))
 
     def parameters(self, p: int) -> tuple[Parameter, ...]:
         return tuple(
