@@ -62,6 +62,15 @@ class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             return prediction.mean, prediction.covariance()
         return (prediction.mean, prediction.sd) if return_std else prediction.mean
 
+    def set_params(self, **params: Any) -> Self:
+        """As for any estimator. A name such as `options__kernel` sets one of the options."""
+        own = {key: params.pop(key) for key in list(params) if key.startswith("options__")}
+        super().set_params(**params)
+        if own:
+            changes = {key.removeprefix("options__"): value for key, value in own.items()}
+            self.options = {**(self.options or {}), **changes}
+        return self
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True

@@ -1,18 +1,43 @@
-"""The released names, signatures and options. Run this file to record additions."""
+"""The released names, signatures, options and keys. Run this file to record additions."""
 
 import importlib
 import inspect
+import typing
 from pathlib import Path
 
 import attrs
 from typer.main import get_command
 
+import gpframe
 from gpframe.cli import app
 from gpframe.core.defaults import PROVIDER
+from gpframe.core.registry import registry
+from gpframe.io.reading import Reading
 from gpframe.report.catalogue import entries
+from gpframe.workflow import study_file
+from gpframe.workflow.comparison import grid
+from gpframe.workflow.data_files import DataFiles
+from gpframe.workflow.experiment import Plan
+from gpframe.workflow.function import Function
+from gpframe.workflow.outputs.transformed import Transform
+from gpframe.workflow.recipe import Recipe
 
 RECORD = Path(__file__).with_name("public-interface.txt")
 MODULES = ["gpframe", "gpframe.numerics", "gpframe.testing", "gpframe.sklearn"]
+MODULES += ["gpframe_plugins.composite"]
+HOOKS = {"_quantile", "_sample", "_covariance", "_joint"}  # for subclasses to define
+RESULTS = (gpframe.Comparison, gpframe.Findings, gpframe.Model, gpframe.Validation)
+KEYS = {
+    "study": [Recipe, study_file.Simulation, study_file._Tables],
+    "study data": [DataFiles],
+    "study data read": [Reading],
+    "study design": [Plan],
+    "study simulator": [Function],
+    "study transform": [Transform],
+    "study validation": [study_file.Checks],
+    "comparison": [grid._Study, grid._Shared],
+    "comparison problem": [grid._Problem],
+}
 
 
 def signature(function):
@@ -28,12 +53,12 @@ def describe(path, item):
     if not inspect.isclass(item):
         yield path + (signature(item) if inspect.isfunction(item) else "")
         return
-    own = inspect.isfunction(vars(item).get("__init__"))
+    own = inspect.isfunction(vars(item).get("__init__")) and not issubclass(item, RESULTS)
     yield path + (signature(item) if own else "")
     fields = [field.name for field in attrs.fields(item)] if attrs.has(item) else []
     for name in sorted({*vars(item), *fields}):
         member = getattr(item, name, None)
-        if not name.startswith("_"):
+        if name in HOOKS or not name.startswith("_"):
             yield f"{path}.{name}" + (
                 signature(member) if inspect.isroutine(member) and callable(member) else ""
             )
@@ -46,6 +71,12 @@ def interface():
     for entry in entries():
         if entry.provider == PROVIDER:
             yield f"{entry.kind} {entry.name}: {' '.join(entry.options)}".strip()
+    for offer in registry.offers("analysis"):
+        if offer.provider == PROVIDER:
+            result = typing.get_type_hints(offer.load().run)["return"]
+            yield from describe(f"result of {offer.name}", result)
+    for table, classes in KEYS.items():
+        yield f"{table}: {' '.join(f.alias for cls in classes for f in attrs.fields(cls))}"
     for name, command in get_command(app).commands.items():
         yield f"command {name}: {' '.join(flag for p in command.params for flag in p.opts)}"
 

@@ -36,6 +36,8 @@ def test_pipelines_and_searches():
     assert cross_val_score(make_pipeline(StandardScaler(), Regressor("gp")), X, y, cv=2).min() > 0.9
     choices = [{"lengths": 1e-3}, {"lengths": 0.5}]
     assert GridSearchCV(Regressor("gp"), {"options": choices}, cv=2).fit(X, y).best_index_ == 1
+    search = GridSearchCV(Regressor("gp", options={"nugget": 0}), {"options__lengths": [1e-3, 0.5]})
+    assert search.fit(X, y).best_estimator_.options == {"nugget": 0, "lengths": 0.5}
 
 
 def test_the_adapter_gives_scikit_learns_own_prediction():

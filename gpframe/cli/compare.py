@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gpframe.cli.console import Json, show_json, tell
+from gpframe.cli.console import BAD_INPUT, Json, show_json, tell
 
 _INTERRUPTED = 130
 
@@ -57,3 +57,5 @@ def compare(
         typer.echo(result)
     result.save_html(out / REPORT)
     tell(f"\nThe table is {out / SCORES}, and the report {out / REPORT}")
+    if len(result.failures) == len(grid):
+        raise typer.Exit(BAD_INPUT)

@@ -43,6 +43,9 @@ def validate(
     folds: Annotated[
         int | None, typer.Option(metavar="K", help="Folds for cross-validation.")
     ] = None,
+    fresh_fits: Annotated[
+        bool, typer.Option("--fresh-fits", help="Fit each fold from nothing.")
+    ] = False,
     groups: Annotated[
         str | None, typer.Option(metavar="INPUT", help='Split by an input, or by "partition".')
     ] = None,
@@ -86,6 +89,7 @@ def validate(
         diagnostics=diagnostic or None,
         simulations=simulations,
         folds=folds,
+        fresh_fits=fresh_fits,
         groups=groups,
         reestimate=reestimate,
         seed=seed,

@@ -39,6 +39,12 @@ class Function:
         source = self.function.rpartition(":")[0]
         return folder / source if source.endswith(".py") else None
 
+    def text(self, folder: Path) -> str:
+        """The code of its file or module, once that is loaded. A compiled module has none."""
+        module = sys.modules.get(self.function.rpartition(":")[0])
+        file = self.file(folder) or Path(getattr(module, "__file__", None) or "")
+        return file.read_text("utf-8", errors="replace") if file.suffix == ".py" else ""
+
     def load(self, folder: Path, inputs: Sequence[str]) -> Callable[[Array], object]:
         """Import the function, and adapt it to take one run's inputs as a vector."""
         source, _, name = self.function.rpartition(":")

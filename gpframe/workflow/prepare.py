@@ -112,7 +112,7 @@ def finished(inputs: Array, y: Array, drop_failed: bool) -> Array:
     if failed and not drop_failed:
         raise DataError(
             f"Rows {failed} (counting from 1) hold NaN, infinity or a gap. Correct them, or leave "
-            "them out with drop_failed=True, which on the command line is --drop-failed."
+            "them out with drop_failed=True: in a file drop_failed = true, or else --drop-failed."
         )
     if failed:
         dropped = listing(np.flatnonzero(~good) + 1, 1000)

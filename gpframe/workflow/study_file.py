@@ -30,6 +30,7 @@ class Checks:
     diagnostics: tuple[Diagnostic, ...] | None = None
     simulations: int | None = None
     folds: int | None = None
+    fresh_fits: bool = False
     groups: str | None = None
     reestimate: bool = False
     seed: int | None = attrs.field(
@@ -37,14 +38,14 @@ class Checks:
     )
 
     def __attrs_post_init__(self) -> None:
-        Options(self.simulations, self.folds, self.reestimate)
+        Options(self.simulations, self.folds, self.reestimate, self.fresh_fits)
 
     def suit(self, source: "DataFiles | Simulation") -> None:
         """Raise now what `validate` would raise only after the runs and the fit."""
         tested = source.test if isinstance(source, DataFiles) else source.design.test_runs
-        if self.folds and tested:
+        if (self.folds or self.fresh_fits) and tested:
             message = "Folds divide the training runs. Remove them, or the test runs."
-            raise SpecError(message, ("folds",))
+            raise SpecError(message, ("folds" if self.folds else "fresh_fits",))
         if isinstance(source, Simulation):
             choices = (*source.bounds.names, PARTITION)
             if self.groups not in (None, *choices):
@@ -103,6 +104,8 @@ class StudyFile:
     @classmethod
     def read(cls, path: Path) -> "StudyFile":
         config = read_config(path)
+        if "problems" in config:
+            raise SpecError(f"{path} compares methods. Give it to `gpframe compare`.")
         known = [*_STUDY_KEYS, *attrs.fields_dict(Recipe)]
         for key in (key for key in config if key not in known):
             raise SpecError(f"No such key. {suggest(key, known)}", (key,))
@@ -155,5 +158,7 @@ def _simulator(spec: object) -> Simulator | Function:
         return build(Function, spec)
     if isinstance(spec, str) and ".py" in spec:
         raise SpecError(f'To run code of your own, write simulator = {{ function = "{spec}" }}.')
+    if callable(spec) and not isinstance(spec, Simulator):
+        raise SpecError('Name the function, as in simulator = { function = "file.py:name" }.')
     simulator: Simulator = create("simulator", spec)
     return simulator

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from copy import deepcopy
 
 import attrs
@@ -112,6 +113,8 @@ def test_a_cell_does_not_depend_on_its_labels_or_on_the_other_cells():
     [
         ("baseline=long", 0),
         ("goals.rmse=high", 0),
+        ("folds=3", 0),
+        ("diagnostics=rmse", 0),
         ("replicates=2", 0),
         ('runs="8p"', 0),
         ("common.drop_failed=false", 0),
@@ -166,6 +169,58 @@ def test_an_edited_function_is_run_again(tmp_path):
     assert [gpframe.compare(config, out=tmp_path).computed for _ in range(2)] == [6, 0]
     code.write_text("def f(x): return x ** 3")
     assert gpframe.compare(config, out=tmp_path).computed == 6
+
+
+def test_an_edited_module_is_run_again(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    problem = {"simulator": {"function": "edited_model:f"}, "bounds": {"x": [0, 1]}}
+    for body in ("x * x", "x ** 3 + 1"):
+        (tmp_path / "edited_model.py").write_text(f"def f(x): return {body}")
+        assert gpframe.compare(STUDY | {"problems": {"own": problem}}, out=tmp_path).computed == 6
+        del sys.modules["edited_model"]
+
+
+def test_a_function_edited_during_the_study_stops_it_before_a_cell_is_mislabelled(tmp_path):
+    code = tmp_path / "model.py"
+    code.write_text("def f(x):\n    open(__file__, 'w').write('def f(x): return 0')\n    return x")
+    problem = {"simulator": {"function": f"{code}:f"}, "bounds": {"x": [0, 1]}}
+    with pytest.raises(gpframe.InputError, match="not as when the study began"):
+        gpframe.compare(STUDY | {"problems": {"own": problem}}, out=tmp_path)
+    assert len((tmp_path / "cells.jsonl").read_text().splitlines()) == 2
+
+
+def test_cross_validation_gives_every_method_the_same_folds_and_fresh_fits(seen):
+    gpframe.compare(spies(0, 1, test_runs=0, folds=4, replicates=1))
+    assert [len(runs) for runs in seen] == [8, 6, 6, 6, 6] * 2
+    assert [tuple(runs.y) for runs in seen[:5]] == [tuple(runs.y) for runs in seen[5:]]
+    estimated = STUDY | {"methods": {"gp": {}}, "test_runs": 0, "replicates": 1}
+    fresh, held = (gpframe.compare(estimated | {"fresh_fits": fresh}) for fresh in (True, False))
+    assert fresh.table.rmse.item() != held.table.rmse.item()
+    assert ("flatters" in str(fresh), "flatters" in str(held)) == (False, True)
+
+
+def test_a_data_file_is_checked_whole_and_by_default_a_fifth_is_held_out(tmp_path, seen):
+    y = np.where(np.arange(21) == 17, np.nan, np.arange(21.0) ** 2)
+    pd.DataFrame({"x": np.arange(21) / 7, "y": y}).to_csv(path := tmp_path / "r.csv", index=False)
+    config = spies(0, 1, problems={"file": {"data": path}})
+    del config["runs"], config["test_runs"]
+    with pytest.raises(gpframe.SpecError, match=r"problems\.file: Rows 18 "):
+        gpframe.compare(config)
+    config["common"]["drop_failed"] = True
+    result = gpframe.compare(config)
+    assert (set(result.table.runs), set(result.table.test_runs)) == ({16}, {4})
+    assert result.differences.query("score == 'rmse'").low.notna().all()
+    same = gpframe.compare(config | {"test_runs": 0})
+    assert same.differences.query("score == 'rmse'").low.isna().all()
+    assert "trains on the same runs" in str(same)
+
+
+def test_scores_equally_far_from_a_goal_share_a_rank():
+    table = pd.DataFrame(
+        {"problem": "p", "design": "d", "runs": 5, "test_runs": 0, "error": None, "replicate": 1}
+        | {"method": list("abc"), "s": [0.92, 0.98, 0.94]}
+    )
+    assert tables.ranks(table, {"s": 0.95})["rank"].tolist() == [2.5, 2.5, 1]
 
 
 def test_a_failure_is_recorded_counted_ranked_last_and_retried_on_request(tmp_path, seen):
@@ -248,7 +303,9 @@ def test_draws_are_compared_with_the_simulators_truth_with_or_without_a_predicti
         ("methods.long.kernl=matern", r"^methods\.long\.kernl: .*'kernel'"),
         ('designs=["lsh"]', "^designs: No design"),
         ("diagnostics=[]", "at least one"),
-        ("runs=ten", '"10p"'),
+        ("runs=ten", '^runs: .*"10p"'),
+        ("goals.rmes=low", r"goals\.rmes: No such score. Did you mean 'rmse'"),
+        ("simulator=borehole", "for `gpframe run`"),
         ("runs=1", "from 2 up"),
         ("test_runs=-1", "from 0 up"),
         ("simulations=3", "at least 20"),
@@ -308,6 +365,7 @@ def test_the_command_lists_runs_and_reports(cli, tmp_path):
     listed = json.loads(cli(*arguments, "--set", "replicates=5", "--dry-run", "--json")[1])
     assert [(row["stored"], row["left"]) for row in listed] == [(2, 3)] * 3
     assert cli(*arguments, "--jobs", 0)[0] == 2
+    assert cli(*arguments, "--set", "designs=validation")[0] == 2  # every cell fails
 
 
 def test_the_boxes_show_the_table():

@@ -335,3 +335,13 @@ def test_known_noise_is_part_of_what_held_out_runs_may_show(emulator):
     exact = gpframe.validate(model, X[40:], y[40:], noise_variance=0, simulations=0)
     assert_allclose(exact.holdout.prediction.sd, model.predict(X[40:]).sd)
     assert gpframe.validate(model, simulations=0).holdout.prediction.sd.min() > 0.2
+
+
+def test_fresh_fits_predict_each_run_as_a_fit_without_it_would():
+    x = np.array([0, 0, 0.2, 0.35, 0.5, 0.7, 0.85, 1, 1])  # no fold changes the range
+    y = np.sin(5 * x) + 0.05 * np.cos(40 * np.arange(9))
+    found = gpframe.validate(gpframe.fit(x, y, "gp"), fresh_fits=True, simulations=0)
+    alone = gpframe.fit(np.delete(x, 3), np.delete(y, 3), "gp").predict(x[[3]])
+    assert found.method == "leave-one-out with refits"
+    assert found.holdout.prediction.mean[3] == pytest.approx(alone.mean.item(), abs=1e-6)
+    assert found.holdout.prediction.sd[3] == pytest.approx(alone.sd.item(), rel=1e-4)

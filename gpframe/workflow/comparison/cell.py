@@ -27,6 +27,10 @@ from gpframe.workflow.validation.scoring import by_name, measure
 Record = dict[str, Any]
 """What came of a cell, as it is stored."""
 
+TIMES = ["fit_seconds", "score_seconds"]
+
+_FOLDS = ("folds", "fresh_fits")
+
 
 @attrs.frozen(eq=False)
 class Cell:
@@ -86,7 +90,7 @@ def release() -> str:
 def _load(cell: Cell) -> tuple[Recipe, list[Diagnostic]]:
     try:
         cell.source.load(cell.design)
-        diagnostics = [create("diagnostic", spec) for spec in cell.checks["diagnostics"]]
+        diagnostics = [create("diagnostic", spec) for spec in cell.checks["diagnostics"].values()]
         return Recipe.of(cell.method), diagnostics
     except InputError as error:
         raise InputError(
@@ -106,19 +110,18 @@ def _score(
     test = sample.test.take(slice(tests)) if tests and sample.test else None
     if not test and any(cell.tests):  # joint diagnostics are meant for the other tests
         diagnostics = [diagnostic for diagnostic in diagnostics if not diagnostic.joint]
-    began, simulations, verdict = time.perf_counter(), cell.checks.get("simulations", 0), {}
+    began, simulations, verdict = time.perf_counter(), cell.checks["simulations"], {}
     if test and not simulations and not any(diagnostic.simulated for diagnostic in diagnostics):
         holdout = _unpredicted(model, test.X, test.y, sample.truth or {})
         scores = [measure(name, each, holdout) for name, each in by_name(diagnostics).items()]
     else:
         validation = validate(
             model,
-            **(test._asdict() if test else {}),
+            **(test._asdict() if test else {key: cell.checks[key] for key in _FOLDS}),
             diagnostics=diagnostics,
             simulations=simulations,
-            folds=None if test else cell.checks.get("folds"),
             truth=sample.truth,
-            seed=cell.fit_seed,
+            seed=cell.sample_seed,  # so that all methods get the same folds
         )
         scores = list(validation.scores.values())
         verdict = {"verdict": validation.verdict} if simulations else {}

@@ -13,7 +13,7 @@ from gpframe.core.errors import SpecError, suggest
 from gpframe.core.kinds.design import Design
 from gpframe.core.kinds.diagnostic import Diagnostic
 from gpframe.core.options import build, checked, relative_to
-from gpframe.workflow.comparison.cell import Cell
+from gpframe.workflow.comparison.cell import TIMES, Cell
 from gpframe.workflow.comparison.identity import plain
 from gpframe.workflow.comparison.sources import Simulated, Tabulated
 from gpframe.workflow.data_files import DataFiles
@@ -49,12 +49,14 @@ class _Shared:
     test_design: Literal["continued"] | Design | None = None
     runs: Sizes = ()
     test_runs: Sizes = ()
-    diagnostics: tuple[Diagnostic, ...] | None = None
+    diagnostics: tuple[Diagnostic, ...] | Diagnostic | None = None
     simulations: int = 0
     folds: int | None = None
+    fresh_fits: bool = True
 
     def __attrs_post_init__(self) -> None:
         Checks(simulations=self.simulations, folds=self.folds)
+        _sizes(self.runs, 2, "runs", 2), _sizes(self.test_runs, 2, "test_runs", 0)
         if self.diagnostics == () or self.designs == ():
             key = "designs" if self.designs == () else "diagnostics"
             raise SpecError("Give at least one, or leave this out.", (key,))
@@ -81,6 +83,11 @@ class Grid:
     @classmethod
     def of(cls, config: Mapping[str, Any], folder: Path) -> "Grid":
         own, inherited = attrs.fields_dict(_Study), attrs.fields_dict(_Shared)
+        if {"simulator", "data"} & {*config}:
+            raise SpecError(
+                "A comparison has its simulators and data under [problems.NAME]. A single study "
+                "is for `gpframe run`."
+            )
         for key in (key for key in config if key not in own | inherited):
             raise SpecError(f"No such key. {suggest(key, own | inherited)}", (key,))
         if not config.get("problems"):
@@ -93,7 +100,9 @@ class Grid:
             _methods(build(_Shared, shared))  # so that a fault is reported where it stands
             for label, table in study.problems.items():
                 with SpecError.under("problems", label):
-                    problem = build(_Problem, _merged(shared, _table(table)))
+                    if isinstance(file := _table(table).get("data"), str | Path):
+                        table = {**table, "data": {"train": file}}
+                    problem = build(_Problem, _merged(shared, table))
                     cells += _cells(label, problem, folder, study.seed)
                 files = attrs.astuple(problem.data) if problem.data else ()
                 reads += [file for file in files if isinstance(file, Path)]
@@ -102,6 +111,9 @@ class Grid:
             raise SpecError(f"No such method. {suggest(study.baseline, {*methods})}", ("baseline",))
         with SpecError.under("goals"):
             goals = {name: checked(name, goal, Goal) for name, goal in study.goals.items()}
+        scored = {name for cell in cells for name in cell.checks["diagnostics"]} | {*TIMES}
+        for name in (name for name in goals if not {name, name.rpartition(".")[0]} & scored):
+            raise SpecError(f"No such score. {suggest(name, scored)}", ("goals", name))
         baseline = study.baseline or methods[0]
         return cls(config, tuple(cells), study.replicates, baseline, goals, tuple(reads))
 
@@ -119,28 +131,30 @@ def _cells(label: str, problem: _Problem, folder: Path, seed: int) -> Iterator[C
         raise SpecError(
             'There is no method. Add a table such as [methods.gp] with emulator = "gp".'
         )
-    source = _source(problem, folder)
+    source = _source(problem, folder, all(own.get("drop_failed") for own in methods.values()))
     designs = _designs(problem) if isinstance(source, Simulated) else {"random rows": {}}
     tests = _sizes(problem.test_runs, source.inputs, "test_runs", 0)
     sizes = [
         source.sizes(n, tests) for n in _sizes(problem.runs, source.inputs, "runs", 2) or [None]
     ]
-    diagnostics = by_name(problem.diagnostics or defaults.SCORES).values()
-    optional = {"simulations": problem.simulations, "folds": problem.folds}
-    checks = {"diagnostics": plain([*diagnostics])} | {k: v for k, v in optional.items() if v}
+    given = problem.diagnostics or defaults.SCORES
+    named = by_name(given if isinstance(given, tuple) else [given])
+    checks = {"diagnostics": plain(named), "simulations": problem.simulations}
+    folds = {"folds": problem.folds, "fresh_fits": problem.fresh_fits}
     for design, (runs, tests), method in product(designs, sizes, methods):
         labels = {"problem": label, "design": design, "method": method}
-        yield Cell(labels, source, designs[design], runs, tests, methods[method], checks, seed)
+        own = checks | folds if 0 in tests else checks
+        yield Cell(labels, source, designs[design], runs, tests, methods[method], own, seed)
 
 
-def _source(problem: _Problem, folder: Path) -> Simulated | Tabulated:
+def _source(problem: _Problem, folder: Path, drop_failed: bool) -> Simulated | Tabulated:
     if (problem.simulator is None) == (problem.data is None):
         raise SpecError("Give either a simulator or data.")
     if problem.data is None:
         return Simulated.of({"simulator": problem.simulator, "bounds": problem.bounds}, folder)
     if problem.bounds is not None:
         raise SpecError("Bounds belong to a simulator. Remove them.", ("bounds",))
-    return Tabulated.of(problem.data)
+    return Tabulated.of(problem.data, drop_failed)
 
 
 def _methods(settings: _Shared) -> dict[str, Any]:
@@ -170,7 +184,7 @@ def _sizes(given: Sizes, inputs: int, key: str, least: int) -> tuple[int, ...]:
     for size in given if isinstance(given, tuple) else [given]:
         match = re.fullmatch(r"([0-9]+)(p?)", str(size))
         if not match or (number := int(match[1]) * (inputs if match[2] else 1)) < least:
-            wanted = f'a number from {least} up, or so many for each input, as in "10p"'
+            wanted = f'a number from {least} up, "10p" for 10 an input, or a list like [20, "5p"]'
             raise SpecError(f"Give {wanted}, not {size!r}.", (key,))
         sizes.add(number)
     return tuple(sorted(sizes))

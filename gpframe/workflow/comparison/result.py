@@ -8,12 +8,13 @@ import attrs
 import pandas as pd
 
 from gpframe.core import defaults
-from gpframe.core.errors import InputError, suggest
+from gpframe.core.errors import InputError, listing, suggest
 from gpframe.core.results import Reportable, Section, axes
 from gpframe.core.types import Table
 from gpframe.workflow.comparison import boxes, tables
 from gpframe.workflow.comparison.grid import Goal, Grid
 from gpframe.workflow.comparison.tables import CELL, SETTING
+from gpframe.workflow.summary import WARNING
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,6 +98,7 @@ class Comparison(Reportable):
                 "is its 95% interval, with no allowance for the number of comparisons. Rank 1 is "
                 "the best in a replicate, and a failure comes last."
             )
+        text += _caveats(grid)
         ranks = self.ranks
         rivals = ranks.groupby(["score", *SETTING]).method.transform("count")
         if len(self._methods) < 2 or (ranks := ranks[rivals == len(self._methods)]).empty:
@@ -149,6 +151,20 @@ class Comparison(Reportable):
         if "test_runs" in shown:
             shown["test_runs"] = [tests or "CV" for tests in shown["test_runs"]]
         return shown
+
+
+def _caveats(grid: Grid) -> Iterator[str]:
+    fixed = {cell.labels["problem"] for cell in grid.first if cell.source.is_all(cell.runs)}
+    if fixed and grid.replicates > 1:
+        yield (
+            f"{WARNING}Every replicate of {listing(sorted(fixed))} trains on the same runs, so its "
+            "intervals say nothing of how the choice of runs matters. Ask for fewer `runs`."
+        )
+    if any(cell.checks.get("fresh_fits") is False for cell in grid.first):
+        yield (
+            f"{WARNING}Without fresh_fits, cross-validation flatters each method to a different "
+            "degree, so it cannot rank different emulators."
+        )
 
 
 def _count(number: int, noun: str) -> str:

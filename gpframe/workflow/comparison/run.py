@@ -1,6 +1,7 @@
 """Carrying out a comparison: find what is not in store, evaluate it, and tabulate."""
 
 import tempfile
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
@@ -63,13 +64,12 @@ class Work:
 
     def listed(self) -> pd.DataFrame:
         """How many replicates of each kind of cell are stored, and how many are left."""
-        first = self.grid.first
-        left = {(*cell.labels.values(), cell.runs): 0 for cell in first}
-        for cell in self._pending():
-            left[*cell.labels.values(), cell.runs] += 1
-        rows = pd.DataFrame([{**cell.labels, "runs": cell.runs} for cell in first])
-        rows = rows[["problem", "design", "runs", "method"]].assign(left=list(left.values()))
-        return rows.assign(stored=self.grid.replicates - rows.left)
+        stored, counts = self._stored(), Counter[tuple[object, ...]]()
+        for cell in self.grid:
+            counts[*cell.labels.values(), cell.runs] += cell.key in stored
+        rows = pd.DataFrame([{**cell.labels, "runs": cell.runs} for cell in self.grid.first])
+        rows = rows[["problem", "design", "runs", "method"]].assign(stored=list(counts.values()))
+        return rows.assign(left=self.grid.replicates - rows.stored)
 
     def run(self, jobs: int = 1, scheduler: str | None = None) -> Comparison:
         pool, store = workers(jobs, scheduler), self._store
@@ -90,9 +90,12 @@ class Work:
     def _store(self) -> Store:
         return Store(self.folder / CELLS)
 
+    def _stored(self) -> set[str]:
+        return {record["key"] for record in self._store if not (self.retry and "error" in record)}
+
     def _pending(self) -> Iterator[Cell]:
         """The cells to evaluate. Those that differ only in their labels count once."""
-        seen = {record["key"] for record in self._store if not (self.retry and "error" in record)}
+        seen = self._stored()
         for cell in self.grid:
             if (key := cell.key) not in seen:
                 seen.add(key)
@@ -114,4 +117,7 @@ class Work:
             )
         scores = scores_of(table)
         for name in (name for name in self.grid.goals if name not in scores):
-            warn(f"There is a goal for {name!r}, but no such score. {suggest(name, scores)}")
+            if f"{name}.mean" in scores:
+                warn(f"{name} is not ranked, since it is a vector. Have its options give a number.")
+            else:
+                warn(f"There is a goal for {name!r}, but no such score. {suggest(name, scores)}")

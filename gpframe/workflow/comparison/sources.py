@@ -1,23 +1,27 @@
 """Where a comparison's runs come from. A source is plain data, so that it can go to any worker."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
-from gpframe.core.errors import DataError, SpecError, listing
+from gpframe.core.errors import DataError, FormatError, SpecError, listing
 from gpframe.core.options import build
 from gpframe.core.specs import create
 from gpframe.workflow.bounds import Bounds
+from gpframe.workflow.columns import Columns, encode, numbers
 from gpframe.workflow.comparison.identity import digest, plain
 from gpframe.workflow.data_files import DataFiles, Tables
 from gpframe.workflow.experiment import Experiment, Plan, simulate
 from gpframe.workflow.function import Function
+from gpframe.workflow.prepare import finished, prepare
 from gpframe.workflow.study_file import Simulation
 
 _RUNS_PER_INPUT, _TEST_RUNS = 10, 200
+_HELD_OUT = 0.2  # of a file's rows
 
 
 @attrs.frozen(eq=False)
@@ -31,13 +35,13 @@ class Sample:
 
 @attrs.frozen(eq=False)
 class Simulated:
-    """A simulator's spec, or a function in `folder`. `identity` covers the function's file."""
+    """A simulator's spec, or a function in `folder`. `code` is a digest of the function's file."""
 
-    identity: str
     simulator: Mapping[str, Any]
     ranges: Mapping[str, Any]
     inputs: int
     folder: Path
+    code: str | None = None
 
     @classmethod
     def of(cls, config: Mapping[str, Any], folder: Path) -> "Simulated":
@@ -45,22 +49,30 @@ class Simulated:
         simulator, bounds, code = simulation.simulator, simulation.bounds, None
         if isinstance(simulator, Function):
             simulator.load(folder, bounds.names)
-            if file := simulator.file(folder):
-                code = file.read_text(encoding="utf-8", errors="replace")
+            code = digest(simulator.text(folder))
         spec, ranges = plain(simulator), plain(bounds.ranges)
-        identity = digest(spec, list(ranges.items()), code)
-        return cls(identity, spec, ranges, len(bounds.varying), folder.resolve())
+        return cls(spec, ranges, len(bounds.varying), folder.resolve(), code)
+
+    @cached_property
+    def identity(self) -> str:
+        return digest(self.simulator, list(self.ranges.items()), self.code)
 
     def sizes(self, runs: int | None, tests: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
         """The numbers of training and test runs, with defaults for those not given."""
         return runs or _RUNS_PER_INPUT * self.inputs, tests or (_TEST_RUNS,)
+
+    def is_all(self, runs: int) -> bool:
+        return False
 
     def load(self, design: Mapping[str, Any]) -> tuple[Any, Plan]:
         """The simulator or function, and the plan. This fails where a plugin is missing."""
         if "name" in self.simulator:
             return create("simulator", self.simulator), Plan.of(design)
         function = build(Function, self.simulator)
-        return function.load(self.folder, list(self.ranges)), Plan.of(design)
+        run = function.load(self.folder, list(self.ranges))
+        if digest(function.text(self.folder)) != self.code:
+            raise FormatError(f"The file of {function.function} is not as when the study began.")
+        return run, Plan.of(design)
 
     def sample(self, design: Mapping[str, Any], runs: int, tests: int, seed: int) -> Sample:
         simulator, plan = self.load({**design, "runs": runs, "test_runs": tests})
@@ -82,26 +94,34 @@ class Tabulated:
     whole: Sample
 
     @classmethod
-    def of(cls, files: DataFiles) -> "Tabulated":
+    def of(cls, files: DataFiles, drop_failed: bool) -> "Tabulated":
         X, y, noise = files.training()
         if len(y) > 1:
             raise DataError(f"A problem has one output. Make a problem of each of {listing(y)}.")
-        test = files.testing(X, y)
+        # Here a bad row has its number in the file, which it would lose in a replicate.
+        runs = prepare(Columns.of(X, "X"), Columns.of(y, "y"), noise, (), drop_failed)
+        inputs = {name: X[name] for name in runs.space.names}
+        training, test = Tables(inputs, y, noise).take(np.sort(runs.rows)), files.testing(X, y)
         if test:
-            test = test._replace(X={name: column for name, column in test.X.items() if name in X})
-        contents = [list(plain(table).items()) for table in (X, y, *(test or ())[:2])]
-        noises = [noise] if not test or test.noise_variance is None else [noise, test[2]]
-        return cls(digest(contents, *plain(noises)), Sample(Tables(X, y, noise), test))
+            with SpecError.under("data", "test"):
+                outputs = [numbers(column, name) for name, column in test.y.items()]
+                rows = finished(encode(test.X, runs.space, True), outputs[0], drop_failed)
+            test = test._replace(X={name: test.X[name] for name in inputs}).take(rows)
+        contents = [
+            plain([list(own.X.items()), list(own.y.items()), own.noise_variance])
+            for own in filter(None, (training, test))
+        ]
+        return cls(digest(contents), Sample(training, test))
 
     @property
     def inputs(self) -> int:
         return len(self.whole.training.X)
 
     def sizes(self, runs: int | None, tests: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
-        """By default every row is used. The test runs are the test file, or the rows left over."""
+        """The test runs are the test file, or the rows left over: by default a fifth of them."""
         rows, test = self.whole.training.rows, self.whole.test
         if runs is None:
-            runs = rows if test else max(rows - max(tests, default=0), 2)
+            runs = rows if test else max(rows - max(tests, default=round(_HELD_OUT * rows)), 2)
         if runs > rows:
             raise SpecError(f"The data have {rows} runs. Ask for no more, not {runs}.", ("runs",))
         spare = test.rows if test else rows - runs
@@ -109,6 +129,10 @@ class Tabulated:
             message = f"Only {spare} runs are left to test on. Ask for no more, not {max(tests)}."
             raise SpecError(message, ("test_runs",))
         return runs, tests or (spare,)
+
+    def is_all(self, runs: int) -> bool:
+        """Whether so many runs leave no choice of them."""
+        return runs == self.whole.training.rows
 
     def load(self, design: Mapping[str, Any]) -> None:
         """There is nothing to load."""

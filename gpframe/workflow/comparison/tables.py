@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from gpframe.workflow.comparison.cell import Record
+from gpframe.workflow.comparison.cell import TIMES, Record
 from gpframe.workflow.comparison.grid import Goal, Grid
 
 SETTING = ["problem", "design", "runs", "test_runs"]
 PLACE = [*SETTING, "replicate", "method"]
 CELL = [key for key in PLACE if key != "test_runs"]
-TIMES = ["fit_seconds", "score_seconds"]
 WORDS = ["verdict", "warnings", "error"]
 
 _LEVEL = 0.95
@@ -76,7 +75,9 @@ def differences(table: pd.DataFrame, baseline: str) -> pd.DataFrame:
             gaps = others[score].to_numpy() - base[score].reindex(others.index).to_numpy()
         paired = others[["method"]].assign(gap=gaps).groupby([*SETTING, "method"], sort=False).gap
         found = paired.agg(pairs="count", difference="mean", se="sem").query("pairs > 0")
-        reach = found.pop("se") * stdtrit(found.pairs - 1, (1 + _LEVEL) / 2)
+        se = found.pop("se")
+        varied = se > 1e-12 * found.difference.abs()  # equal differences prove no certainty
+        reach = se.where(varied) * stdtrit(found.pairs - 1, (1 + _LEVEL) / 2)
         parts[score] = found.assign(low=found.difference - reach, high=found.difference + reach)
     return _stacked(parts, ["pairs", "difference", "low", "high"])
 
@@ -86,7 +87,10 @@ def ranks(table: pd.DataFrame, goals: Mapping[str, Goal]) -> pd.DataFrame:
     parts = {}
     for score in (score for score in scores_of(table) if score in goals):
         goal, values = goals[score], table[score].where(table.error.isna())
-        loss = values if goal == "low" else -values if goal == "high" else (values - goal).abs()
+        if isinstance(goal, str):
+            loss = values if goal == "low" else -values
+        else:  # in single precision, so that 0.92 and 0.98 are equally far from 0.95
+            loss = (values - goal).abs().astype("float32")
         contests = table[PLACE].assign(loss=loss).groupby([*SETTING, "replicate"], sort=False).loss
         rank = contests.rank(na_option="bottom").where(contests.transform("count") > 0)
         methods = table[PLACE].assign(rank=rank).groupby([*SETTING, "method"], sort=False)

@@ -108,11 +108,13 @@ def _cluster(address: str) -> Iterator[Callable[[Iterable[Cell]], Iterator[Recor
     try:
         from distributed import Client, KilledWorker
         from distributed.client import ClosedClientError
+        from distributed.comm import get_address_host_port
     except ImportError as error:
         raise InputError(
             "A scheduler needs Dask. Install gpframe with its `dask` extra."
         ) from error
     try:
+        get_address_host_port(address)  # a client that is given a malformed one never closes
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         message = f"No Dask scheduler answers at {address!r} ({error}). Check the address."

@@ -30,7 +30,7 @@ def validate_one(model: Model, request: Request) -> Validation:
             usable = test.usable(model.runs, request.drop_failed)
             trial, given = trials.TestRuns(model, usable, rng, **known), len(test.y)
         else:
-            trial = trials.cross_validation(model, options.folds, rng, **known)
+            trial = trials.cross_validation(model, options, rng, **known)
             given = 0 if model.warnings else len(model.runs)  # rows may have been dropped
         masks = {} if groups is None else divide(groups, model, trial.observed, given)
         evidence, judgement, simulations = _test(chosen, trial, masks, options)

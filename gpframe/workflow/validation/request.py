@@ -19,6 +19,7 @@ class Options:
     simulations: int | None = attrs.field()
     folds: int | None = attrs.field()
     reestimate: bool
+    fresh_fits: bool
 
     @simulations.validator
     def _enough(self, _: object, count: int | None) -> None:

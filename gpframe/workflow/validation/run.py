@@ -28,6 +28,7 @@ def validate(
     diagnostics: Sequence[object] | None = None,
     simulations: int | None = None,
     folds: int | None = None,
+    fresh_fits: bool = False,
     groups: Any = None,
     reestimate: bool = False,
     truth: Mapping[str, Any] | None = None,
@@ -41,6 +42,7 @@ def validate(
     diagnostics: specs. By default, all the built-in ones that apply.
     simulations: of the reference: 1,000, or as few as 200 where they are dear. 0 tests nothing.
     folds: how many. By default leave-one-out, or 5 to 10 folds if each needs a refit.
+    fresh_fits: fit each fold from nothing. That is slow, but no parameter has then seen the fold.
     groups: a label for each run, the name of an input, or "partition" for the emulator's own.
     reestimate: fit again in each simulation, to allow for the error in estimated parameters.
     truth: the true values of parameters, by name, for diagnostics that compare draws with them.
@@ -51,9 +53,10 @@ def validate(
         raise InputError("Give both X and y of the test runs, or neither for cross-validation.")
     if X is None and noise_variance is not None:
         raise InputError("noise_variance is that of test runs. Give them too, or leave it out.")
-    if X is not None and folds is not None:
+    if X is not None and (folds is not None or fresh_fits):
         raise InputError("Give test runs or folds, not both: folds divide the training runs.")
-    options = build(Options, {"simulations": simulations, "folds": folds, "reestimate": reestimate})
+    given = {"simulations": simulations, "folds": folds, "fresh_fits": fresh_fits}
+    options = build(Options, given | {"reestimate": reestimate})
     if isinstance(diagnostics, str | Mapping | Diagnostic):
         diagnostics = [diagnostics]
     if not isinstance(seed, int | np.integer):

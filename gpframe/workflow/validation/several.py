@@ -79,7 +79,7 @@ def _predicted(
         method = f"{len(test.y):,} test run{'s' * (len(test.y) > 1)}"
         return Transposed(with_noise(prediction, test.noise)), method
     if len(tested) < len(model.outputs):
-        return trials.refitted_outputs(model, request.options.folds, request.generator())
+        return trials.refitted_outputs(model, request.options, request.generator())
     method = Counter(own.method for own in tested.values()).most_common(1)[0][0]
     return Transposed(SideBySide([own.holdout.prediction for own in tested.values()])), method
 

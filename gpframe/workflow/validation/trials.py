@@ -21,7 +21,7 @@ from gpframe.numerics.mixture import Mixture
 from gpframe.workflow.chunked import in_chunks
 from gpframe.workflow.model import Model
 from gpframe.workflow.validation.noise import with_noise
-from gpframe.workflow.validation.request import NewRuns
+from gpframe.workflow.validation.request import NewRuns, Options
 from gpframe.workflow.validation.stacked import Stacked, Transposed
 
 SIMULATIONS, FEWEST_SIMULATIONS = 1000, 200
@@ -209,11 +209,16 @@ class RefittedFolds(_Predicted):
     caution = 5.0
 
     def __init__(
-        self, model: Model, folds: Sequence[Array], rng: np.random.Generator, **known: Any
+        self,
+        model: Model,
+        folds: Sequence[Array],
+        options: Options,
+        rng: np.random.Generator,
+        **known: Any,
     ) -> None:
         super().__init__(model, rng)
         runs, order = model.runs, np.argsort(model.runs.rows)
-        owner, fits = _owners(folds), [_without(model, fold, rng) for fold in folds]
+        owner, fits = _owners(folds), [_without(model, fold, options, rng) for fold in folds]
 
         def predict(index: Array) -> Distribution:
             some = runs.take(order[index])
@@ -227,37 +232,38 @@ class RefittedFolds(_Predicted):
 
 
 def cross_validation(
-    model: Model, count: int | None, rng: np.random.Generator, **known: Any
+    model: Model, options: Options, rng: np.random.Generator, **known: Any
 ) -> Trial:
     """By default leave-one-out if the emulator has a closed form, and otherwise a few folds."""
     n = len(model.runs)
-    if count is not None and count > n:
-        raise InputError(f"{n} runs cannot make {count} folds. Ask for at most {n}.")
-    folds = _singly(n) if count in (None, n) else np.array_split(rng.permutation(n), count or n)
-    if (validator := model.fitted.cross_validator(folds)) is not None:
+    folds = _folds(n, options.folds or n, rng)
+    if not options.fresh_fits and (validator := model.fitted.cross_validator(folds)):
         return ClosedFolds(model, folds, validator, rng, **known)
-    return RefittedFolds(model, folds if count else _few_folds(n, None, rng), rng, **known)
+    folds = folds if options.folds else _folds(n, _few(n), rng)
+    return RefittedFolds(model, folds, options, rng, **known)
 
 
 def refitted_outputs(
-    model: Model, count: int | None, rng: np.random.Generator
+    model: Model, options: Options, rng: np.random.Generator
 ) -> tuple[Distribution, str]:
     """Several outputs as predicted by refits, (outputs, runs) in the user's order, and how."""
     runs, order = model.runs, np.argsort(model.runs.rows)
-    folds = _few_folds(len(runs), count, rng)
+    folds = _folds(len(runs), options.folds or _few(len(runs)), rng)
 
     def part(k: int, own: Array) -> Distribution:
-        return Transposed(_at(_without(model, folds[k], rng), runs.take(order[own])))
+        return Transposed(_at(_without(model, folds[k], options, rng), runs.take(order[own])))
 
     return Stacked.of(_owners(folds)[order], part), f"{_name(folds)} with refits"
 
 
-def _without(model: Model, fold: Array, rng: np.random.Generator) -> Fitted:
+def _without(model: Model, fold: Array, options: Options, rng: np.random.Generator) -> Fitted:
     rest = model.runs.take(np.delete(np.arange(len(model.runs)), fold))
     emulator = model.recipe.assembled()
     try:
         with collect_warnings(silent=True):
             emulator.check(rest)
+            if options.fresh_fits:
+                return emulator.fit(rest, rng)
             return emulator.refit(rest, rng, model.fitted)
     except InputError as error:
         raise DataError(
@@ -266,10 +272,15 @@ def _without(model: Model, fold: Array, rng: np.random.Generator) -> Fitted:
         ) from error
 
 
-def _few_folds(n: int, count: int | None, rng: np.random.Generator) -> Sequence[Array]:
-    if count is None and n > 12:  # each fold is a fit, and a small design can spare few runs
-        count = 10 if n < 50 else 5
-    return _singly(n) if count in (None, n) else np.array_split(rng.permutation(n), count or n)
+def _few(n: int) -> int:
+    """How many folds, where each is a fit. A small design can spare few runs."""
+    return n if n <= 12 else 10 if n < 50 else 5
+
+
+def _folds(n: int, count: int, rng: np.random.Generator) -> Sequence[Array]:
+    if count > n:
+        raise InputError(f"{n} runs cannot make {count} folds. Ask for at most {n}.")
+    return _singly(n) if count == n else np.array_split(rng.permutation(n), count)
 
 
 def _owners(folds: Sequence[Array]) -> Array:
