@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+import gpframe.numerics
 from gpframe.core.defaults import PROVIDER
 from gpframe.report.catalogue import entries
 from gpframe.testing import checks
@@ -74,3 +75,8 @@ def test_every_component_has_checks_a_formula_and_an_entry(entry):
     assert any(check.__module__.endswith(entry.kind) for check in checks(entry.kind).values())
     assert re.search(r"[=∝~≈Σ∫√Π⁻]|exp\(|argmax|\w\(\w\)| [+/] ", entry.doc), "Give the formula."
     assert f"### `{entry.name}`\n\n```text\n{entry.doc}\n```" in text_of("catalogue.md")
+
+
+def test_the_reference_names_all_the_shared_mathematics():
+    named = set(re.findall(r"`(\w+)`", text_of("plugin-reference.md")))
+    assert set(gpframe.numerics.__all__) <= named

@@ -4,13 +4,11 @@ Symbols follow Andrianakis and Challenor (2011): P = A⁻¹ - A⁻¹H(HᵀA⁻¹
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
-from gpframe.core.distributions import StudentT
 from gpframe.core.types import Array
 from gpframe.numerics.linalg import inverse, solve, with_jitter
 from gpframe.numerics.process import Process
@@ -157,21 +155,6 @@ class Conditioned:
         matrix += trend.T @ trend
         matrix.flat[:: len(X) + 1] += self.jitter + noise * self.nugget
         return matrix
-
-    @staticmethod
-    def predict(
-        get: Callable[[], "Conditioned"], X: Array, H: Array, noise: bool, df: float
-    ) -> StudentT:
-        """The prediction of a single output, calling `get` each time that a moment is needed.
-
-        So a mixture over many values of θ need not hold all their factorisations at once.
-        """
-        return StudentT(
-            lambda: get().mean(X, H)[:, 0],
-            lambda: (at := get()).spread(X, H, noise) * at.sigma2,
-            lambda: (at := get()).joint_spread(X, H, noise) * at.sigma2,
-            df=df,
-        )
 
     def _correlation(self) -> Array:
         return self.process.kernel.matrix(self.process.sites.X, self.kernel_theta)

@@ -1,24 +1,29 @@
 """Which columns of which files are the inputs and the outputs."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from gpframe.core.errors import DataError, listing, warn
+from gpframe.core.errors import DataError, listing
 from gpframe.core.types import Array, Table
 from gpframe.io.reading import AUTOMATIC, Reading
 from gpframe.io.tables import read_chunks, read_table
-from gpframe.workflow.columns import Selection, default_names, find_column, has_columns, label
-from gpframe.workflow.identifiers import is_identifier, may_be_identifier
-
-Choice: TypeAlias = str | int | tuple[str | int, ...]
-"""Columns by name, by position from 1, or as a range of positions such as "2-5"."""
-
-_Read: TypeAlias = dict[Any, Array]
+from gpframe.workflow.column_choice import (
+    AsRead,
+    Choice,
+    chosen_keys,
+    has_header,
+    input_keys,
+    key_of,
+    quantities,
+    renamed,
+    shown,
+)
+from gpframe.workflow.columns import Selection, default_names, has_columns, label
+from gpframe.workflow.identifiers import is_identifier
 
 
 class Tables(NamedTuple):
@@ -68,13 +73,17 @@ class RunFiles:
         noise_variance = self._noise(noise_variance, table, source)
         where, count = self.outputs_file or self.path, len(outputs)
         anonymous = tuple(outputs) == default_names("y", count)
-        found = _keys(source, self.output, where)
-        if not found and _headed(source) and (has_columns(outputs, list(source)) or not anonymous):
-            found = [_named(source, name, where) for name in outputs]
+        found = chosen_keys(source, self.output, where)
+        if (
+            not found
+            and has_header(source)
+            and (has_columns(outputs, list(source)) or not anonymous)
+        ):
+            found = [key_of(source, name, where) for name in outputs]
         others = {k: v for k, v in table.items() if source is not table or k not in found}
         spare = count if source is table and not found else 0
         keys = input_keys(others, inputs, named, self.inputs, self.path, spare, table)
-        left = [k for k in _quantities(source) if source is not table or k not in keys]
+        left = [k for k in quantities(source) if source is not table or k not in keys]
         found = found or (left[-count:] if source is table else left)
         if len(found) != count:
             raise DataError(
@@ -89,14 +98,14 @@ class RunFiles:
         tops = (next(read_chunks(p, 1, self.read)) for p in (self.path, self.outputs_file) if p)
         return any(has_columns([name], list(map(str, top))) for top in tops)
 
-    def _noise(self, given: Any, table: _Read, source: _Read) -> Any:
+    def _noise(self, given: Any, table: AsRead, source: AsRead) -> Any:
         """A column that is named is taken out of its table."""
         if not isinstance(given, str):
             return given
         holder = source if has_columns([given], list(map(str, source))) else table
-        return holder.pop(_keys(holder, given, self.path)[0])
+        return holder.pop(chosen_keys(holder, given, self.path)[0])
 
-    def _tables(self) -> tuple[_Read, _Read]:
+    def _tables(self) -> tuple[AsRead, AsRead]:
         """That of the inputs and that of the outputs, which may be the same."""
         table = read_table(self.path, self.read)
         if self.outputs_file is None:
@@ -110,12 +119,12 @@ class RunFiles:
             )
         return table, self._paired(table, second)
 
-    def _paired(self, table: _Read, second: _Read) -> _Read:
+    def _paired(self, table: AsRead, second: AsRead) -> AsRead:
         """The second table in the order of the first, if both say which run each row is."""
-        for key in (key for key in second if _headed(table) and is_identifier(key, second[key])):
+        for key in (key for key in second if has_header(table) and is_identifier(key, second[key])):
             if not has_columns([str(key)], list(table)):
                 continue
-            ours = [label(item) for item in table[_named(table, key, self.path)]]
+            ours = [label(item) for item in table[key_of(table, key, self.path)]]
             theirs = {label(item): row for row, item in enumerate(second[key])}
             if unmatched := sorted(map(str, set(ours) ^ set(theirs))):
                 raise DataError(
@@ -125,22 +134,22 @@ class RunFiles:
             return {name: column[[theirs[run] for run in ours]] for name, column in second.items()}
         return second
 
-    def _roles(self, table: _Read, source: _Read) -> tuple[list[Any], list[Any]]:
+    def _roles(self, table: AsRead, source: AsRead) -> tuple[list[Any], list[Any]]:
         """The keys of the inputs and of the outputs."""
-        inputs = _keys(table, self.inputs, self.path)
-        outputs = _keys(source, self.output, self.outputs_file or self.path)
+        inputs = chosen_keys(table, self.inputs, self.path)
+        outputs = chosen_keys(source, self.output, self.outputs_file or self.path)
         if source is table:
-            outputs = outputs or [key for key in _quantities(table) if key not in inputs][-1:]
-            if both := [_shown(key) for key in inputs if key in outputs]:
+            outputs = outputs or [key for key in quantities(table) if key not in inputs][-1:]
+            if both := [shown(key) for key in inputs if key in outputs]:
                 raise DataError(f"Column {listing(both)} is both input and output. Choose one.")
             inputs = inputs or [key for key in table if key not in outputs]
         else:
             copies = [k for k in source if k in table and np.array_equal(source[k], table[k])]
-            outputs = outputs or [key for key in _quantities(source) if key not in copies]
+            outputs = outputs or [key for key in quantities(source) if key not in copies]
             inputs = inputs or [key for key in table if key not in set(copies) & set(outputs)]
         if not (inputs and outputs):
             raise DataError(
-                f"{self.path} has the columns {listing(map(_shown, table))}, which leaves no "
+                f"{self.path} has the columns {listing(map(shown, table))}, which leaves no "
                 f"{'output' if inputs else 'input'}. Check --inputs and --output, give "
                 "--outputs-file, or name the separator, as in --read separator=tab."
             )
@@ -177,7 +186,7 @@ class DataFiles:
         files = RunFiles(self.test, self.test_outputs_file, read=self.test_read or self.read)
         inputs = [name for name in X if X.settled or not is_identifier(name, X[name])]
         top = next(read_chunks(self.test, 1, files.read))
-        if not _headed(top) and len(top) == len(
+        if not has_header(top) and len(top) == len(
             first := next(read_chunks(self.train, 1, self.read))
         ):
             files = self._laid_out_alike(files, list(first), inputs, list(y))
@@ -199,98 +208,3 @@ class DataFiles:
         if headed and not self.outputs_file:
             output = tuple(keys.index(name) + 1 for name in outputs)
         return attrs.evolve(files, inputs=places, output=output)
-
-
-def input_keys(
-    table: _Read,
-    names: Sequence[str],
-    named: bool,
-    choice: Choice,
-    path: Path,
-    spare: int,
-    whole: _Read | None = None,
-) -> list[Any]:
-    """The columns that hold a model's inputs. `spare` more may hold its outputs.
-
-    A `choice` counts its positions in the `whole` table.
-    """
-    keys = _keys(whole or table, choice, path)
-    if not keys and _headed(table) and (named or has_columns(names, list(table))):
-        return [_named(table, name, path) for name in names]
-    keys = keys or _by_position(table, names, path, spare)
-    if len(keys) != len(names):
-        raise DataError(
-            f"The model has {len(names)} inputs ({listing(names)}), and {path} gives {len(keys)} "
-            "columns for them. Say which they are, in that order, as in --inputs 2,3."
-        )
-    return keys
-
-
-def renamed(table: _Read, keys: Sequence[Any], names: Sequence[str]) -> dict[str, Array]:
-    """The table with these columns under these names, and a name for every other."""
-    titles = dict(zip(keys, names, strict=True))
-    kept = (key for key in table if key in titles or key not in names)
-    return {titles.get(k, k if isinstance(k, str) else f"column_{k + 1}"): table[k] for k in kept}
-
-
-def _by_position(table: _Read, names: Sequence[str], path: Path, spare: int) -> list[Any]:
-    keys = _quantities(table)
-    if len(keys) <= len(names):
-        return keys
-    numbered = [re.fullmatch(r"x([1-9]\d{0,5})", name) for name in names]
-    places = [int(match[1]) - 1 for match in numbered if match]
-    scattered = len(places) == len(names) and places != list(range(len(names)))
-    if scattered and all(place in table for place in places):
-        return places  # where they stood in the training table, which had no names
-    if len(keys) != len(names) + spare or may_be_identifier(None, table[keys[0]]):
-        return keys
-    chosen = keys[: len(names)]
-    warn(
-        f"Took columns {listing(map(_shown, chosen))} of {path} as {listing(names)}, and the rest "
-        "as outputs. Choose others with --inputs."
-    )
-    return chosen
-
-
-def _keys(table: _Read, choice: Choice, path: Path) -> list[Any]:
-    """The keys of the chosen columns. A name comes before a position that is spelt like it."""
-    keys, found = list(table), []
-    for item in choice if isinstance(choice, tuple) else (choice,):
-        span = re.fullmatch(r"(-?\d{1,9})(?:-(\d{1,9}))?", str(item), re.ASCII)
-        if not span or (isinstance(item, str) and item in keys):
-            found.append(_named(table, str(item), path))
-            continue
-        first, last = int(span[1]), int(span[2] or span[1])
-        width = len(keys) if _headed(table) else max(keys, default=-1) + 1
-        if not 1 <= first <= last <= width:
-            raise DataError(f"{path} has no column {item}. Give a position from 1 to {width}.")
-        found += (
-            keys[first - 1 : last]
-            if _headed(table)
-            else [k for k in keys if first <= k + 1 <= last]
-        )
-    return list(dict.fromkeys(found))
-
-
-def _named(table: _Read, name: str, path: Path) -> Any:
-    if not _headed(table):
-        raise DataError(
-            f"{path} has no header, so no column is called {name!r}. Give a position from 1 to "
-            f"{len(table)}, or the line of the names, as in --read header=1."
-        )
-    try:
-        return list(table)[find_column(name, list(table))]
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from None
-
-
-def _quantities(table: _Read) -> list[Any]:
-    return [key for key, column in table.items() if not is_identifier(key, column)]
-
-
-def _headed(keys: Iterable[Any]) -> bool:
-    return any(isinstance(key, str) for key in keys)
-
-
-def _shown(key: str | int) -> str:
-    return repr(key) if isinstance(key, str) else str(key + 1)

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from gpframe.core.distributions import Distribution
-from gpframe.core.errors import DataError, collect_warnings, listing, warn
+from gpframe.core.errors import DataError, collect_warnings
 from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.results import Reportable, Section, axes
 from gpframe.core.runs import Runs
@@ -20,16 +20,15 @@ from gpframe.numerics.threads import threads_for
 from gpframe.numerics.vector import VectorFitted
 from gpframe.workflow import plots, saving
 from gpframe.workflow.chunked import in_chunks
-from gpframe.workflow.columns import Columns, encode, find_column
+from gpframe.workflow.columns import Columns, find_column
 from gpframe.workflow.outputs.independent import one_output
+from gpframe.workflow.points import count_far, finite_points, warn_of_far
 from gpframe.workflow.prepare import extended, prepare
 from gpframe.workflow.recipe import Recipe
 from gpframe.workflow.summary import describe
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_FAR = 0.5  # of an input's training range, beyond either end
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -94,19 +93,9 @@ class Model(Reportable):
 
         That is for plugins. `predict` and `update` take categories by their labels.
         """
-        inputs = encode(X, self.runs.space, self.named)
-        if len(bad := np.flatnonzero(~np.isfinite(inputs).all(axis=1))):
-            raise DataError(
-                f"Points {listing(bad + 1)} hold NaN, infinity or a gap. Correct or remove them."
-            )
-        for item, column in zip(self.runs.space.inputs, inputs.T, strict=True):
-            margin = _FAR * (item.high - item.low) + 1e-6 * abs(item.low) * (item.high == item.low)
-            if far := np.sum((column < item.low - margin) | (column > item.high + margin)):
-                warn(
-                    f"{far} points lie far outside the training range of {item.name!r}, "
-                    f"{item.low:.6g} to {item.high:.6g}. The runs say nothing of its effect there."
-                )
-        return inputs
+        points = finite_points(X, space := self.runs.space, self.named)
+        warn_of_far(count_far(points, space), space)
+        return points
 
     def update(
         self, X: Any, y: Any, *, noise_variance: Any = None, drop_failed: bool = False

@@ -1,27 +1,28 @@
 """Predictions as a table: the points, then each output's mean, sd and interval."""
 
-from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from gpframe.core.errors import DataError, collect_warnings, listing, warn
 from gpframe.core.types import Array, Table
 from gpframe.io.reading import AUTOMATIC, Reading
 from gpframe.io.tables import read_chunks
-from gpframe.workflow.columns import encode
-from gpframe.workflow.data_files import Choice, input_keys, renamed
+from gpframe.workflow.chunked import in_chunks
+from gpframe.workflow.column_choice import Choice, input_keys, renamed
 from gpframe.workflow.model import Model
+from gpframe.workflow.points import count_far, finite_points, warn_of_far
 
-_ROWS = 1000  # no more than a model predicts at once, so that the sd and interval share their work
+_ROWS = 1000  # predicted at once
 
 
 def with_predictions(
-    model: Model, X: Table, shown: Table, level: float = 0.95, noise: bool = True
+    model: Model, points: Array, shown: Table, level: float = 0.95, noise: bool = True
 ) -> dict[str, Array]:
-    """The columns `shown`, then the predictions at X under names that none of them has."""
-    prediction = model.predict(X, noise=noise)
+    """The columns `shown`, then the predictions at coded points, under names of their own."""
+    predict = partial(model.fitted.predict, noise=noise)
+    prediction = in_chunks(predict, model.runs.space.to_unit(points), _ROWS)
     lower, upper = prediction.interval(level)
     figures = {"mean": prediction.mean, "sd": prediction.sd, "lower": lower, "upper": upper}
     table, taken = dict(shown), {name.casefold() for name in shown}
@@ -44,25 +45,14 @@ def predict_file(
     noise: bool = True,
 ) -> Iterator[dict[str, Array]]:
     """The table of predictions at the points in a file, a few rows at a time."""
-    keys, done = None, 0
-    said: Counter[str] = Counter()
+    keys, done, space = None, 0, model.runs.space
+    far = np.zeros(len(model.inputs), dtype=int)
     for table in read_chunks(path, _ROWS, reading):
         spare = len(model.outputs)
         keys = keys or input_keys(table, model.inputs, model.named, inputs, path, spare)
         X = {name: table[key] for name, key in zip(model.inputs, keys, strict=True)}
-        points = encode(X, model.runs.space, by_name=True, offset=done)
-        if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
-            raise DataError(
-                f"Points {listing(done + bad + 1)} of {path} hold NaN, infinity or a gap. Correct "
-                "or remove them."
-            )
+        points = finite_points(X, space, by_name=True, offset=done, of=str(path))
+        far, done = far + count_far(points, space), done + len(points)
         shown = table if isinstance(keys[0], str) else renamed(table, keys, model.inputs)
-        with collect_warnings(silent=True) as warnings:
-            result = with_predictions(model, X, shown, level, noise)
-        for message in warnings:  # those that count points are summed over the file
-            count, _, rest = message.partition(" ")
-            said.update({rest: int(count)} if count.isdigit() else {message: 0})
-        done += len(points)
-        yield result
-    for message, total in said.items():
-        warn(f"{total} {message}" if total else message)
+        yield with_predictions(model, points, shown, level, noise)
+    warn_of_far(far, space)

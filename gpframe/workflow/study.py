@@ -16,6 +16,7 @@ from gpframe.numerics.progress import progress_bar
 from gpframe.workflow import run_files
 from gpframe.workflow.analyse import Findings, analyse, csv_files, numbered
 from gpframe.workflow.columns import encode
+from gpframe.workflow.data_files import Tables
 from gpframe.workflow.experiment import Experiment
 from gpframe.workflow.function import Function
 from gpframe.workflow.model import Model, fit
@@ -72,7 +73,7 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
     model = fit(X, y, noise_variance=noise, **options_of(study.recipe))
     model = attrs.evolve(model, warnings=(*warnings, *model.warnings))
     model.save(folder / MODEL)
-    run_files.write_table(folder / PREDICTIONS, test and _predictions(model, test.X, test.y))
+    run_files.write_table(folder / PREDICTIONS, test and _predictions(model, test))
     checks = options_of(study.validation) | {"truth": truth}
     if checks["seed"] is None:
         checks["seed"] = study.recipe.seed
@@ -152,10 +153,10 @@ def _account(source: Simulation, experiment: Experiment) -> Section:
     return Section("Runs", [f"{text}."], tables)
 
 
-def _predictions(model: Model, X: Table, y: Table) -> Table:
+def _predictions(model: Model, test: Tables) -> Table:
     """The test runs, then the mean, sd and 95% interval of each output."""
-    usable = np.isfinite(encode(X, model.runs.space, model.named)).all(axis=1)
-    X, y = ({name: np.asarray(column)[usable] for name, column in t.items()} for t in (X, y))
+    points = encode(test.X, model.runs.space, model.named)
+    usable = np.flatnonzero(np.isfinite(points).all(axis=1))
+    X, y, _ = test.take(usable)
     shown = {**X} | {f"{name}_observed" if name in X else name: y[name] for name in y}
-    with collect_warnings(silent=True):  # validation gives the same ones
-        return with_predictions(model, X, shown)
+    return with_predictions(model, points[usable], shown)

@@ -86,10 +86,11 @@ def test_cross_validation_equals_refitting(form, folds, case, rng):
             precision_prior=process.precision_prior,
         )
         at = Conditioned(smaller, theta)
-        p = Conditioned.predict(lambda at=at: at, process.X[fold], process.H[fold], True, at.df)
-        assert_allclose(closed.mean[fold], p.mean, atol=1e-7)
-        assert_allclose(closed.variance[fold], p.variance + noise[fold], rtol=1e-6)
-        assert np.all(closed.take(fold).df == p.df)
+        X, H = process.X[fold], process.H[fold]
+        variance = at.sigma2 * at.spread(X, H, noise=True)
+        assert_allclose(closed.mean[fold], at.mean(X, H)[:, 0], atol=1e-7)
+        assert_allclose(closed.variance[fold], variance + noise[fold], rtol=1e-6)
+        assert np.all(closed.take(fold).df == at.df)
 
 
 class Banana(gpframe.Target):

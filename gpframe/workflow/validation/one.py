@@ -12,6 +12,7 @@ from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.numerics.threads import threads_for
 from gpframe.workflow.model import Model
 from gpframe.workflow.validation import trials
+from gpframe.workflow.validation.folds import cross_validation
 from gpframe.workflow.validation.groups import Groups, divide
 from gpframe.workflow.validation.request import Options, Request
 from gpframe.workflow.validation.result import Validation
@@ -30,7 +31,7 @@ def validate_one(model: Model, request: Request) -> Validation:
             usable = test.usable(model.runs, request.drop_failed)
             trial, given = trials.TestRuns(model, usable, rng, **known), len(test.y)
         else:
-            trial = trials.cross_validation(model, options, rng, **known)
+            trial = cross_validation(model, options, rng, **known)
             given = 0 if model.warnings else len(model.runs)  # rows may have been dropped
         masks = {} if groups is None else divide(groups, model, trial.observed, given)
         evidence, judgement, simulations = _test(chosen, trial, masks, options)

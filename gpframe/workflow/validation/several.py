@@ -18,7 +18,7 @@ from gpframe.numerics.threads import threads_for
 from gpframe.numerics.vector import SideBySide
 from gpframe.workflow.model import Model
 from gpframe.workflow.outputs.independent import warn_by_output
-from gpframe.workflow.validation import trials
+from gpframe.workflow.validation.folds import refitted_outputs
 from gpframe.workflow.validation.noise import with_noise
 from gpframe.workflow.validation.one import validate_one
 from gpframe.workflow.validation.request import NewRuns, Request
@@ -79,7 +79,7 @@ def _predicted(
         method = f"{len(test.y):,} test run{'s' * (len(test.y) > 1)}"
         return Transposed(with_noise(prediction, test.noise)), method
     if len(tested) < len(model.outputs):
-        return trials.refitted_outputs(model, request.options, request.generator())
+        return refitted_outputs(model, request.options, request.generator())
     method = Counter(own.method for own in tested.values()).most_common(1)[0][0]
     return Transposed(SideBySide([own.holdout.prediction for own in tested.values()])), method
 

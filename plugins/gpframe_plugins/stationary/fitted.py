@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpframe import Array, CrossValidator, Distribution, Fitted, Mixture, Section, Space
+from gpframe import Array, CrossValidator, Distribution, Fitted, Mixture, Section, Space, StudentT
 from gpframe.numerics import (
     ClosedForm,
     Conditioned,
@@ -41,7 +41,7 @@ class FittedProcess(Fitted):
     def _part(
         self, get: Callable[[], Conditioned], X: Array, H: Array, noise: bool
     ) -> Distribution:
-        """The prediction at one draw."""
+        """The prediction at one draw. It calls `get` for each moment, and so holds no factor."""
 
     @abstractmethod
     def _beta(self, at: Conditioned) -> Array:
@@ -161,7 +161,12 @@ class FittedGP(FittedProcess):
     def _part(
         self, get: Callable[[], Conditioned], X: Array, H: Array, noise: bool
     ) -> Distribution:
-        return Conditioned.predict(get, X, H, noise, self.typical.df)
+        return StudentT(
+            lambda: get().mean(X, H)[:, 0],
+            lambda: (at := get()).spread(X, H, noise) * at.sigma2,
+            lambda: (at := get()).joint_spread(X, H, noise) * at.sigma2,
+            df=self.typical.df,
+        )
 
     def _beta(self, at: Conditioned) -> Array:
         return at.beta[:, 0]
