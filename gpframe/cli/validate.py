@@ -59,7 +59,7 @@ def validate(
     inputs: Inputs = None,
     outputs_file: OutputsFile = None,
     noise_variance: Annotated[
-        str | None, typer.Option(metavar="COL", help="The test runs' known noise, or one number.")
+        str | None, typer.Option(metavar="COL", help="The test runs' column of known noise.")
     ] = None,
     read: Read = None,
     drop_failed: DropFailed = False,
@@ -76,8 +76,8 @@ def validate(
     test: dict[str, Any] = {}
     if data:
         files = RunFiles(data, outputs_file, columns(inputs), tuple(output or ()), reading(read))
-        noise = _number_or_name(noise_variance) if noise_variance else None
-        test = files.for_model(emulator.inputs, emulator.outputs, emulator.named, noise)._asdict()
+        names = emulator.inputs, emulator.outputs
+        test = files.for_model(*names, emulator.named, noise_variance)._asdict()
     elif output or inputs or outputs_file or noise_variance:
         raise gpframe.InputError(
             "--inputs, --output, --outputs-file and --noise-variance describe DATA. Give it."
@@ -111,13 +111,6 @@ def conclude(validation: "Validation", strict: bool, as_json: bool, **more: obje
         typer.echo(validation)
     if strict and validation.verdict != "valid":
         raise typer.Exit(NOT_VALID)
-
-
-def _number_or_name(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _plain(scores: "Mapping[str, Score]") -> dict[str, Any]:

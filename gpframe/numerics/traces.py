@@ -19,7 +19,8 @@ _LABEL: dict[str, Any] = {"parse_math": False, "fontsize": "small"}
 def draw_figures(draws: Mapping[str, Array]) -> dict[str, Callable[["Axes"], object]]:
     """The trace and pair plots by caption, for a `Section`. Constants are left out."""
     varying = {name: values for name, values in draws.items() if np.ptp(values) > 0}
-    plots = [("Traces", _plot_traces, _MOST_TRACES), ("Pairs", _plot_pairs, _MOST_PAIRS)]
+    pairs = "Pairs" if len(varying) > 1 else "Histogram"
+    plots = [("Traces", _plot_traces, _MOST_TRACES), (pairs, _plot_pairs, _MOST_PAIRS)]
     return {
         caption + f" of the first {most} parameters" * (len(varying) > most): partial(plot, varying)
         for caption, plot, most in plots

@@ -1,8 +1,9 @@
 """Which columns of which files are the inputs and the outputs."""
 
 from collections.abc import Sequence
+from copy import copy
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import attrs
 import numpy as np
@@ -38,7 +39,9 @@ class Tables(NamedTuple):
         return len(next(iter(self.y.values())))
 
     def take(self, rows: Array | slice) -> "Tables":
-        X, y = ({name: np.asarray(column)[rows] for name, column in t.items()} for t in self[:2])
+        X, y = copy(self.X), copy(self.y)  # a `Selection` stays one
+        for table in cast(list[dict[str, Array]], [X, y]):
+            table.update({name: np.asarray(column)[rows] for name, column in table.items()})
         noise = self.noise_variance
         return Tables(X, y, noise[rows] if np.ndim(noise) else noise)
 
@@ -56,8 +59,8 @@ class RunFiles:
     def for_fit(self, noise_variance: Any = None) -> tuple[Selection, Table, Any]:
         """The inputs, the outputs, and the noise variance, which may be the name of a column."""
         table, source = self._tables()
-        noise_variance = self._noise(noise_variance, table, source)
-        inputs, outputs = self._roles(table, source)
+        files, noise_variance = self._without_noise(noise_variance, table, source)
+        inputs, outputs = files._roles(table, source)
         headed = isinstance(inputs[0], str)
         names = inputs if headed else [f"x{k + 1}" for k in inputs]
         X = Selection(zip(names, (table[key] for key in inputs), strict=True))
@@ -70,10 +73,10 @@ class RunFiles:
     ) -> Tables:
         """Test runs under a model's names. The inputs keep any other columns beside them."""
         table, source = self._tables()
-        noise_variance = self._noise(noise_variance, table, source)
+        files, noise_variance = self._without_noise(noise_variance, table, source)
         where, count = self.outputs_file or self.path, len(outputs)
         anonymous = tuple(outputs) == default_names("y", count)
-        found = chosen_keys(source, self.output, where)
+        found = chosen_keys(source, files.output, where)
         if (
             not found
             and has_header(source)
@@ -82,7 +85,7 @@ class RunFiles:
             found = [key_of(source, name, where) for name in outputs]
         others = {k: v for k, v in table.items() if source is not table or k not in found}
         spare = count if source is table and not found else 0
-        keys = input_keys(others, inputs, named, self.inputs, self.path, spare, table)
+        keys = input_keys(others, inputs, named, files.inputs, self.path, spare, table)
         left = [k for k in quantities(source) if source is not table or k not in keys]
         found = found or (left[-count:] if source is table else left)
         if len(found) != count:
@@ -94,16 +97,17 @@ class RunFiles:
         rest = {k: v for k, v in table.items() if source is not table or k not in found}
         return Tables(renamed(rest, keys, inputs), y, noise_variance)
 
-    def has_column(self, name: str) -> bool:
-        tops = (next(read_chunks(p, 1, self.read)) for p in (self.path, self.outputs_file) if p)
-        return any(has_columns([name], list(map(str, top))) for top in tops)
-
-    def _noise(self, given: Any, table: AsRead, source: AsRead) -> Any:
-        """A column that is named is taken out of its table."""
+    def _without_noise(self, given: Any, table: AsRead, source: AsRead) -> tuple["RunFiles", Any]:
+        """Take out any column of noise. Others chosen by position get names, as they will move."""
         if not isinstance(given, str):
-            return given
-        holder = source if has_columns([given], list(map(str, source))) else table
-        return holder.pop(chosen_keys(holder, given, self.path)[0])
+            return self, given
+        inputs, output = (
+            tuple(chosen_keys(own, choice, self.path)) if has_header(own) else choice
+            for own, choice in ((table, self.inputs), (source, self.output))
+        )
+        holder = source if has_header(source) and has_columns([given], list(source)) else table
+        noise = holder.pop(chosen_keys(holder, given, self.path)[0])
+        return attrs.evolve(self, inputs=inputs, output=output), noise
 
     def _tables(self) -> tuple[AsRead, AsRead]:
         """That of the inputs and that of the outputs, which may be the same."""
@@ -185,14 +189,23 @@ class DataFiles:
             return None
         files = RunFiles(self.test, self.test_outputs_file, read=self.test_read or self.read)
         inputs = [name for name in X if X.settled or not is_identifier(name, X[name])]
-        top = next(read_chunks(self.test, 1, files.read))
-        if not has_header(top) and len(top) == len(
-            first := next(read_chunks(self.train, 1, self.read))
-        ):
-            files = self._laid_out_alike(files, list(first), inputs, list(y))
-        column = self.noise_variance
-        noise = column if isinstance(column, str) and files.has_column(column) else None
-        return files.for_model(inputs, list(y), X.named, noise)
+        ours, theirs = _top(self.train, self.read), _top(self.test, files.read)
+        alike = not has_header(theirs) and len(theirs) == len(ours)
+        if alike:
+            files = self._laid_out_alike(files, list(ours), inputs, list(y))
+        return files.for_model(inputs, list(y), X.named, self._test_noise(files, ours, alike))
+
+    def _test_noise(self, files: RunFiles, ours: AsRead, alike: bool) -> str | None:
+        """The test runs' column of noise: that with the training runs' name, or in their place."""
+        if not isinstance(name := self.noise_variance, str):
+            return None
+        if not (self.outputs_file and _holds(self.outputs_file, self.read, name)):
+            key = chosen_keys(ours, name, self.train)[0]
+            if alike:
+                return str(list(ours).index(key) + 1 if has_header(ours) else key + 1)
+            name = key if has_header(ours) else None
+        paths = filter(None, (files.path, files.outputs_file))
+        return name if name and any(_holds(path, files.read, name) for path in paths) else None
 
     @property
     def _training(self) -> RunFiles:
@@ -208,3 +221,11 @@ class DataFiles:
         if headed and not self.outputs_file:
             output = tuple(keys.index(name) + 1 for name in outputs)
         return attrs.evolve(files, inputs=places, output=output)
+
+
+def _top(path: Path, reading: Reading) -> AsRead:
+    return next(read_chunks(path, 1, reading))
+
+
+def _holds(path: Path, reading: Reading, name: str) -> bool:
+    return has_header(top := _top(path, reading)) and has_columns([name], list(top))

@@ -102,12 +102,13 @@ class Model(Reportable):
     ) -> "Model":
         """A new model, fitted in the same way to the old runs followed by these."""
         old = self.runs.take(np.argsort(self.runs.rows))
+        recipe = attrs.evolve(self.recipe, drop_failed=drop_failed or self.recipe.drop_failed)
         with collect_warnings() as warnings:
-            inputs, outputs, noise = extended(
-                old, X, y, noise_variance, self.named, drop_failed or self.recipe.drop_failed
-            )
-        model = _fit(self.recipe, inputs, outputs, noise)
-        return attrs.evolve(model, named=self.named, warnings=(*warnings, *model.warnings))
+            both = extended(old, X, y, noise_variance, self.named, recipe.drop_failed)
+        model = _fit(recipe, *both)
+        return Model(
+            self.recipe, model.runs, model.fitted, self.named, (*warnings, *model.warnings)
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a file that `gpframe.load` reads. It holds no code."""

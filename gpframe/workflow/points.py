@@ -13,7 +13,7 @@ _FAR = 0.5  # of an input's training range, beyond either end
 
 
 def finite_points(X: Any, space: Space, by_name: bool, offset: int = 0, of: str = "") -> Array:
-    """(points, inputs), coded like the runs. `offset` points came before these, in the file `of`."""
+    """(points, inputs), coded like the runs. In the file `of`, `offset` points came first."""
     points = encode(X, space, by_name, offset)
     if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
         raise DataError(

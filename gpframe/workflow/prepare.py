@@ -44,7 +44,7 @@ def prepare(
     values = _outputs_of(y.vectors, outputs)
     _check_columns([*(item.name for item in items), *outputs], np.column_stack([inputs, values]))
     rows = np.arange(len(values))
-    runs = Runs(Space(tuple(items)), inputs, values, rows, _noise_of(noise, values), outputs)
+    runs = Runs(Space(tuple(items)), inputs, values, rows, _noise_of(noise, values, X), outputs)
     runs = _merge(runs.take(finished(inputs, values, drop_failed)))
     return attrs.evolve(runs, space=_span(runs))
 
@@ -58,7 +58,7 @@ def matched(
     values = _outputs_of(outputs.matching(runs.outputs, False, "y"), runs.outputs)
     shape = (len(vectors[0]), len(vectors))
     _check_pairing(attrs.evolve(inputs, shape=shape), attrs.evolve(outputs, shape=values.shape))
-    return vectors, values, _noise_of(noise_variance, values)
+    return vectors, values, _noise_of(noise_variance, values, inputs)
 
 
 def extended(
@@ -74,12 +74,13 @@ def extended(
             warn(f"Input {item.name!r} has the new categories {listing(map(repr, new))}.")
             item = attrs.evolve(item, levels=(*item.levels, *new))
         coded.append(codes(vector, item))
-    kept = finished(np.column_stack(coded), values, drop_failed)
+    if not drop_failed:  # an error counts the new rows by themselves
+        finished(np.column_stack(coded), values, drop_failed)
     pairs = zip(old.space.table(old.inputs).items(), vectors, strict=True)
-    inputs = {name: np.concatenate([a, b[kept]], dtype=object) for (name, a), b in pairs}
-    outputs = np.atleast_2d(np.concatenate([old.y, values[kept]]).T)
+    inputs = {name: np.concatenate([a, b], dtype=object) for (name, a), b in pairs}
+    outputs = np.atleast_2d(np.concatenate([old.y, values]).T)
     if noise is not None:
-        noise = np.append(np.zeros(len(old)) if old.noise is None else old.noise, noise[kept])
+        noise = np.append(np.zeros(len(old)) if old.noise is None else old.noise, noise)
     return inputs, dict(zip(old.outputs, outputs, strict=True)), noise
 
 
@@ -89,11 +90,15 @@ def _check_pairing(X: Columns, y: Columns) -> None:
         raise DataError(
             f"X has shape {X.shape} and y has shape {y.shape}. Give both one row for each run."
         )
-    indexed = X.index is not None and y.index is not None
-    if indexed and not X.index.equals(y.index) and {*X.index} == {*y.index}:
+    _check_order(X, y, "y")
+
+
+def _check_order(X: Columns, other: Columns, name: str) -> None:
+    indexed = X.index is not None and other.index is not None
+    if indexed and not X.index.equals(other.index) and {*X.index} == {*other.index}:
         raise DataError(
-            "X and y have the same index in different orders. Pair them with y.loc[X.index], or "
-            "to pair them by position, pass y.to_numpy()."
+            f"X and {name} have the same index in different orders. Pair them with "
+            f"{name}.loc[X.index], or to pair them by position, pass {name}.to_numpy()."
         )
 
 
@@ -120,7 +125,7 @@ def finished(inputs: Array, y: Array, drop_failed: bool) -> Array:
     return np.flatnonzero(good)
 
 
-def _noise_of(noise_variance: Any, y: Array) -> Array | None:
+def _noise_of(noise_variance: Any, y: Array, X: Columns) -> Array | None:
     """A variance for each run. One that failed needs none."""
     if noise_variance is None:
         return None
@@ -129,6 +134,7 @@ def _noise_of(noise_variance: Any, y: Array) -> Array | None:
         raise DataError(
             f"noise_variance has shape {given.shape}. Give one number, or shape ({n},)."
         )
+    _check_order(X, given, "noise_variance")
     noise = np.resize(numbers(given.vectors[0], "noise_variance"), n)
     needed = np.isfinite(y.reshape(n, -1)).all(axis=1)
     if len(bad := np.flatnonzero(needed & ~((noise >= 0) & (noise < np.inf)))):

@@ -70,9 +70,9 @@ class Recipe:
             own["transform"] = {"name" if isinstance(transform, str) else "power": transform}
         return build(cls, own)
 
-    def assembled(self) -> Emulator:
+    def assembled(self, *, fresh: bool = False) -> Emulator:
         """The emulator, inside the layers that every emulator shares."""
-        return Layers(self.emulator, self.transform, self.outputs, self.components)
+        return Layers(self.emulator, self.transform, self.outputs, self.components, fresh)
 
 
 def _default_for(options: set[str], shared: bool) -> str:

@@ -13,9 +13,7 @@ from pathlib import Path
 
 import psutil
 
-# Start-up, and the report, take a few seconds that no worker can share.
 SPEED = """
-replicates = 200
 designs = "lhs"
 runs = 40
 test_runs = 100
@@ -44,17 +42,19 @@ def start(study, folder, jobs):
     return psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
-def seconds(jobs):
+def seconds(fits, jobs):
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        assert start(SPEED, Path(folder), jobs).wait() == 0
+        assert start(f"replicates = {fits // 2}{SPEED}", Path(folder), jobs).wait() == 0
         return time.perf_counter() - began
 
 
 def speed():
-    one, two = seconds(1), seconds(2)
-    print(f"400 fits: {one:.1f} s on one worker and {two:.1f} s on two.")
-    print(f"Speed-up {one / two:.2f}; the target is at least 1.7.")
+    """Start-up, and the report, take a few seconds that no worker can share: so size matters."""
+    print(" fits  one worker  two workers  speed-up (the target is at least 1.7)")
+    for fits in (400, 1000, 4000):
+        one, two = seconds(fits, 1), seconds(fits, 2)
+        print(f"{fits:5} {one:9.1f} s {two:10.1f} s {one / two:9.2f}", flush=True)
 
 
 def memory():

@@ -69,7 +69,7 @@ def main(replicates=30):
     rows = []
     for cell in grid:
         if (cell.labels["problem"], cell.labels["method"]) == ("0.2 0.3 0.4 0.3 0.5", "PR"):
-            X, y = cell.source.sample(cell.design, cell.runs, 1, cell.sample_seed).training
+            X, y, _ = cell.source.sample(cell.design, cell.runs, 1, cell.sample_seed).training
             log_density = posterior(np.column_stack([*X.values()]), *y.values())
             draws, near = walk(log_density, rng := np.random.default_rng(cell.replicate))
             low, high = np.quantile(draws, [0.025, 0.975], axis=0)

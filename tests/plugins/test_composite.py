@@ -213,3 +213,5 @@ def test_noise_without_a_nugget_gives_a_warning():
     inputs, noise = rng.random((60, 2)), rng.standard_normal(60)
     assert 'nugget="estimate"' in gpframe.fit(inputs, noise, "composite").warnings[0]
     assert not gpframe.fit(inputs, np.sin(5 * inputs).sum(axis=1), "composite").warnings
+    x = np.linspace(0, 1, 5)
+    assert not gpframe.fit(x, np.sin(2 * np.pi * x), "composite").warnings

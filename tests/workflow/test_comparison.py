@@ -190,7 +190,7 @@ def test_a_function_edited_during_the_study_stops_it_before_a_cell_is_mislabelle
 
 
 def test_cross_validation_gives_every_method_the_same_folds_and_fresh_fits(seen):
-    gpframe.compare(spies(0, 1, test_runs=0, folds=4, replicates=1))
+    gpframe.compare(spies(0, 1, test_runs=[], folds=4, replicates=1))
     assert [len(runs) for runs in seen] == [8, 6, 6, 6, 6] * 2
     assert [tuple(runs.y) for runs in seen[:5]] == [tuple(runs.y) for runs in seen[5:]]
     estimated = STUDY | {"methods": {"gp": {}}, "test_runs": 0, "replicates": 1}
@@ -213,6 +213,15 @@ def test_a_data_file_is_checked_whole_and_by_default_a_fifth_is_held_out(tmp_pat
     same = gpframe.compare(config | {"test_runs": 0})
     assert same.differences.query("score == 'rmse'").low.isna().all()
     assert "trains on the same runs" in str(same)
+
+
+def test_a_data_file_is_checked_with_the_methods_categories(tmp_path, seen):
+    data = {"run": range(1, 13), "c": ["16", "32", "64", "none"] * 3, "y": np.arange(12) / 5}
+    pd.DataFrame(data).to_csv(path := tmp_path / "r.csv", index=False)
+    config = spies(0, problems={"file": {"data": path}}, runs="10p", test_runs=0, folds=2)
+    config["common"]["categorical"] = [1]
+    assert gpframe.compare(config).failures.empty
+    assert (len(seen[0]), len(seen[0].space.inputs[0].levels)) == (10, 4)
 
 
 def test_scores_equally_far_from_a_goal_share_a_rank():

@@ -142,3 +142,21 @@ def test_test_runs_may_come_in_two_files(write):
 def test_a_bad_choice_of_columns_is_explained(write, options, message):
     with pytest.raises(gpframe.DataError, match=message):
         RunFiles(write("t", "0.5 1.5\n"), **options).for_fit()
+
+
+@pytest.mark.parametrize(
+    ("train", "test", "options"),
+    [
+        ("", "", {"noise_variance": "2", "output": "4"}),
+        ("", "", {"noise_variance": "2"}),
+        ("a,v,b,f\n", "", {"noise_variance": "v"}),
+        ("a,v,b,f\n", "a,v,b,f\n", {"noise_variance": "2"}),
+        ("a,v,b,f\n", "a,v,b,f\n", {"noise_variance": "v", "inputs": ("1", "3"), "output": "4"}),
+    ],
+)
+def test_a_column_of_noise_is_found_in_both_files_and_moves_no_other(write, train, test, options):
+    rows = "0.1,0.2,0.3,0.4\n1.1,1.2,1.3,1.4\n"
+    files = DataFiles(write("train", train + rows), write("test", test + rows), **options)
+    training = files.training()
+    for X, y, noise in (training, files.testing(*training[:2])):
+        assert [column[0] for column in (*X.values(), *y.values(), noise)] == [0.1, 0.3, 0.4, 0.2]

@@ -127,7 +127,8 @@ def test_failed_runs_that_come_later_are_counted_in_their_own_table(model):
     for call in (first.update, partial(gpframe.validate, first)):
         with pytest.raises(gpframe.DataError, match=r"Rows 7 .* drop_failed"):
             call(inputs, outputs)
-        assert "Dropped rows 7:" in call(inputs, outputs, drop_failed=True).warnings[0]
+        assert "Dropped rows" in call(inputs, outputs, drop_failed=True).warnings[0]
+    assert_same(first.update(inputs[-1:], outputs[-1:], drop_failed=True), first)
     assert_same(first.update(inputs, outputs, drop_failed=True), model)
 
 
@@ -142,6 +143,8 @@ def test_slips_with_a_data_frame_are_refused(model):
     for call in (gpframe.fit, model.update, partial(gpframe.validate, model)):
         with pytest.raises(gpframe.DataError, match="same index in different orders"):
             call(table[["x1", "x2"]], table.f.sort_values())
+    with pytest.raises(gpframe.DataError, match="noise_variance have the same index"):
+        gpframe.fit(table[["x1"]], table.f, noise_variance=table.x2.sort_values())
     with pytest.raises(gpframe.DataError, match="'f' is both input and output"):
         gpframe.fit(table, table.f)
     with pytest.raises(gpframe.DataError, match="not their name"):

@@ -345,3 +345,12 @@ def test_fresh_fits_predict_each_run_as_a_fit_without_it_would():
     assert found.method == "leave-one-out with refits"
     assert found.holdout.prediction.mean[3] == pytest.approx(alone.mean.item(), abs=1e-6)
     assert found.holdout.prediction.sd[3] == pytest.approx(alone.sd.item(), rel=1e-4)
+
+
+def test_fresh_fits_keep_outputs_that_were_fitted_together_so():
+    x = np.array([0, 0, 0.2, 0.35, 0.5, 0.7, 0.85, 1, 1])
+    Y = np.column_stack([np.sin(5 * x), x**2, np.cos(3 * x)]) + 0.01 * np.arange(9)[:, None]
+    options = {"emulator": "gp", "outputs": "pca", "components": 1}
+    found = gpframe.validate(gpframe.fit(x, Y, **options), fresh_fits=True, simulations=0)
+    alone = gpframe.fit(np.delete(x, 3), np.delete(Y, 3, axis=0), **options).predict(x[[3]])
+    assert_allclose(found.holdout.prediction.mean[:, 3], alone.mean[0], atol=1e-6)

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from gpframe.core import defaults
-from gpframe.core.errors import DataError, InputError, collect_warnings
+from gpframe.core.errors import DataError, FormatError, InputError, collect_warnings
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.core.specs import create, options_of
 from gpframe.core.types import Table
@@ -92,6 +92,8 @@ def _load(cell: Cell) -> tuple[Recipe, list[Diagnostic]]:
         cell.source.load(cell.design)
         diagnostics = [create("diagnostic", spec) for spec in cell.checks["diagnostics"].values()]
         return Recipe.of(cell.method), diagnostics
+    except FormatError as error:
+        raise FormatError(f"On {platform.node()}: {error} The finished cells are kept.") from None
     except InputError as error:
         raise InputError(
             f"A worker on {platform.node()} lacks part of this study. {error} Every worker needs "

@@ -1,7 +1,7 @@
 """What a comparison's file says, checked in full before anything is run."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import product
 from pathlib import Path
 from typing import Any, Literal
@@ -131,9 +131,10 @@ def _cells(label: str, problem: _Problem, folder: Path, seed: int) -> Iterator[C
         raise SpecError(
             'There is no method. Add a table such as [methods.gp] with emulator = "gp".'
         )
-    source = _source(problem, folder, all(own.get("drop_failed") for own in methods.values()))
+    source = _source(problem, folder, methods.values())
     designs = _designs(problem) if isinstance(source, Simulated) else {"random rows": {}}
     tests = _sizes(problem.test_runs, source.inputs, "test_runs", 0)
+    tests = tests or ((0,) if problem.folds else ())
     sizes = [
         source.sizes(n, tests) for n in _sizes(problem.runs, source.inputs, "runs", 2) or [None]
     ]
@@ -147,14 +148,17 @@ def _cells(label: str, problem: _Problem, folder: Path, seed: int) -> Iterator[C
         yield Cell(labels, source, designs[design], runs, tests, methods[method], own, seed)
 
 
-def _source(problem: _Problem, folder: Path, drop_failed: bool) -> Simulated | Tabulated:
+def _source(
+    problem: _Problem, folder: Path, methods: Collection[Mapping[str, Any]]
+) -> Simulated | Tabulated:
     if (problem.simulator is None) == (problem.data is None):
         raise SpecError("Give either a simulator or data.")
     if problem.data is None:
         return Simulated.of({"simulator": problem.simulator, "bounds": problem.bounds}, folder)
     if problem.bounds is not None:
         raise SpecError("Bounds belong to a simulator. Remove them.", ("bounds",))
-    return Tabulated.of(problem.data, drop_failed)
+    categorical = [key for method in methods for key in method.get("categorical", ())]
+    return Tabulated.of(problem.data, categorical, all(m.get("drop_failed") for m in methods))
 
 
 def _methods(settings: _Shared) -> dict[str, Any]:

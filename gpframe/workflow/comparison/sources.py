@@ -1,6 +1,6 @@
 """Where a comparison's runs come from. A source is plain data, so that it can go to any worker."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -92,30 +92,28 @@ class Tabulated:
 
     identity: str
     whole: Sample
+    inputs: int
 
     @classmethod
-    def of(cls, files: DataFiles, drop_failed: bool) -> "Tabulated":
+    def of(
+        cls, files: DataFiles, categorical: Sequence[str | int], drop_failed: bool
+    ) -> "Tabulated":
         X, y, noise = files.training()
         if len(y) > 1:
             raise DataError(f"A problem has one output. Make a problem of each of {listing(y)}.")
         # Here a bad row has its number in the file, which it would lose in a replicate.
-        runs = prepare(Columns.of(X, "X"), Columns.of(y, "y"), noise, (), drop_failed)
-        inputs = {name: X[name] for name in runs.space.names}
-        training, test = Tables(inputs, y, noise).take(np.sort(runs.rows)), files.testing(X, y)
+        runs = prepare(Columns.of(X, "X"), Columns.of(y, "y"), noise, categorical, drop_failed)
+        training, test = Tables(X, y, noise).take(np.sort(runs.rows)), files.testing(X, y)
         if test:
             with SpecError.under("data", "test"):
                 outputs = [numbers(column, name) for name, column in test.y.items()]
                 rows = finished(encode(test.X, runs.space, True), outputs[0], drop_failed)
-            test = test._replace(X={name: test.X[name] for name in inputs}).take(rows)
+            test = test._replace(X={name: test.X[name] for name in runs.space.names}).take(rows)
         contents = [
             plain([list(own.X.items()), list(own.y.items()), own.noise_variance])
             for own in filter(None, (training, test))
         ]
-        return cls(digest(contents), Sample(training, test))
-
-    @property
-    def inputs(self) -> int:
-        return len(self.whole.training.X)
+        return cls(digest(contents), Sample(training, test), len(runs.space.inputs))
 
     def sizes(self, runs: int | None, tests: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
         """The test runs are the test file, or the rows left over: by default a fifth of them."""

@@ -26,12 +26,16 @@ _KEPT_REFITS = 12  # the most folds that cross-validation takes by default
 
 @attrs.frozen
 class Layers(Emulator):
-    """Any emulator, for any number of outputs, constant or not, on any scale."""
+    """Any emulator, for any number of outputs, constant or not, on any scale.
+
+    A `fresh` one refits from nothing, but still in the company of any outputs fitted together.
+    """
 
     emulator: Emulator
     transform: Transform | None
     method: Method | None
     components: float | None
+    fresh: bool = False
 
     def check(self, runs: Runs) -> None:
         if runs.y.ndim == 1:
@@ -52,7 +56,9 @@ class Layers(Emulator):
 
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> Fitted:
         if isinstance(previous, Together | _OneOf):
-            return previous.refit(runs)
+            return previous.refit(runs, self.fresh)
+        if self.fresh:
+            return self.fit(runs, rng)
         if isinstance(previous, Unfitted):
             return Unfitted(runs.y, previous.failure)
         return (self._single if runs.y.ndim == 1 else Independent(self)).refit(runs, rng, previous)
@@ -97,7 +103,7 @@ class Together(VectorFitted):
     def __init__(self, method: Method, emulator: Emulator, runs: Runs, fitted: Fitted) -> None:
         self.method, self.runs, self.fitted = method, runs, cast(VectorFitted, fitted)
         self._emulator = emulator
-        self._refits: dict[tuple[bytes, bytes], Together] = {}
+        self._refits: dict[tuple[bytes, bytes, bool], Together] = {}
 
     def predict(self, X: Array, noise: bool) -> VectorDistribution:
         return self.fitted.predict(X, noise)
@@ -122,13 +128,14 @@ class Together(VectorFitted):
     def sections(self) -> Sequence[Section]:
         return self.fitted.sections()
 
-    def refit(self, runs: Runs) -> "Together":
+    def refit(self, runs: Runs, fresh: bool) -> "Together":
         """Each output's cross-validation asks for the same folds, so those are kept."""
-        key = (runs.rows.tobytes(), runs.y.tobytes())
+        key = (runs.rows.tobytes(), runs.y.tobytes(), fresh)
         if key not in self._refits:
             if len(self._refits) == _KEPT_REFITS:
                 del self._refits[next(iter(self._refits))]
-            fitted = self._emulator.refit(runs, np.random.default_rng(len(runs)), self.fitted)
+            emulator, rng = self._emulator, np.random.default_rng(len(runs))
+            fitted = emulator.fit(runs, rng) if fresh else emulator.refit(runs, rng, self.fitted)
             self._refits[key] = Together(self.method, self._emulator, runs, fitted)
         return self._refits[key]
 
@@ -164,8 +171,8 @@ class _OneOf(Fitted):
     def sections(self) -> Sequence[Section]:
         return self.own.sections()
 
-    def refit(self, runs: Runs) -> Fitted:
+    def refit(self, runs: Runs, fresh: bool) -> Fitted:
         order = np.argsort(rows := self.whole.runs.rows)
         every = self.whole.runs.take(order[np.searchsorted(rows[order], runs.rows)])
         every.y[:, self.k] = runs.y
-        return self.whole.refit(every).output(self.k)
+        return self.whole.refit(every, fresh).output(self.k)

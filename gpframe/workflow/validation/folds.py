@@ -136,12 +136,10 @@ def refitted_outputs(
 
 def _without(model: Model, fold: Array, options: Options, rng: np.random.Generator) -> Fitted:
     rest = model.runs.take(np.delete(np.arange(len(model.runs)), fold))
-    emulator = model.recipe.assembled()
+    emulator = model.recipe.assembled(fresh=options.fresh_fits)
     try:
         with collect_warnings(silent=True):
             emulator.check(rest)
-            if options.fresh_fits:
-                return emulator.fit(rest, rng)
             return emulator.refit(rest, rng, model.fitted)
     except InputError as error:
         raise DataError(

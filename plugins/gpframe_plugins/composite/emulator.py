@@ -13,6 +13,7 @@ from gpframe_plugins.composite.fitted import FittedComposite, standardised
 from gpframe_plugins.composite.likelihood import Likelihood
 
 _FEWEST = 4
+_TELLING = 20  # runs; with fewer, even a smooth output takes the parameters to their limits
 _SAME = 1e-7  # a distance in the unit cube whose square is lost in rounding
 _POLISHED_UP_TO = 50  # runs; the last digits of the maximum are cheap up to here
 
@@ -111,14 +112,19 @@ def _finish(target: Likelihood, x: Array, runs: Runs) -> FittedComposite:
         x = maximise(target, x, steps=20).x
     fitted = FittedComposite(runs, target.values(x))
     check_fit(fitted.conditioned, runs.rows)
-    rates = np.array([name == "theta" for name in target.names], dtype=bool)
     noiseless = not fitted.parameters["nugget"] and runs.noise is None
-    if noiseless and rates.any() and np.all(x[rates] > target.high[rates] - 1e-6):
+    if noiseless and len(runs) >= _TELLING and _roughest(target, x):
         warn(
-            "Even the global part is as rough as it may be, so the output looks like white noise, "
-            'and the intervals are too narrow. Use nugget="estimate", or add runs.'
+            "Both parts are as rough as they may be. If the output is noisy, the intervals are too "
+            'narrow: use nugget="estimate". If it is not, add runs.'
         )
     return fitted
+
+
+def _roughest(target: Likelihood, x: Array) -> bool:
+    names = np.array(target.names)
+    at_limit = (x > target.high - 1e-6)[np.isin(names, ["theta", "ratio"])]
+    return "theta" in target.names and bool(at_limit.all())
 
 
 def _replicates(runs: Runs) -> Array:
