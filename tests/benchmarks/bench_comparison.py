@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 SPEED = """
@@ -51,10 +52,11 @@ def seconds(fits, jobs):
 
 def speed():
     """Start-up, and the report, take a few seconds that no worker can share: so size matters."""
-    print(" fits  one worker  two workers  speed-up (the target is at least 1.7)")
-    for fits in (400, 1000, 4000):
-        one, two = seconds(fits, 1), seconds(fits, 2)
-        print(f"{fits:5} {one:9.1f} s {two:10.1f} s {one / two:9.2f}", flush=True)
+    print(" fits  one worker  two workers  speed-up, median of three (the target is at least 1.7)")
+    for fits in (400, 4000):
+        one, two = np.array([[seconds(fits, jobs) for jobs in (1, 2)] for _ in range(3)]).T
+        times = f"{fits:5} {np.median(one):9.1f} s {np.median(two):10.1f} s"
+        print(f"{times} {np.median(one / two):9.2f} of {np.round(one / two, 2)}", flush=True)
 
 
 def memory():

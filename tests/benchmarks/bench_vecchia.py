@@ -106,6 +106,7 @@ def functions():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gpframe.GpframeWarning)
-    parts = {part.__name__: part for part in (piston, peer, growth, validate, functions)}
-    for name in sys.argv[1:] or parts:
+    # On Linux a child inherits its parent's peak memory, so `growth` must come first.
+    parts = {part.__name__: part for part in (growth, piston, peer, validate, functions)}
+    for name in sorted(sys.argv[1:] or parts, key=list(parts).index):
         parts[name]()

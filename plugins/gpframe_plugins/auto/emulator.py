@@ -134,7 +134,8 @@ class Auto(Emulator):
         emulator = create("emulator", "vecchia", mean=self.mean, nugget=self.nugget)
         text = (
             f"The {count:,} distinct runs are more than exact_up_to = {self.exact_up_to:,}, so the "
-            "vecchia approximation was used."
+            "vecchia approximation was used. If the output is very smooth, an exact fit may be far "
+            "more accurate."
         )
         warn(text)
         member = Contender(emulator, emulator.fit(runs, rng))
