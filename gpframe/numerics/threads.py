@@ -27,7 +27,8 @@ class _Limit:
     @contextmanager
     def held(self) -> Iterator[None]:
         with self._lock:
-            limit = _controller().limit(limits=1, user_api="blas")  # others have one a thread
+            # Every holder sets it, since in some other libraries each thread has its own.
+            limit = _controller().limit(limits=1, user_api="blas")
             if not self._holders:
                 self._undo.push(limit)
             self._holders += 1

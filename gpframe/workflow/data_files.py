@@ -189,7 +189,9 @@ class DataFiles:
             return None
         files = RunFiles(self.test, self.test_outputs_file, read=self.test_read or self.read)
         inputs = [name for name in X if X.settled or not is_identifier(name, X[name])]
-        ours, theirs = _top(self.train, self.read), _top(self.test, files.read)
+        theirs = _top(self.test, files.read)
+        needed = not has_header(theirs) or isinstance(self.noise_variance, str)
+        ours = _top(self.train, self.read) if needed else {}  # a workbook is slow to open again
         alike = not has_header(theirs) and len(theirs) == len(ours)
         if alike:
             files = self._laid_out_alike(files, list(ours), inputs, list(y))

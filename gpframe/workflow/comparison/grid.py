@@ -56,7 +56,8 @@ class _Shared:
 
     def __attrs_post_init__(self) -> None:
         Checks(simulations=self.simulations, folds=self.folds)
-        _sizes(self.runs, 2, "runs", 2), _sizes(self.test_runs, 2, "test_runs", 0)
+        _sizes(self.runs, 2, "runs", 2)  # only the form: a problem knows its number of inputs
+        _sizes(self.test_runs, 2, "test_runs", 0)
         if self.diagnostics == () or self.designs == ():
             key = "designs" if self.designs == () else "diagnostics"
             raise SpecError("Give at least one, or leave this out.", (key,))

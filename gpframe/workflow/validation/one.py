@@ -23,13 +23,12 @@ from gpframe.workflow.validation.verdict import Judgement, judge
 def validate_one(model: Model, request: Request) -> Validation:
     test, options, groups, rng = request.test, request.options, request.groups, request.generator()
     known: dict[str, Any] = {"draws": model.fitted.draws, "truth": request.truth}
-    size = max(len(model.runs), len(test.y) if test else 0)
+    size = max(len(model.runs), len(test or ()))
     with collect_warnings() as warnings, threads_for(size):
         chosen = _applicable(request.diagnostics, joint=bool(test))
         trial: trials.Trial
-        if test:
-            usable = test.usable(model.runs, request.drop_failed)
-            trial, given = trials.TestRuns(model, usable, rng, **known), len(test.y)
+        if test and (usable := request.usable(model.runs)):
+            trial, given = trials.TestRuns(model, usable, rng, **known), len(test)
         else:
             trial = cross_validation(model, options, rng, **known)
             given = 0 if model.warnings else len(model.runs)  # rows may have been dropped

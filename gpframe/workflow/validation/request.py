@@ -1,14 +1,14 @@
 """What a validation is asked to do."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
 from gpframe.core.errors import DataError, SpecError, listing, warn
 from gpframe.core.runs import Runs
-from gpframe.core.types import Array
+from gpframe.workflow.outputs.independent import one_output
 from gpframe.workflow.prepare import finished
 
 _FEWEST_SIMULATIONS = 20  # with fewer, no result is as rare as one in twenty
@@ -33,34 +33,14 @@ class Options:
             raise SpecError(f"Give at least 2, not {count}.", ("folds",))
 
 
-class NewRuns(NamedTuple):
-    """Test runs in the user's units, with each one's row in the user's table."""
-
-    inputs: Array
-    y: Array
-    noise: Array | None
-    rows: Array
-
-    def usable(self, runs: Runs, drop_failed: bool) -> "NewRuns":
-        """Those that finished, and that do not repeat a training run."""
-        kept = finished(self.inputs, self.y, drop_failed)
-        seen = {row.tobytes() for row in np.column_stack([runs.inputs, runs.y]) + 0.0}
-        table = np.column_stack([self.inputs, self.y])[kept] + 0.0
-        repeat = np.array([row.tobytes() in seen for row in table])
-        if repeat.all():
-            raise DataError("Every test run repeats a training run. Give new runs, or none at all.")
-        if repeat.any():
-            warn(f"Left out test rows {listing(kept[repeat] + 1)}, which repeat training runs.")
-        kept = kept[~repeat]
-        noise = None if self.noise is None else self.noise[kept]
-        return NewRuns(self.inputs[kept], self.y[kept], noise, self.rows[kept])
-
-
 @attrs.frozen(eq=False)
 class Request:
-    """The arguments of `validate`, once checked. Without `test`, it asks for cross-validation."""
+    """The arguments of `validate`, once checked. Without `test`, it asks for cross-validation.
 
-    test: NewRuns | None
+    `test` is in the model's space, but as the user gave it: unsorted, and with any failed runs.
+    """
+
+    test: Runs | None
     drop_failed: bool
     diagnostics: Sequence[object] | None
     options: Options
@@ -73,4 +53,19 @@ class Request:
         return np.random.default_rng([self.seed, 1])
 
     def of_output(self, k: int) -> "Request":
-        return attrs.evolve(self, test=self.test and self.test._replace(y=self.test.y[:, k]))
+        return attrs.evolve(self, test=self.test and one_output(self.test, k))
+
+    def usable(self, training: Runs) -> Runs | None:
+        """The test runs, if any, that finished and that do not repeat a training run."""
+        if self.test is None:
+            return None
+        test = self.test.take(finished(self.test.inputs, self.test.y, self.drop_failed))
+        seen = {row.tobytes() for row in np.column_stack([training.inputs, training.y]) + 0.0}
+        table = np.column_stack([test.inputs, test.y]) + 0.0
+        repeat = np.array([row.tobytes() in seen for row in table])
+        if repeat.all():
+            raise DataError("Every test run repeats a training run. Give new runs, or none at all.")
+        if repeat.any():
+            rows = listing(test.rows[repeat] + 1)
+            warn(f"Left out test rows {rows}, which repeat training runs.")
+        return test.take(np.flatnonzero(~repeat))

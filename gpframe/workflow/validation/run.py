@@ -8,12 +8,13 @@ import numpy as np
 from gpframe.core.errors import InputError, warn
 from gpframe.core.kinds.diagnostic import Diagnostic
 from gpframe.core.options import build
+from gpframe.core.runs import Runs
 from gpframe.core.types import Seed
 from gpframe.workflow.columns import codes
 from gpframe.workflow.model import Model
 from gpframe.workflow.prepare import matched
 from gpframe.workflow.validation.one import validate_one
-from gpframe.workflow.validation.request import NewRuns, Options, Request
+from gpframe.workflow.validation.request import Options, Request
 from gpframe.workflow.validation.result import Validation
 from gpframe.workflow.validation.several import validate_several
 
@@ -67,7 +68,7 @@ def validate(
     return (validate_one if len(model.outputs) == 1 else validate_several)(model, request)
 
 
-def _read(model: Model, X: Any, y: Any, noise_variance: Any) -> NewRuns:
+def _read(model: Model, X: Any, y: Any, noise_variance: Any) -> Runs:
     runs = model.runs
     if noise_variance is None and runs.noise is not None:
         if np.ptp(runs.noise) == 0:
@@ -76,4 +77,4 @@ def _read(model: Model, X: Any, y: Any, noise_variance: Any) -> NewRuns:
             warn("The test runs are taken to be free of noise. If not, give their noise_variance.")
     vectors, outputs, noise = matched(X, y, runs, model.named, noise_variance)
     inputs = np.column_stack(list(map(codes, vectors, runs.space.inputs)))
-    return NewRuns(inputs, outputs, noise, np.arange(len(outputs)))
+    return Runs(runs.space, inputs, outputs, np.arange(len(outputs)), noise, runs.outputs)

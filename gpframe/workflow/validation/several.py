@@ -12,6 +12,7 @@ from gpframe.core import defaults
 from gpframe.core.distributions import Distribution
 from gpframe.core.errors import collect_warnings
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
+from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 from gpframe.numerics.progress import progress_bar
 from gpframe.numerics.threads import threads_for
@@ -21,7 +22,7 @@ from gpframe.workflow.outputs.independent import warn_by_output
 from gpframe.workflow.validation.folds import refitted_outputs
 from gpframe.workflow.validation.noise import with_noise
 from gpframe.workflow.validation.one import validate_one
-from gpframe.workflow.validation.request import NewRuns, Request
+from gpframe.workflow.validation.request import Request
 from gpframe.workflow.validation.result import Validation
 from gpframe.workflow.validation.scoring import by_name, statistic
 from gpframe.workflow.validation.several_result import SeveralValidations, faulty
@@ -40,7 +41,7 @@ def validate_several(model: Model, request: Request) -> Validation:
 
     tested, chosen, specs = {}, _to_test(len(model.outputs)), request.diagnostics
     with collect_warnings() as warnings, threads_for(len(model.runs)):
-        test = request.test and request.test.usable(model.runs, request.drop_failed)
+        test = request.usable(model.runs)
         with collect_warnings(silent=True), progress_bar("Validating", len(chosen)) as advance:
             for k in chosen:
                 tested[k] = one(k)
@@ -71,11 +72,11 @@ def validate_several(model: Model, request: Request) -> Validation:
 
 
 def _predicted(
-    model: Model, request: Request, test: NewRuns | None, tested: Mapping[int, Validation]
+    model: Model, request: Request, test: Runs | None, tested: Mapping[int, Validation]
 ) -> tuple[Distribution, str]:
     """Every output at the held-out runs, (outputs, runs), and how they were held out."""
     if test:
-        prediction = model.fitted.predict(model.runs.space.to_unit(test.inputs), True)
+        prediction = model.fitted.predict(test.X, True)
         method = f"{len(test.y):,} test run{'s' * (len(test.y) > 1)}"
         return Transposed(with_noise(prediction, test.noise)), method
     if len(tested) < len(model.outputs):

@@ -15,12 +15,12 @@ from gpframe.core.distributions import Distribution
 from gpframe.core.errors import listing, warn
 from gpframe.core.kinds.diagnostic import Holdout
 from gpframe.core.kinds.emulator import Fitted
+from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 from gpframe.numerics.mixture import Mixture
 from gpframe.workflow.chunked import in_chunks
 from gpframe.workflow.model import Model
 from gpframe.workflow.validation.noise import with_noise
-from gpframe.workflow.validation.request import NewRuns
 
 SIMULATIONS, FEWEST_SIMULATIONS = 1000, 200
 
@@ -122,14 +122,13 @@ class TestRuns(Predicted):
 
     joint = True
 
-    def __init__(self, model: Model, new: NewRuns, rng: np.random.Generator, **known: Any) -> None:
+    def __init__(self, model: Model, new: Runs, rng: np.random.Generator, **known: Any) -> None:
         super().__init__(model, rng)
-        inputs, y, noise, rows = new
-        self._X = X = model.runs.space.to_unit(inputs)
-        self._noise = np.zeros(len(y)) if noise is None else noise
-        self._predict = lambda index: predict_runs(model.fitted, X[index], self._noise[index])
+        self._X, y = new.X, new.y
+        self._noise = np.zeros(len(y)) if new.noise is None else new.noise
+        self._predict = lambda index: predict_runs(model.fitted, new.X[index], self._noise[index])
         prediction, joint = self._predict(np.arange(len(y))), len(y) <= self._most
-        self.observed = Holdout(prediction, y, model.runs.y, inputs, rows, joint, **known)
+        self.observed = Holdout(prediction, y, model.runs.y, new.inputs, new.rows, joint, **known)
         self.method = f"{len(y):,} test run{'s' * (len(y) > 1)}"
 
     def reestimate(self, size: int) -> Iterator[Holdout] | None:

@@ -112,7 +112,7 @@ def _finish(target: Likelihood, x: Array, runs: Runs) -> FittedComposite:
         x = maximise(target, x, steps=20).x
     fitted = FittedComposite(runs, target.values(x))
     check_fit(fitted.conditioned, runs.rows)
-    noiseless = not fitted.parameters["nugget"] and runs.noise is None
+    noiseless = not fitted.conditioned.nugget and runs.noise is None
     if noiseless and len(runs) >= _TELLING and _roughest(target, x):
         warn(
             "Both parts are as rough as they may be. If the output is noisy, the intervals are too "
