@@ -37,8 +37,8 @@ from .core.specs import create as create
 from .core.specs import part as part
 from .core.specs import to_spec as to_spec
 from .core.types import Array as Array
-from .numerics.mixture import Mixture as Mixture
-from .numerics.radial import RadialKernel as RadialKernel
+from .numerics.distributions.mixture import Mixture as Mixture
+from .numerics.kernels.radial import RadialKernel as RadialKernel
 from .workflow.analyse import Findings as Findings
 from .workflow.analyse import analyse as analyse
 from .workflow.comparison.result import Comparison as Comparison

@@ -2,12 +2,20 @@
 
 from gpframe.core.distributions import pivoted_root
 from gpframe.core.limits import require_memory
-from gpframe.numerics.checks import check_correlation, check_fit, check_repeats, check_settings
-from gpframe.numerics.conditional import ConditionalPrior
-from gpframe.numerics.conditioned import Conditioned
-from gpframe.numerics.convergence import check_convergence, summarise_draws, thin
-from gpframe.numerics.crossval import ClosedForm, MixedForm
-from gpframe.numerics.hessian import Slopes
+from gpframe.numerics.distributions.marginals import Marginal
+from gpframe.numerics.distributions.vector import VectorDistribution, VectorFitted, WithMargins
+from gpframe.numerics.draws.convergence import check_convergence, summarise_draws, thin
+from gpframe.numerics.draws.traces import draw_figures
+from gpframe.numerics.gp.checks import check_correlation, check_fit, check_repeats, check_settings
+from gpframe.numerics.gp.conditional import ConditionalPrior
+from gpframe.numerics.gp.conditioned import Conditioned
+from gpframe.numerics.gp.crossval import ClosedForm, MixedForm
+from gpframe.numerics.gp.hessian import Slopes
+from gpframe.numerics.gp.posterior import Posterior
+from gpframe.numerics.gp.process import Process
+from gpframe.numerics.gp.trend import Trend, checked_basis
+from gpframe.numerics.gp.units import in_user_units
+from gpframe.numerics.kernels.slopes import SlopeSums, gaps
 from gpframe.numerics.linalg import (
     blocks,
     cholesky,
@@ -17,17 +25,9 @@ from gpframe.numerics.linalg import (
     tiled,
     with_jitter,
 )
-from gpframe.numerics.marginals import Marginal
 from gpframe.numerics.optimise import Mode, find_modes, maximise
-from gpframe.numerics.posterior import Posterior
-from gpframe.numerics.process import Process
-from gpframe.numerics.progress import in_worker, progress_bar
-from gpframe.numerics.slopes import SlopeSums, gaps
-from gpframe.numerics.threads import threads_for
-from gpframe.numerics.traces import draw_figures
-from gpframe.numerics.trend import Trend, checked_basis
-from gpframe.numerics.units import in_user_units
-from gpframe.numerics.vector import VectorDistribution, VectorFitted, WithMargins
+from gpframe.numerics.runtime.progress import in_worker, progress_bar
+from gpframe.numerics.runtime.threads import threads_for
 
 __all__ = [
     "ClosedForm",

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from gpframe.core.kinds.prior import Prior
 from gpframe.core.space import Input, Space
 from gpframe.core.types import Array
-from gpframe.numerics.process import Process
-from gpframe.numerics.radial import RadialKernel
+from gpframe.numerics.gp.process import Process
+from gpframe.numerics.kernels.radial import RadialKernel
 from gpframe.testing.strategies import for_all, generators, runs
 
 

@@ -15,7 +15,7 @@ from gpframe.core.options import build
 from gpframe.core.results import Reportable, Section
 from gpframe.core.specs import create, options_of
 from gpframe.core.types import Seed, Table
-from gpframe.numerics.threads import threads_for
+from gpframe.numerics.runtime.threads import threads_for
 from gpframe.workflow.data_table import DataTable
 from gpframe.workflow.model import Model
 from gpframe.workflow.summary import WARNING, name_of

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gpframe.core.distributions import Distribution
 from gpframe.core.limits import require_joint
 from gpframe.core.types import Array
-from gpframe.numerics.vector import VectorDistribution
+from gpframe.numerics.distributions.vector import VectorDistribution
 
 
 class Chunked(Distribution):

@@ -11,7 +11,7 @@ from gpframe.core.limits import require_memory
 from gpframe.core.options import build
 from gpframe.core.specs import create
 from gpframe.core.types import Array, Seed
-from gpframe.numerics.threads import threads_for
+from gpframe.numerics.runtime.threads import threads_for
 from gpframe.workflow.bounds import Bounds
 from gpframe.workflow.columns import Columns, numbers
 from gpframe.workflow.model import Model

@@ -16,8 +16,8 @@ from gpframe.core.results import Reportable, Section, axes
 from gpframe.core.runs import Runs
 from gpframe.core.specs import options_of
 from gpframe.core.types import Array, Seed
-from gpframe.numerics.threads import threads_for
-from gpframe.numerics.vector import VectorFitted
+from gpframe.numerics.distributions.vector import VectorFitted
+from gpframe.numerics.runtime.threads import threads_for
 from gpframe.workflow import plots, saving
 from gpframe.workflow.chunked import in_chunks
 from gpframe.workflow.columns import Columns, find_column

@@ -15,7 +15,7 @@ from gpframe.core.runs import Runs
 from gpframe.core.space import Space
 from gpframe.core.specs import to_spec
 from gpframe.io.archive import damaged, read_archive, write_archive
-from gpframe.numerics.threads import threads_for
+from gpframe.numerics.runtime.threads import threads_for
 from gpframe.workflow.recipe import Recipe
 
 

@@ -12,7 +12,7 @@ from gpframe.core.errors import InputError, collect_warnings
 from gpframe.core.results import Reportable, Section
 from gpframe.core.specs import options_of, to_spec
 from gpframe.core.types import Table
-from gpframe.numerics.progress import progress_bar
+from gpframe.numerics.runtime.progress import progress_bar
 from gpframe.workflow import run_files
 from gpframe.workflow.analyse import Findings, analyse, csv_files, numbered
 from gpframe.workflow.columns import encode

@@ -13,7 +13,7 @@ from gpframe.core.results import Section
 from gpframe.core.runs import Runs
 from gpframe.core.specs import to_spec
 from gpframe.core.types import Table
-from gpframe.numerics.vector import VectorFitted
+from gpframe.numerics.distributions.vector import VectorFitted
 from gpframe.workflow.outputs.choice import Together
 from gpframe.workflow.outputs.independent import one_output
 from gpframe.workflow.plots import slices

@@ -8,7 +8,7 @@ from gpframe.core.errors import SpecError, warn
 from gpframe.core.kinds.emulator import Emulator, Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.numerics.checks import WHITE_NOISE
+from gpframe.numerics.gp.checks import WHITE_NOISE
 
 _FEWEST = 12  # with fewer runs, doubt about the variance alone makes predictions this wide
 _PROBES = 15

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpframe
-from gpframe.numerics import check_convergence, progress, progress_bar, thin
+from gpframe.numerics import check_convergence, progress_bar, thin
+from gpframe.numerics.runtime import progress
 from gpframe.testing.emulator import POINTS, example
 from gpframe.testing.strategies import generators
 from support import TEXTBOOK, direct_gls, squared_exponential, worked_example

@@ -9,7 +9,7 @@ from gpframe.core.space import Space
 from gpframe.core.types import Array
 
 if TYPE_CHECKING:
-    from gpframe.numerics.process import Process
+    from gpframe.numerics.gp.process import Process
 
 
 class Prior(ABC):

@@ -15,7 +15,7 @@ from gpframe.core.errors import DataError, FormatError, InputError, collect_warn
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.core.specs import create, options_of
 from gpframe.core.types import Table
-from gpframe.numerics.threads import threads_for
+from gpframe.numerics.runtime.threads import threads_for
 from gpframe.workflow.chunked import Chunked
 from gpframe.workflow.comparison.identity import digest, seed_of
 from gpframe.workflow.comparison.sources import Sample, Simulated, Tabulated

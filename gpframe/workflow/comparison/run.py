@@ -13,7 +13,7 @@ import pandas as pd
 from gpframe.core.errors import InputError, listing, suggest, warn
 from gpframe.io.atomic import replacing
 from gpframe.io.config import read_config
-from gpframe.numerics.progress import progress_bar
+from gpframe.numerics.runtime.progress import progress_bar
 from gpframe.workflow.comparison.cell import Cell, release
 from gpframe.workflow.comparison.grid import Grid
 from gpframe.workflow.comparison.result import Comparison

@@ -12,7 +12,7 @@ from gpframe.core.kinds.emulator import CrossValidator, Emulator, Fitted
 from gpframe.core.results import Section
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.numerics.vector import VectorDistribution, VectorFitted
+from gpframe.numerics.distributions.vector import VectorDistribution, VectorFitted
 from gpframe.workflow.constant import UnlessConstant
 from gpframe.workflow.outputs.components import Components
 from gpframe.workflow.outputs.independent import Independent, Unfitted

@@ -13,7 +13,7 @@ from gpframe.core.kinds.emulator import Emulator, Fitted
 from gpframe.core.results import Section
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.numerics.vector import SideBySide, VectorFitted, WithMargins
+from gpframe.numerics.distributions.vector import SideBySide, VectorFitted, WithMargins
 from gpframe.workflow.outputs.independent import FittedApart, Independent
 
 _SHARE, _MOST = 0.9999, 20  # by default: of the variance, in at most so many components

@@ -14,7 +14,7 @@ from gpframe.core.errors import listing, warn
 from gpframe.core.kinds.emulator import CrossValidator, Emulator, Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.numerics.vector import SideBySide, VectorFitted
+from gpframe.numerics.distributions.vector import SideBySide, VectorFitted
 from gpframe.workflow.outputs.workers import fit_each
 
 

@@ -10,8 +10,8 @@ from scipy import special
 
 from gpframe.core.distributions import Distribution
 from gpframe.core.types import Array
-from gpframe.numerics.mixture import Mixture
-from gpframe.numerics.vector import VectorDistribution, WithMargins
+from gpframe.numerics.distributions.mixture import Mixture
+from gpframe.numerics.distributions.vector import VectorDistribution, WithMargins
 
 _REACH = 8.0  # standard deviations: the exponential of a whole Student-t has no mean
 _NODES = np.linspace(-_REACH, _REACH, 41)

@@ -13,7 +13,7 @@ from gpframe.core.kinds.emulator import CrossValidator, Emulator, Fitted
 from gpframe.core.results import Section
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.numerics.vector import VectorFitted
+from gpframe.numerics.distributions.vector import VectorFitted
 from gpframe.workflow.outputs.mapped import BoxCox, MappedVector, mapped
 
 _MOST_POWER = 2.0  # that is estimated, of either sign

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from gpframe.core.errors import collect_warnings
 from gpframe.core.kinds.emulator import Fitted
-from gpframe.numerics.progress import in_worker, progress_bar
-from gpframe.numerics.threads import threads_for
+from gpframe.numerics.runtime.progress import in_worker, progress_bar
+from gpframe.numerics.runtime.threads import threads_for
 
 WORTH_WORKERS = 6.0
 """Processor seconds of work. A worker takes over one to start, and to import what it needs."""

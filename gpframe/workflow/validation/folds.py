@@ -12,7 +12,7 @@ from gpframe.core.kinds.diagnostic import Holdout
 from gpframe.core.kinds.emulator import CrossValidator, Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.numerics.mixture import Mixture
+from gpframe.numerics.distributions.mixture import Mixture
 from gpframe.workflow.model import Model
 from gpframe.workflow.validation.request import Options
 from gpframe.workflow.validation.stacked import Stacked, Transposed

@@ -4,8 +4,8 @@ import numpy as np
 
 from gpframe.core.distributions import Distribution, StudentT
 from gpframe.core.types import Array
-from gpframe.numerics.mixture import Mixture
-from gpframe.numerics.vector import SideBySide
+from gpframe.numerics.distributions.mixture import Mixture
+from gpframe.numerics.distributions.vector import SideBySide
 
 
 def with_noise(prediction: Distribution, noise: Array | None) -> Distribution:

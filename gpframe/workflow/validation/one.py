@@ -9,7 +9,7 @@ import numpy as np
 from gpframe.core import defaults
 from gpframe.core.errors import collect_warnings, listing, warn
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
-from gpframe.numerics.threads import threads_for
+from gpframe.numerics.runtime.threads import threads_for
 from gpframe.workflow.model import Model
 from gpframe.workflow.validation import trials
 from gpframe.workflow.validation.folds import cross_validation

@@ -14,9 +14,9 @@ from gpframe.core.errors import collect_warnings
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.numerics.progress import progress_bar
-from gpframe.numerics.threads import threads_for
-from gpframe.numerics.vector import SideBySide
+from gpframe.numerics.distributions.vector import SideBySide
+from gpframe.numerics.runtime.progress import progress_bar
+from gpframe.numerics.runtime.threads import threads_for
 from gpframe.workflow.model import Model
 from gpframe.workflow.outputs.independent import warn_by_output
 from gpframe.workflow.validation.folds import refitted_outputs

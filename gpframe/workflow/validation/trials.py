@@ -17,7 +17,7 @@ from gpframe.core.kinds.diagnostic import Holdout
 from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.numerics.mixture import Mixture
+from gpframe.numerics.distributions.mixture import Mixture
 from gpframe.workflow.chunked import in_chunks
 from gpframe.workflow.model import Model
 from gpframe.workflow.validation.noise import with_noise

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from gpframe.core.types import Array
-from gpframe.numerics.conditioned import Conditioned
-from gpframe.numerics.radial import RadialKernel
+from gpframe.numerics.gp.conditioned import Conditioned
+from gpframe.numerics.kernels.radial import RadialKernel
 
 
 class Slopes:

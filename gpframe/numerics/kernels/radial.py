@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 from gpframe.core.kinds.kernel import STEP, Kernel, Parameter
 from gpframe.core.types import Array
+from gpframe.numerics.kernels.slopes import SlopeSums, gaps
 from gpframe.numerics.linalg import blocks, tiled
-from gpframe.numerics.slopes import SlopeSums, gaps
 
 
 @attrs.frozen(slots=False)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from gpframe.core.types import Array
+from gpframe.numerics.gp.process import Process
 from gpframe.numerics.linalg import inverse, solve, with_jitter
-from gpframe.numerics.process import Process
 
 
 class Conditioned:

@@ -8,8 +8,8 @@ import numpy as np
 
 from gpframe.core.kinds.prior import Prior
 from gpframe.core.types import Array
-from gpframe.numerics.conditioned import Conditioned
-from gpframe.numerics.process import Process
+from gpframe.numerics.gp.conditioned import Conditioned
+from gpframe.numerics.gp.process import Process
 
 _STEP = 0.02  # long, since the gradient is noisy where A is nearly singular
 

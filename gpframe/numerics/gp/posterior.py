@@ -12,12 +12,12 @@ from gpframe.core.kinds.prior import Prior
 from gpframe.core.kinds.sampler import Target
 from gpframe.core.space import Space
 from gpframe.core.types import Array
-from gpframe.numerics.conditional import ConditionalPrior
-from gpframe.numerics.conditioned import Conditioned
-from gpframe.numerics.hessian import Slopes
+from gpframe.numerics.gp.conditional import ConditionalPrior
+from gpframe.numerics.gp.conditioned import Conditioned
+from gpframe.numerics.gp.hessian import Slopes
+from gpframe.numerics.gp.process import Process
+from gpframe.numerics.gp.units import unit_of
 from gpframe.numerics.linalg import independent_columns
-from gpframe.numerics.process import Process
-from gpframe.numerics.units import unit_of
 
 # Common lengths, in units of √p, and nuggets from which searches start: the usual case, a rough
 # or noisy one, and a very smooth one. None is near the plateau at δ → 0, where searches stall.

@@ -9,9 +9,9 @@ from gpframe.core.distributions import StudentT
 from gpframe.core.errors import DataError
 from gpframe.core.kinds.emulator import CrossValidator
 from gpframe.core.types import Array
-from gpframe.numerics.conditioned import Conditioned
+from gpframe.numerics.distributions.mixture import Mixture
+from gpframe.numerics.gp.conditioned import Conditioned
 from gpframe.numerics.linalg import inverse, solve
-from gpframe.numerics.mixture import Mixture
 
 
 class ClosedForm(CrossValidator):

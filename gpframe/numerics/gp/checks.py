@@ -8,8 +8,8 @@ from gpframe.core.distributions import pivoted_root
 from gpframe.core.errors import DataError, SpecError, listing, warn
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.numerics.conditioned import Conditioned
-from gpframe.numerics.process import Process
+from gpframe.numerics.gp.conditioned import Conditioned
+from gpframe.numerics.gp.process import Process
 
 WHITE_NOISE = (
     "The fit collapsed to white noise: runs say almost nothing of their nearest neighbours, so it "

@@ -1,0 +1,1 @@
+"""One Gaussian process: its likelihood, its posterior and its predictions."""

@@ -1,0 +1,1 @@
+"""What stationary kernels have in common."""
