@@ -7,7 +7,7 @@ import numpy as np
 
 from gpframe.core.errors import InputError
 from gpframe.core.types import Array
-from gpframe.workflow.model import fit
+from gpframe.model.model import fit
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

@@ -12,15 +12,15 @@ import gpframe
 from gpframe.cli import app
 from gpframe.core.defaults import PROVIDER
 from gpframe.core.registry import registry
+from gpframe.data.data_files import DataFiles
+from gpframe.experiments.experiment import Plan
+from gpframe.experiments.function import Function
 from gpframe.io.reading import Reading
+from gpframe.model.layers.transformed import Transform
+from gpframe.model.recipe import Recipe
 from gpframe.report.catalogue import entries
-from gpframe.workflow import study_file
-from gpframe.workflow.comparison import grid
-from gpframe.workflow.data_files import DataFiles
-from gpframe.workflow.experiment import Plan
-from gpframe.workflow.function import Function
-from gpframe.workflow.outputs.transformed import Transform
-from gpframe.workflow.recipe import Recipe
+from gpframe.studies import study_file
+from gpframe.studies.comparison import grid
 
 RECORD = Path(__file__).with_name("public-interface.txt")
 MODULES = ["gpframe", "gpframe.numerics", "gpframe.testing", "gpframe.sklearn"]

@@ -22,8 +22,8 @@ def analyse(
 ) -> None:
     """Put a question to a model: which inputs matter, which values fit, where to run next."""
     import gpframe
+    from gpframe.analysis import csv_files, files_read
     from gpframe.io.config import with_settings
-    from gpframe.workflow.analyse import csv_files, files_read
 
     analysis = gpframe.create("analysis", with_settings({"name": name}, settings or []))
     sources = (model, *files_read(analysis))

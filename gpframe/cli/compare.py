@@ -29,8 +29,8 @@ def compare(
 ) -> None:
     """Compare methods over problems, designs, sizes and replicates."""
     from gpframe.io.config import read_config, with_settings
-    from gpframe.workflow.comparison.grid import Grid
-    from gpframe.workflow.comparison.run import REPORT, SCORES, Work, folder_for
+    from gpframe.studies.comparison.grid import Grid
+    from gpframe.studies.comparison.run import REPORT, SCORES, Work, folder_for
 
     out = out or folder_for(study)
     with redirect_stdout(sys.stderr):  # whatever a simulator prints is no result

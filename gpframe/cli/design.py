@@ -26,10 +26,9 @@ def design(
 ) -> None:
     """Choose points at which to run a simulator."""
     import gpframe
+    from gpframe.data.bounds import read_bounds
     from gpframe.io.config import with_settings
-    from gpframe.io.tables import read_table, to_csv
-    from gpframe.workflow.bounds import read_bounds
-    from gpframe.workflow.run_files import write_table
+    from gpframe.io.tables import read_table, to_csv, write_table
 
     protect(out, bounds, training)
     how = reading(read)

@@ -35,10 +35,10 @@ def fit(
 ) -> None:
     """Fit an emulator to a table of runs, whose last column is usually the output, and save it."""
     import gpframe
+    from gpframe.data.data_files import RunFiles
+    from gpframe.data.identifiers import is_identifier
     from gpframe.io.config import read_config, with_settings
-    from gpframe.workflow.data_files import RunFiles
-    from gpframe.workflow.identifiers import is_identifier
-    from gpframe.workflow.study_file import fit_keywords
+    from gpframe.studies.study_file import fit_keywords
 
     protect(model, data, outputs_file, config)
     keywords = with_settings(fit_keywords(read_config(config)) if config else {}, settings or [])

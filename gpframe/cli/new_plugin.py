@@ -12,7 +12,7 @@ def new_plugin(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to put it in.")] = Path(),
 ) -> None:
     """Write a small package with one working component, and its tests."""
-    from gpframe.workflow import scaffold
+    from gpframe.cli import scaffold
 
     folder = scaffold.new_plugin(kind, name, out)
     typer.echo(folder)

@@ -35,7 +35,7 @@ def predict(
     import gpframe
     from gpframe.io.atomic import replacing
     from gpframe.io.tables import to_csv
-    from gpframe.workflow.predictions import predict_file
+    from gpframe.model.predictions import predict_file
 
     protect(out, model, points)
     protect(Path("/dev/stdout"), points)  # or `>> POINTS` would be read back without end

@@ -21,8 +21,8 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a study: read or make the runs, fit, validate, analyse and report."""
-    from gpframe.workflow.study import REPORT, run_study
-    from gpframe.workflow.study_file import StudyFile
+    from gpframe.studies.study import REPORT, run_study
+    from gpframe.studies.study_file import StudyFile
 
     out = out or Path(f"{study.stem}-results")
     with redirect_stdout(sys.stderr):  # whatever a simulator prints is no result

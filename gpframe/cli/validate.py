@@ -69,7 +69,7 @@ def validate(
 ) -> None:
     """Check a model's accuracy and its uncertainty."""
     import gpframe
-    from gpframe.workflow.data_files import RunFiles
+    from gpframe.data.data_files import RunFiles
 
     protect(report, model, data, outputs_file)
     emulator = gpframe.load(model)

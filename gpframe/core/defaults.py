@@ -19,6 +19,6 @@ SCORES = ("srmse", "crps", {"name": "coverage", "levels": 0.95})
 GOALS = {"rmse": "low", "srmse": "low", "q2": "high", "crps": "low", "log_score": "low"}
 """What a comparison measures unless told, and which end of a score is the better."""
 
-AS_TEXT, AS_HTML = "gpframe.workflow.summary:as_text", "gpframe.report.html:as_html"
+AS_TEXT, AS_HTML = "gpframe.model.summary:as_text", "gpframe.report.html:as_html"
 RENDERER = "gpframe.report.html:save_html"
 """Bound late, as a lazy plugin is, so that results can show themselves from a lower layer."""

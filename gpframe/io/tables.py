@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from gpframe.core.errors import FormatError, listing, warn
 from gpframe.core.types import Array, Table
 from gpframe.io import binary, limits, text
+from gpframe.io.atomic import replacing
 from gpframe.io.cells import FORMULA, Numerals, readings
 from gpframe.io.layout import Layout, find_layout
 from gpframe.io.reading import AUTOMATIC, Reading
@@ -38,6 +40,15 @@ def to_csv(table: Table, *, header: bool = True) -> str:
     columns = [_written(np.asarray(column)) for column in table.values()]
     rows = chain([[_cell(str(name)) for name in table]] * header, zip(*columns, strict=True))
     return "".join([f"{','.join(row) or 'NA'}\n" for row in rows])
+
+
+def write_table(path: Path, table: Table | None) -> None:
+    """Write a CSV file or, given no table, remove the one that an earlier study left."""
+    if table is None:
+        path.unlink(missing_ok=True)
+        return
+    with replacing(path) as file:
+        file.write(to_csv(table).encode())
 
 
 def _chunks(

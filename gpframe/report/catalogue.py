@@ -13,7 +13,7 @@ from gpframe.core.options import describe
 from gpframe.core.registry import Offer, registry
 from gpframe.core.results import Section
 from gpframe.core.specs import to_spec
-from gpframe.workflow.summary import as_text
+from gpframe.model.summary import as_text
 
 
 @attrs.frozen

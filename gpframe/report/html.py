@@ -16,7 +16,7 @@ from gpframe.core.results import Reportable, Section
 from gpframe.core.specs import to_spec
 from gpframe.core.types import Table
 from gpframe.io.atomic import replacing
-from gpframe.workflow.summary import WARNING, cell, is_numeric
+from gpframe.model.summary import WARNING, cell, is_numeric
 
 _MOST_ROWS = 500
 _LIBRARIES = ("numpy", "scipy", "matplotlib")

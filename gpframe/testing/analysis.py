@@ -5,14 +5,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.testing import assert_equal
 
+from gpframe.analysis import Findings, analyse
 from gpframe.core.distributions import Distribution, Normal
 from gpframe.core.errors import collect_warnings
 from gpframe.core.kinds.analysis import Analysis
 from gpframe.core.kinds.emulator import Emulator, Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.workflow.analyse import Findings, analyse
-from gpframe.workflow.model import Model, fit
+from gpframe.model.model import Model, fit
 
 
 def check_reports_on_any_emulator(analysis: Analysis) -> None:

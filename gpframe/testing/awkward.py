@@ -17,9 +17,9 @@ from gpframe.core.errors import InputError, collect_warnings
 from gpframe.core.kinds.emulator import Emulator
 from gpframe.core.specs import options_of
 from gpframe.core.types import Array
+from gpframe.model.model import Model, fit
 from gpframe.testing.emulator import POINTS, TRUTH, clean_fit, example
-from gpframe.workflow.model import Model, fit
-from gpframe.workflow.validation import validate
+from gpframe.validation import validate
 
 X, y = example()
 

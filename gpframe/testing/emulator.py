@@ -11,7 +11,7 @@ from gpframe.core.errors import FormatError
 from gpframe.core.kinds.emulator import Emulator
 from gpframe.core.registry import registry
 from gpframe.core.types import Array
-from gpframe.workflow.model import Model, fit, load
+from gpframe.model.model import Model, fit, load
 
 
 def example(n: int = 20, seed: int = 0) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.special import logsumexp
 
 from gpframe.io.config import read_config
-from gpframe.workflow.comparison.grid import Grid
+from gpframe.studies.comparison.grid import Grid
 
 STUDY = Path(__file__).parents[2] / "docs/examples/published/length-coverage.toml"
 STEPS, BURN = 10_500, 500

@@ -14,8 +14,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpframe
+from gpframe.model import predictions
 from gpframe.testing.emulator import POINTS, TRUTH, example
-from gpframe.workflow import predictions
 from support import shared
 
 X, y = example()

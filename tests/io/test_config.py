@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 import gpframe
 from gpframe.io.config import read_config, with_settings
-from gpframe.workflow.study_file import StudyFile
+from gpframe.studies.study_file import StudyFile
 
 STUDY = 'seed = 3\n[data]\ntrain = "débit.csv"\n[emulator]\nname = "gp"\nkernel.name = "matern"\n'
 KEYS = "seed emulator emulator.kernel emulator.name data data.read data.read.header data.output "

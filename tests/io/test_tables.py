@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import gpframe
+from gpframe.data.columns import numbers
 from gpframe.io import limits
 from gpframe.io.reading import Reading
 from gpframe.io.tables import read_chunks, read_table, to_csv
-from gpframe.workflow.columns import numbers
 
 CLEAN = "a,b,y\n0.5,-1.25,1200.5\n1.5,2.75,3.125\n2.5,0.001,4\n"
 COLUMNS = [[0.5, 1.5, 2.5], [-1.25, 2.75, 0.001], [1200.5, 3.125, 4]]

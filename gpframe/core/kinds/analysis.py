@@ -8,7 +8,7 @@ import numpy as np
 from gpframe.core.results import Reportable, Section
 
 if TYPE_CHECKING:
-    from gpframe.workflow.model import Model
+    from gpframe.model.model import Model
 
 
 class Analysis(ABC):

@@ -1,0 +1,134 @@
+"""Putting a question to a model, and what every answer has in common."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpframe.core.errors import InputError, SpecError, collect_warnings
+from gpframe.core.kinds.analysis import Analysis
+from gpframe.core.options import build
+from gpframe.core.results import Reportable, Section
+from gpframe.core.specs import create, options_of
+from gpframe.core.types import Seed, Table
+from gpframe.data.data_table import DataTable
+from gpframe.model.model import Model
+from gpframe.model.summary import WARNING, name_of
+from gpframe.numerics.runtime.threads import threads_for
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Findings(Reportable):
+    """The result of an analysis. Add attrs fields, and define `sections`.
+
+    `analyse` fills in the `warnings` that the analysis gave, and the settings that reproduce it.
+    """
+
+    warnings: tuple[str, ...] = ()
+    _settings: Mapping[str, Any] = attrs.field(factory=dict)
+
+    def tables(self) -> Mapping[str, Table]:
+        """What is written to files, by caption, the main table first. By default, those shown."""
+        return {key: table for part in self.sections() for key, table in part.tables.items()}
+
+    def report(self) -> Sequence[Section]:
+        first, *rest = self.sections()
+        text = [*first.text, *(WARNING + warning for warning in self.warnings)]
+        return [attrs.evolve(first, text=text), *rest]
+
+    def configuration(self) -> Mapping[str, Any]:
+        return self._settings
+
+    def save_csv(self, path: str | PathLike[str]) -> list[Path]:
+        """Write the main table to a path that ends in .csv, or else every table into a folder."""
+        from gpframe.io.tables import write_table
+
+        files = csv_files(self, Path(path))
+        for file, table in files.items():
+            write_table(file, table)
+        return list(files)
+
+
+@attrs.frozen(eq=False, repr=False)
+class _Plain(Findings):
+    """A section, or any other result, as findings. Its attributes show through."""
+
+    _result: Reportable | Section
+
+    def sections(self) -> Sequence[Section]:
+        return [self._result] if isinstance(self._result, Section) else self._result.sections()
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._result, name)
+
+
+@attrs.frozen
+class _Request:
+    seed: int = attrs.field(validator=attrs.validators.ge(0))
+
+
+def analyse(model: Model, analysis: object, seed: Seed = 0, **options: Any) -> Any:
+    """Put a question to a fitted model. The result is that analysis's own kind of `Findings`.
+
+    analysis: a spec. Further keywords are its options.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"Give a model from gpframe.fit or gpframe.load, not {model!r:.80}.")
+    chosen: Analysis = create("analysis", analysis, **options)
+    if seed is None or isinstance(seed, np.random.Generator):
+        seed = int(np.random.default_rng(seed).integers(2**63))
+    seed = build(_Request, {"seed": seed}).seed
+    with collect_warnings() as warnings, threads_for(len(model.runs)):
+        result: object = chosen.run(model, np.random.default_rng(seed))
+    if not isinstance(result, Reportable | Section):
+        raise SpecError(f"{chosen!r} must return a gpframe.Section or gpframe.Findings.")
+    found = result if isinstance(result, Findings) else _Plain(result)
+    settings = {**model.configuration(), "seed": seed, "analysis": [_as_written(chosen)]}
+    kept = tuple(dict.fromkeys([*found.warnings, *warnings]))
+    return attrs.evolve(found, warnings=kept, settings=settings)
+
+
+def csv_files(findings: Findings, path: Path) -> dict[Path, Table]:
+    """Where each table goes: a file is named after its caption."""
+    tables = findings.tables()
+    if path.suffix.lower() == ".csv" and not path.is_dir():
+        return dict(zip([path], tables.values(), strict=False))
+    stems = numbered(re.sub(r"\W+", "-", key.lower()).strip("-")[:100] for key in tables)
+    return {path / f"{s}.csv": table for s, table in zip(stems, tables.values(), strict=True)}
+
+
+def numbered(names: Iterable[str]) -> list[str]:
+    """The names, with "-2" after the second of its kind, and so on."""
+    distinct: list[str] = []
+    for name in names:
+        offers = (f"{name}-{k}" if k > 1 else name for k in range(1, len(distinct) + 2))
+        distinct.append(next(offer for offer in offers if offer not in distinct))
+    return distinct
+
+
+def files_read(option: object) -> list[Path]:
+    """The files that an analysis, or one of its options, names."""
+    if isinstance(option, Analysis):
+        option = tuple(options_of(option).values())
+    if isinstance(option, tuple):
+        return [path for item in option for path in files_read(item)]
+    path = option.path if isinstance(option, DataTable) else option
+    return [path] if isinstance(path, Path) else []
+
+
+def _as_written(option: object) -> Any:
+    """An analysis as a study would give it: a file by its path, and no model in full."""
+    if isinstance(option, Analysis):
+        options = {key: _as_written(value) for key, value in options_of(option).items()}
+        return {"name": name_of(option)} | options
+    if isinstance(option, tuple):
+        return [_as_written(item) for item in option]
+    if paths := files_read(option):
+        return str(paths[0])
+    return "a model in memory" if isinstance(option, Model) else option

@@ -1,0 +1,233 @@
+"""Which columns of which files are the inputs and the outputs."""
+
+from collections.abc import Sequence
+from copy import copy
+from pathlib import Path
+from typing import Any, NamedTuple, cast
+
+import attrs
+import numpy as np
+
+from gpframe.core.errors import DataError, listing
+from gpframe.core.types import Array, Table
+from gpframe.data.column_choice import (
+    AsRead,
+    Choice,
+    chosen_keys,
+    has_header,
+    input_keys,
+    key_of,
+    quantities,
+    renamed,
+    shown,
+)
+from gpframe.data.columns import Selection, default_names, has_columns, label
+from gpframe.data.identifiers import is_identifier
+from gpframe.io.reading import AUTOMATIC, Reading
+from gpframe.io.tables import read_chunks, read_table
+
+
+class Tables(NamedTuple):
+    """Runs as `fit` and `validate` take them."""
+
+    X: Table
+    y: Table
+    noise_variance: Any = None
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.y.values())))
+
+    def take(self, rows: Array | slice) -> "Tables":
+        X, y = copy(self.X), copy(self.y)  # a `Selection` stays one
+        for table in cast(list[dict[str, Array]], [X, y]):
+            table.update({name: np.asarray(column)[rows] for name, column in table.items()})
+        noise = self.noise_variance
+        return Tables(X, y, noise[rows] if np.ndim(noise) else noise)
+
+
+@attrs.frozen
+class RunFiles:
+    """Runs in one table, or with their outputs in a second."""
+
+    path: Path
+    outputs_file: Path | None = None
+    inputs: Choice = ()
+    output: Choice = ()
+    read: Reading = AUTOMATIC
+
+    def for_fit(self, noise_variance: Any = None) -> tuple[Selection, Table, Any]:
+        """The inputs, the outputs, and the noise variance, which may be the name of a column."""
+        table, source = self._tables()
+        files, noise_variance = self._without_noise(noise_variance, table, source)
+        inputs, outputs = files._roles(table, source)
+        headed = isinstance(inputs[0], str)
+        names = inputs if headed else [f"x{k + 1}" for k in inputs]
+        X = Selection(zip(names, (table[key] for key in inputs), strict=True))
+        X.named, X.settled = headed or inputs != list(range(len(inputs))), bool(self.inputs)
+        titles = outputs if isinstance(outputs[0], str) else default_names("y", len(outputs))
+        return X, dict(zip(titles, (source[key] for key in outputs), strict=True)), noise_variance
+
+    def for_model(
+        self, inputs: Sequence[str], outputs: Sequence[str], named: bool, noise_variance: Any = None
+    ) -> Tables:
+        """Test runs under a model's names. The inputs keep any other columns beside them."""
+        table, source = self._tables()
+        files, noise_variance = self._without_noise(noise_variance, table, source)
+        where, count = self.outputs_file or self.path, len(outputs)
+        anonymous = tuple(outputs) == default_names("y", count)
+        found = chosen_keys(source, files.output, where)
+        if (
+            not found
+            and has_header(source)
+            and (has_columns(outputs, list(source)) or not anonymous)
+        ):
+            found = [key_of(source, name, where) for name in outputs]
+        others = {k: v for k, v in table.items() if source is not table or k not in found}
+        spare = count if source is table and not found else 0
+        keys = input_keys(others, inputs, named, files.inputs, self.path, spare, table)
+        left = [k for k in quantities(source) if source is not table or k not in keys]
+        found = found or (left[-count:] if source is table else left)
+        if len(found) != count:
+            raise DataError(
+                f"The model has {count} outputs, and {where} has {len(found)} columns for them. "
+                "Choose them with --output, or give --outputs-file."
+            )
+        y = dict(zip(outputs, (source[key] for key in found), strict=True))
+        rest = {k: v for k, v in table.items() if source is not table or k not in found}
+        return Tables(renamed(rest, keys, inputs), y, noise_variance)
+
+    def _without_noise(self, given: Any, table: AsRead, source: AsRead) -> tuple["RunFiles", Any]:
+        """Take out any column of noise. Others chosen by position get names, as they will move."""
+        if not isinstance(given, str):
+            return self, given
+        inputs, output = (
+            tuple(chosen_keys(own, choice, self.path)) if has_header(own) else choice
+            for own, choice in ((table, self.inputs), (source, self.output))
+        )
+        holder = source if has_header(source) and has_columns([given], list(source)) else table
+        noise = holder.pop(chosen_keys(holder, given, self.path)[0])
+        return attrs.evolve(self, inputs=inputs, output=output), noise
+
+    def _tables(self) -> tuple[AsRead, AsRead]:
+        """That of the inputs and that of the outputs, which may be the same."""
+        table = read_table(self.path, self.read)
+        if self.outputs_file is None:
+            return table, table
+        second = read_table(self.outputs_file, self.read)
+        sizes = [len(next(iter(each.values()))) for each in (table, second)]
+        if sizes[0] != sizes[1]:
+            raise DataError(
+                f"{self.path} has {sizes[0]} runs and {self.outputs_file} has {sizes[1]}. Give "
+                "both a row for each run. If a header is all numbers, say so with --read header=1."
+            )
+        return table, self._paired(table, second)
+
+    def _paired(self, table: AsRead, second: AsRead) -> AsRead:
+        """The second table in the order of the first, if both say which run each row is."""
+        for key in (key for key in second if has_header(table) and is_identifier(key, second[key])):
+            if not has_columns([str(key)], list(table)):
+                continue
+            ours = [label(item) for item in table[key_of(table, key, self.path)]]
+            theirs = {label(item): row for row, item in enumerate(second[key])}
+            if unmatched := sorted(map(str, set(ours) ^ set(theirs))):
+                raise DataError(
+                    f"{key} {listing(unmatched)} is in only one of {self.path} and "
+                    f"{self.outputs_file}. Give both the same runs."
+                )
+            return {name: column[[theirs[run] for run in ours]] for name, column in second.items()}
+        return second
+
+    def _roles(self, table: AsRead, source: AsRead) -> tuple[list[Any], list[Any]]:
+        """The keys of the inputs and of the outputs."""
+        inputs = chosen_keys(table, self.inputs, self.path)
+        outputs = chosen_keys(source, self.output, self.outputs_file or self.path)
+        if source is table:
+            outputs = outputs or [key for key in quantities(table) if key not in inputs][-1:]
+            if both := [shown(key) for key in inputs if key in outputs]:
+                raise DataError(f"Column {listing(both)} is both input and output. Choose one.")
+            inputs = inputs or [key for key in table if key not in outputs]
+        else:
+            copies = [k for k in source if k in table and np.array_equal(source[k], table[k])]
+            outputs = outputs or [key for key in quantities(source) if key not in copies]
+            inputs = inputs or [key for key in table if key not in set(copies) & set(outputs)]
+        if not (inputs and outputs):
+            raise DataError(
+                f"{self.path} has the columns {listing(map(shown, table))}, which leaves no "
+                f"{'output' if inputs else 'input'}. Check --inputs and --output, give "
+                "--outputs-file, or name the separator, as in --read separator=tab."
+            )
+        return inputs, outputs
+
+
+@attrs.frozen
+class DataFiles:
+    """The [data] table of a study. The output is the last column unless named."""
+
+    train: Path
+    test: Path | None = None
+    output: Choice = ()
+    inputs: Choice = ()
+    outputs_file: Path | None = None
+    noise_variance: float | str | None = None
+    test_outputs_file: Path | None = attrs.field(default=None)
+    read: Reading = AUTOMATIC
+    test_read: Reading | None = None
+
+    @test_outputs_file.validator
+    def _beside_test(self, _: object, path: Path | None) -> None:
+        if path and not self.test:
+            raise ValueError("test_outputs_file needs test, which holds the inputs.")
+
+    def training(self) -> tuple[Selection, Table, object]:
+        """The inputs, the outputs and the known noise variance."""
+        return self._training.for_fit(self.noise_variance)
+
+    def testing(self, X: Selection, y: Table) -> Tables | None:
+        """The test runs, if there are any, under the names of these training runs."""
+        if self.test is None:
+            return None
+        files = RunFiles(self.test, self.test_outputs_file, read=self.test_read or self.read)
+        inputs = [name for name in X if X.settled or not is_identifier(name, X[name])]
+        theirs = _top(self.test, files.read)
+        needed = not has_header(theirs) or isinstance(self.noise_variance, str)
+        ours = _top(self.train, self.read) if needed else {}  # a workbook is slow to open again
+        alike = not has_header(theirs) and len(theirs) == len(ours)
+        if alike:
+            files = self._laid_out_alike(files, list(ours), inputs, list(y))
+        return files.for_model(inputs, list(y), X.named, self._test_noise(files, ours, alike))
+
+    def _test_noise(self, files: RunFiles, ours: AsRead, alike: bool) -> str | None:
+        """The test runs' column of noise: that with the training runs' name, or in their place."""
+        if not isinstance(name := self.noise_variance, str):
+            return None
+        if not (self.outputs_file and _holds(self.outputs_file, self.read, name)):
+            key = chosen_keys(ours, name, self.train)[0]
+            if alike:
+                return str(list(ours).index(key) + 1 if has_header(ours) else key + 1)
+            name = key if has_header(ours) else None
+        paths = filter(None, (files.path, files.outputs_file))
+        return name if name and any(_holds(path, files.read, name) for path in paths) else None
+
+    @property
+    def _training(self) -> RunFiles:
+        return RunFiles(self.train, self.outputs_file, self.inputs, self.output, self.read)
+
+    def _laid_out_alike(
+        self, files: RunFiles, keys: list[Any], inputs: list[str], outputs: list[str]
+    ) -> RunFiles:
+        """Test runs without names have their columns where the training runs do."""
+        headed = isinstance(keys[0], str)
+        places = tuple(keys.index(name) + 1 if headed else int(name[1:]) for name in inputs)
+        output = () if headed else self.output
+        if headed and not self.outputs_file:
+            output = tuple(keys.index(name) + 1 for name in outputs)
+        return attrs.evolve(files, inputs=places, output=output)
+
+
+def _top(path: Path, reading: Reading) -> AsRead:
+    return next(read_chunks(path, 1, reading))
+
+
+def _holds(path: Path, reading: Reading, name: str) -> bool:
+    return has_header(top := _top(path, reading)) and has_columns([name], list(top))

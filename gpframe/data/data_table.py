@@ -1,0 +1,95 @@
+"""Options that are tables, however the user has them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpframe.core.errors import DataError, SpecError
+from gpframe.core.options import converter
+from gpframe.core.space import Input
+from gpframe.core.types import Array
+from gpframe.data.columns import Columns, codes, find_column, numbers
+
+
+class DataTable(Mapping[str, Array]):
+    """The type of an option that takes an array, a list, a mapping, a DataFrame or a file's path.
+
+    It maps names to columns. Columns that came without names are "0", "1" and so on.
+    """
+
+    def __init__(self, data: Any) -> None:
+        self.path: Path | None = None
+        if isinstance(data, str | PathLike):
+            from gpframe.io.tables import read_table
+
+            self.path = converter.structure(data, Path)
+            data = read_table(self.path)
+        columns = Columns.of(data, "The table")
+        names = columns.names or _positions(len(columns.vectors))
+        self._columns = dict(zip(names, map(np.array, columns.vectors), strict=True))
+        if not self.rows:
+            raise DataError("The table has no rows. Give at least one.")
+
+    @property
+    def named(self) -> bool:
+        return tuple(self) != _positions(len(self))
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.values())))
+
+    def select(self, wanted: Sequence[str | Input], *, by_name: bool = True) -> Array:
+        """These columns as numbers, (rows, wanted), with NaN for a gap. An `Input` codes labels.
+
+        They are found by name if the table has names, and else by position, when a flat list of
+        the right length is one row. Unless `by_name`, names that do not match are passed over.
+        """
+        names = [item if isinstance(item, str) else item.name for item in wanted]
+        shape = (self.rows,) if len(self) == 1 else (self.rows, len(self))
+        columns = Columns(list(self.values()), tuple(self) if self.named else None, shape)
+        pairs = zip(columns.matching(names, by_name, "The table"), wanted, strict=True)
+        return np.column_stack(
+            [numbers(v, item) if isinstance(item, str) else codes(v, item) for v, item in pairs]
+        )
+
+    def __getitem__(self, name: str) -> Array:
+        return self._columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, DataTable) and _as_text(self) == _as_text(other)
+
+    def __repr__(self) -> str:
+        return f"DataTable({self.rows} rows of {list(self)})"
+
+
+def index_of(key: str | int, names: Sequence[str], option: str) -> int:
+    """The place among `names` of an input or output that an option gives by name or index."""
+    with SpecError.under(option):
+        return find_column(key, names)
+
+
+def _positions(count: int) -> tuple[str, ...]:
+    return tuple(map(str, range(count)))
+
+
+def _as_text(table: DataTable) -> list[tuple[str, str]]:
+    return [(name, repr(column.tolist())) for name, column in table.items()]
+
+
+def _structure(value: object, _: object) -> DataTable:
+    if value is None or isinstance(value, bool) or callable(value):
+        raise TypeError(value)
+    with SpecError.under():  # so that a union of types reports it
+        return value if isinstance(value, DataTable) else DataTable(value)
+
+
+converter.register_structure_hook(DataTable, _structure)

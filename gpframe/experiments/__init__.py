@@ -1,0 +1,1 @@
+"""Choosing where to run a simulator, running it, and keeping the runs."""

@@ -1,0 +1,78 @@
+"""Designs in the user's units."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpframe.core.errors import DataError, SpecError, listing, warn
+from gpframe.core.kinds.design import Design
+from gpframe.core.limits import require_memory
+from gpframe.core.options import build
+from gpframe.core.specs import create
+from gpframe.core.types import Array, Seed
+from gpframe.data.bounds import Bounds
+from gpframe.data.columns import Columns, numbers
+from gpframe.model.model import Model
+from gpframe.numerics.runtime.threads import threads_for
+
+
+@attrs.frozen
+class _Request:
+    n: int = attrs.field(validator=attrs.validators.ge(1))
+    seed: int = attrs.field(default=0, validator=attrs.validators.ge(0))
+
+
+def design(
+    name: object, n: int, bounds: Any, seed: Seed = 0, *, training: Any = None, **options: Any
+) -> Array:
+    """n points at which to run a simulator: an (n, inputs) array in the units of `bounds`.
+
+    name: the spec of a design. Further keywords are its options.
+    bounds: for each input (low, high), or (low, high, "log"); in order, or in a mapping by name.
+    training: runs already made, as points or as a model, for a design that takes account of them.
+    """
+    chosen, region = create("design", name, **options), Bounds.of(bounds)
+    plain = not (seed is None or isinstance(seed, np.random.Generator))
+    request = build(_Request, {"n": n, "seed": seed} if plain else {"n": n})
+    if training is not None and type(chosen).beside is Design.beside:
+        warn(f"The design {name!r} takes no account of the training runs.")
+    known = None if training is None else _training_points(training, region)
+    return place(
+        chosen, request.n, region, np.random.default_rng(request.seed if plain else seed), known
+    )
+
+
+def place(
+    chosen: Design, n: int, bounds: Bounds, rng: np.random.Generator, training: Array | None = None
+) -> Array:
+    """A design's points, with `training` and the result both in the units of `bounds`."""
+    p = len(bounds.varying)
+    require_memory(4 * n * p, f"A design of {n:,} points", "Ask for fewer.")
+    with threads_for(0):
+        if training is None:
+            U = chosen.points(n, p, rng)
+        else:
+            U = chosen.beside(bounds.to_unit(training), n, rng)
+    if np.shape(U) != (n, p) or not np.all((U >= 0) & (U <= 1)):
+        raise SpecError(f"{chosen!r} did not give a ({n}, {p}) array in the unit cube.")
+    return bounds.from_unit(U)
+
+
+def _training_points(training: Any, bounds: Bounds) -> Array:
+    if isinstance(training, Model):
+        table = training.runs.space.table(training.runs.inputs)
+        columns = Columns.of(table if training.named else training.runs.inputs, "training")
+    else:
+        columns = Columns.of(training, "training")
+    by_name = bounds.named and columns.names is not None
+    try:
+        vectors = columns.matching(bounds.names, by_name, "training")
+    except DataError as error:
+        raise DataError(
+            f"The training runs, of shape {columns.shape}, need a column for each of "
+            f"{listing(bounds.names)}. {error if by_name else ''}".strip()
+        ) from None
+    if not len(vectors[0]):
+        raise DataError("There are no training runs. Give at least one.")
+    return np.column_stack([numbers(*pair) for pair in zip(vectors, bounds.names, strict=True)])

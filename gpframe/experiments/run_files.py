@@ -1,0 +1,65 @@
+"""An experiment's runs on disk, kept up to date while they are made: they are what costs."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from gpframe.core.errors import DataError
+from gpframe.data.columns import numbers
+from gpframe.experiments.experiment import Experiment
+from gpframe.io.reading import Reading
+from gpframe.io.tables import read_table, write_table
+
+TRAINING, TEST, FAILED = RUN_FILES = ("runs.csv", "test-runs.csv", "failed-runs.csv")
+
+_SECONDS_AT_RISK = 1.0
+
+
+@contextmanager
+def saving(experiment: Experiment, folder: Path) -> Iterator[Callable[[], None]]:
+    """A context that gives a function to call after each run, and saves however it ends."""
+    saved, started = time.monotonic(), False
+
+    def ran() -> None:
+        nonlocal saved, started
+        started = True
+        if time.monotonic() - saved > _SECONDS_AT_RISK:
+            _save_runs(experiment, folder)
+            saved = time.monotonic()
+
+    try:
+        yield ran
+    finally:
+        if started:
+            _save_runs(experiment, folder)
+
+
+def _save_runs(experiment: Experiment, folder: Path) -> None:
+    if experiment.results:  # a broken simulator must not wipe out the runs of a working one
+        for name, tables in ((TRAINING, experiment.training), (TEST, experiment.test)):
+            write_table(folder / name, tables and {**tables.X, **tables.y})
+    write_table(folder / FAILED, experiment.failures if experiment.errors else None)
+
+
+def restore_runs(experiment: Experiment, folder: Path) -> None:
+    """Take over the saved runs, each of which must lie exactly at one of the points."""
+    inputs = experiment.bounds.names
+    rows = {tuple(x): row for row, x in enumerate(experiment.X)}
+    for path in filter(Path.exists, (folder / TRAINING, folder / TEST)):
+        table = read_table(path, Reading(header=True))
+        names = tuple(table)
+        outputs = names[len(inputs) :]
+        if names[: len(inputs)] != inputs or not set(experiment.outputs) <= set(outputs):
+            raise DataError(f"{path} has other columns than this study. Run it without resuming.")
+        for run in np.column_stack([numbers(table[name], name) for name in names]):
+            row = rows.get(tuple(run[: len(inputs)]))
+            if row is None:
+                raise DataError(
+                    f"{path} holds runs that are not points of this design, and resuming would "
+                    "lose them. Restore the seed, bounds and design, or write to another folder."
+                )
+            if np.isfinite(run).all():
+                experiment.record(row, dict(zip(outputs, run[len(inputs) :], strict=True)))

@@ -1,0 +1,1 @@
+"""Fitting, the model that users hold, and the layers around every emulator."""

@@ -1,0 +1,58 @@
+"""An output that never varies, which no emulator should have to face."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpframe.core.distributions import Normal
+from gpframe.core.errors import DataError, warn
+from gpframe.core.kinds.emulator import Emulator, Fitted
+from gpframe.core.runs import Runs
+from gpframe.core.types import Array
+from gpframe.model.layers.watched import fit_watched
+
+
+@attrs.frozen
+class UnlessConstant(Emulator):
+    """The inner emulator, except that a constant output is predicted as such."""
+
+    inner: Emulator
+
+    def check(self, runs: Runs) -> None:
+        self.inner.check(runs)
+        if len(runs) < 2:
+            raise DataError("An emulator needs more than one distinct run. Add runs.")
+
+    def fit(self, runs: Runs, rng: np.random.Generator) -> Fitted:
+        self.check(runs)
+        if not _is_constant(runs):
+            return fit_watched(self.inner, runs, rng)
+        warn(f"The output is {runs.y[0]} in every run, so it is predicted with no variance.")
+        return _Constant(runs.y[0])
+
+    def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> Fitted:
+        if _is_constant(runs) or isinstance(previous, _Constant):
+            return self.fit(runs, rng)
+        return self.inner.refit(runs, rng, previous)
+
+    def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> Fitted:
+        return _Constant(runs.y[0]) if _is_constant(runs) else self.inner.restore(runs, rng, state)
+
+
+@attrs.frozen(eq=False)
+class _Constant(Fitted):
+    value: float
+
+    def predict(self, X: Array, noise: bool) -> Normal:
+        return Normal(np.full(len(X), self.value), np.zeros(len(X)))
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return {"constant": float(self.value)}
+
+
+def _is_constant(runs: Runs) -> bool:
+    flat = runs.y.ndim == 1 and np.ptp(runs.y) <= 4 * np.spacing(np.abs(runs.y).max())
+    return bool(flat and (runs.noise is None or not runs.noise.any()))

@@ -1,0 +1,108 @@
+"""Drawing an emulator and its predictions on the caller's axes. Names stay plain text."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpframe.core.errors import DataError
+from gpframe.core.kinds.diagnostic import Holdout
+from gpframe.core.kinds.emulator import Fitted
+from gpframe.core.runs import Runs
+from gpframe.core.types import Array
+from gpframe.data.columns import codes, find_column
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_POINTS = 161
+_MOST_SLICES = 12
+_MOST_BARS = 1000
+
+
+def slices(runs: Runs, fitted: Fitted) -> dict[str, Any]:
+    """A figure for each of the first few inputs that vary, by caption."""
+    varying = [runs.space.names[k] for k in np.unique(runs.space.source)]
+    others = ", with the other inputs at their medians." if len(varying) > 1 else ", and the runs."
+    return {
+        f"The mean and 95% band along {name}{others}": partial(
+            emulator, runs=runs, fitted=fitted, along=name
+        )
+        for name in varying[:_MOST_SLICES]
+    }
+
+
+def emulator(
+    ax: "Axes",
+    runs: Runs,
+    fitted: Fitted,
+    along: str | int | None = None,
+    at: Mapping[str, Any] | None = None,
+    output: str | int = 0,
+    level: float = 0.95,
+) -> None:
+    """The mean and its band along one input, with any runs that lie on that line."""
+    space, j = runs.space, find_column(output, runs.outputs)
+    k = int(space.source[0]) if along is None else find_column(along, space.names)
+    item, centre = space.inputs[k], _centre(runs, at or {})
+    x = np.arange(len(item.levels)) if item.levels else np.linspace(item.low, item.high, _POINTS)
+    on_line = np.delete(runs.inputs == centre, k, axis=1).all(axis=1)
+    if on_line.sum() < _POINTS:  # so that the band closes at the runs
+        x = np.union1d(x, runs.inputs[on_line, k])
+    points = np.tile(centre, (len(x), 1))
+    points[:, k] = x
+    prediction = fitted.predict(space.to_unit(points), True)
+    mean, low, high = (
+        values.reshape(len(x), -1)[:, j]
+        for values in (prediction.mean, *prediction.interval(level))
+    )
+    y = runs.y.reshape(len(runs), -1)[:, j]
+    if item.levels:
+        ax.vlines(x, low, high, color="C0", alpha=0.3, linewidth=8)
+        ax.plot(x, mean, "o", color="C0")
+        ax.set_xticks(x, item.levels, parse_math=False)
+    else:
+        ax.fill_between(x, low, high, color="C0", alpha=0.2, linewidth=0)
+        ax.plot(x, mean, color="C0")
+    ax.plot(runs.inputs[on_line, k], y[on_line], "o", color="0.15", markersize=_size(on_line.sum()))
+    ax.update_datalim([(x[0], y.min()), (x[0], y.max())])  # one scale, for slices to be compared
+    ax.autoscale_view()
+    ax.set_xlabel(item.name, parse_math=False)
+    ax.set_ylabel(runs.outputs[j], parse_math=False)
+
+
+def predictions(ax: "Axes", holdout: Holdout, name: str) -> None:
+    """Predicted against observed. Of very many runs, an even selection is drawn."""
+    if len(holdout.y) > _MOST_BARS:
+        holdout = holdout.take(np.linspace(0, len(holdout.y) - 1, _MOST_BARS, dtype=int))
+    y, mean, (low, high) = holdout.y, holdout.prediction.mean, holdout.prediction.interval(0.95)
+    missed = (y < low) | (y > high)
+    ax.axline((y[0], y[0]), slope=1, color="0.6", linewidth=1)
+    for some, colour in ((~missed, "C0"), (missed, "C3")):
+        ax.vlines(y[some], low[some], high[some], color=colour, alpha=0.45, linewidth=1)
+        ax.plot(y[some], mean[some], "o", color=colour, markersize=_size(len(y)))
+    ax.set_xlabel(f"observed {name}", parse_math=False)
+    ax.set_ylabel("predicted")
+
+
+def _centre(runs: Runs, at: Mapping[str, Any]) -> Array:
+    """Each input's median, or commonest level, unless `at` gives it."""
+    items = runs.space.inputs
+    centre = np.array(
+        [
+            np.bincount(column.astype(int)).argmax() if item.levels else np.median(column)
+            for item, column in zip(items, runs.inputs.T, strict=True)
+        ],
+        dtype=float,
+    )
+    for name, value in at.items():
+        k = find_column(name, runs.space.names)
+        centre[k] = codes(np.array([value]), items[k])[0]
+        if not np.isfinite(centre[k]):
+            raise DataError(f"Cannot hold {name!r} at {value}. Give a finite value.")
+    return centre
+
+
+def _size(count: int) -> float:
+    return 4.5 if count <= 40 else 3 if count <= 300 else 1.8

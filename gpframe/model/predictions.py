@@ -1,0 +1,58 @@
+"""Predictions as a table: the points, then each output's mean, sd and interval."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from gpframe.core.types import Array, Table
+from gpframe.data.column_choice import Choice, input_keys, renamed
+from gpframe.data.points import count_far, finite_points, warn_of_far
+from gpframe.io.reading import AUTOMATIC, Reading
+from gpframe.io.tables import read_chunks
+from gpframe.model.chunked import in_chunks
+from gpframe.model.model import Model
+
+_ROWS = 1000  # predicted at once
+
+
+def with_predictions(
+    model: Model, points: Array, shown: Table, level: float = 0.95, noise: bool = True
+) -> dict[str, Array]:
+    """The columns `shown`, then the predictions at coded points, under names of their own."""
+    predict = partial(model.fitted.predict, noise=noise)
+    prediction = in_chunks(predict, model.runs.space.to_unit(points), _ROWS)
+    lower, upper = prediction.interval(level)
+    figures = {"mean": prediction.mean, "sd": prediction.sd, "lower": lower, "upper": upper}
+    table, taken = dict(shown), {name.casefold() for name in shown}
+    plain = len(model.outputs) == 1 and not figures.keys() & taken
+    for k, output in enumerate(model.outputs):
+        prefix = "" if plain else f"{output}_"
+        while any(f"{prefix}{name}".casefold() in taken for name in figures):
+            prefix += "new_"
+        for name, values in figures.items():
+            table[prefix + name] = values.reshape(len(values), -1)[:, k]
+    return table
+
+
+def predict_file(
+    model: Model,
+    path: Path,
+    reading: Reading = AUTOMATIC,
+    inputs: Choice = (),
+    level: float = 0.95,
+    noise: bool = True,
+) -> Iterator[dict[str, Array]]:
+    """The table of predictions at the points in a file, a few rows at a time."""
+    keys, done, space = None, 0, model.runs.space
+    far = np.zeros(len(model.inputs), dtype=int)
+    for table in read_chunks(path, _ROWS, reading):
+        spare = len(model.outputs)
+        keys = keys or input_keys(table, model.inputs, model.named, inputs, path, spare)
+        X = {name: table[key] for name, key in zip(model.inputs, keys, strict=True)}
+        points = finite_points(X, space, by_name=True, offset=done, of=str(path))
+        far, done = far + count_far(points, space), done + len(points)
+        shown = table if isinstance(keys[0], str) else renamed(table, keys, model.inputs)
+        yield with_predictions(model, points, shown, level, noise)
+    warn_of_far(far, space)

@@ -1,0 +1,1 @@
+"""Whole jobs from a configuration file: one study, or a comparison of methods."""

@@ -1,0 +1,171 @@
+"""A finished comparison, and its account of itself."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import pandas as pd
+
+from gpframe.core import defaults
+from gpframe.core.errors import InputError, listing, suggest
+from gpframe.core.results import Reportable, Section, axes
+from gpframe.core.types import Table
+from gpframe.model.summary import WARNING
+from gpframe.studies.comparison import boxes, tables
+from gpframe.studies.comparison.grid import Goal, Grid
+from gpframe.studies.comparison.tables import CELL, SETTING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_RARE = 0.05
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Comparison(Reportable):
+    """`table` has a row for each fit and each way of testing it, and a column for each score.
+
+    `computed` is how many of the cells were not found in store.
+    """
+
+    table: pd.DataFrame
+    computed: int
+    _grid: Grid
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """For each score, setting and method: replicates, failed, mean, se and median."""
+        return tables.summary(self.table)
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Each method minus the baseline, paired by replicate: pairs, difference, low and high."""
+        return tables.differences(self.table, self._grid.baseline)
+
+    @cached_property
+    def ranks(self) -> pd.DataFrame:
+        """The mean rank of each method in each setting, for the scores that have a goal."""
+        return tables.ranks(self.table, self._goals)
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        """Each cell that failed, and its error."""
+        return self._cells.dropna(subset="error")[[*CELL, "error"]].reset_index(drop=True)
+
+    def plot(self, score: str, problem: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Box plots over the replicates of one problem, by default the first."""
+        problems, scores = self.table.problem.unique(), tables.scores_of(self.table)
+        problem = problems[0] if problem is None else problem
+        for kind, name, known in (("score", score, scores), ("problem", problem, problems)):
+            if name not in known:
+                raise InputError(f"This study has no {kind} {name!r}. {suggest(name, known)}")
+        boxes.draw(ax := axes(ax), self.table[self.table.problem == problem], score, self._methods)
+        return ax
+
+    def sections(self) -> Sequence[Section]:
+        scores = [name for name in tables.scores_of(self.table) if name != "score_seconds"]
+        each = [self._p_values(s) if s.endswith(".p") else self._score(s) for s in scores]
+        return [self._overview(), *each, *self._verdicts(), *self._troubles()]
+
+    def configuration(self) -> Mapping[str, Any]:
+        return self._grid.config
+
+    @cached_property
+    def _cells(self) -> pd.DataFrame:
+        return self.table.drop_duplicates(CELL)
+
+    @cached_property
+    def _methods(self) -> list[str]:
+        return list(self.table.method.unique())
+
+    @cached_property
+    def _goals(self) -> dict[str, Goal]:
+        usual: dict[str, Any] = defaults.GOALS
+        return {**usual, "fit_seconds": "low", **self._grid.goals}
+
+    def _overview(self) -> Section:
+        grid, failed = self._grid, len(self.failures)
+        problems = _count(self.table.problem.nunique(), "problem")
+        text = [
+            f"{_count(len(grid), 'cell')}: {_count(len(self._methods), 'method')} on {problems}, "
+            f"in {_count(grid.replicates, 'replicate')}. {f'{failed:,}' if failed else 'None'} "
+            f"failed{', and means and differences leave those out' if failed else ''}."
+        ]
+        if len(self._methods) > 1:
+            text.append(
+                f"A difference is a method minus {grid.baseline} on the same runs, and low to high "
+                "is its 95% interval, with no allowance for the number of comparisons. Rank 1 is "
+                "the best in a replicate, and a failure comes last."
+            )
+        text += _caveats(grid)
+        ranks = self.ranks
+        rivals = ranks.groupby(["score", *SETTING]).method.transform("count")
+        if len(self._methods) < 2 or (ranks := ranks[rivals == len(self._methods)]).empty:
+            return Section("Comparison of methods", text)
+        overall = ranks.pivot_table("rank", "method", "score", sort=False).round(2).reset_index()
+        caption = "Mean rank, over the settings that have every method"
+        return Section("Comparison of methods", text, {caption: self._shown(overall)})
+
+    def _score(self, score: str) -> Section:
+        rows = self.summary[self.summary.score == score]
+        problems = rows[rows.replicates > 0].problem.unique()
+        for more in (self.differences, self.ranks.round(2)) if len(self._methods) > 1 else ():
+            if (more.score == score).any():
+                rows = rows.merge(more, "left", ["score", *SETTING, "method"])
+        rows = rows.drop(columns=["score", "pairs"], errors="ignore")
+        if (rows.replicates == self._grid.replicates).all():
+            rows = rows.drop(columns=["replicates", "failed"])
+        figures = {f"{score} on {name}": partial(self.plot, score, name) for name in problems}
+        return Section(score, (), {score: self._shown(rows)}, figures)
+
+    def _p_values(self, score: str) -> Section:
+        rows = self.table.dropna(subset=score)
+        rare = rows.assign(rare=rows[score] < _RARE).groupby([*SETTING, "method"], sort=False).rare
+        shares = rare.agg(replicates="count", share="mean", se="sem").reset_index()
+        title = f"{score} below {_RARE}"
+        return Section(title, (), {title: self._shown(shares)})
+
+    def _verdicts(self) -> Iterator[Section]:
+        if "verdict" in self.table:
+            rows = self.table.dropna(subset="verdict")
+            given = rows[[*SETTING, "method"]].join(pd.get_dummies(rows.verdict))
+            shares = given.groupby([*SETTING, "method"], sort=False).mean().reset_index()
+            yield Section("Verdicts", (), {"Share of the replicates": self._shown(shares)})
+
+    def _troubles(self) -> Iterator[Section]:
+        for title, column in (("Failures", "error"), ("Warnings", "warnings")):
+            messages = self._cells.dropna(subset=column).groupby(["problem", "method"], sort=False)
+            found = messages[column].agg(["count", "first"])
+            text = [
+                f"{method} on {problem}, in {_count(count, 'cell')}. The first: {first}"
+                for (problem, method), count, first in found.itertuples()
+            ]
+            if text:
+                yield Section(title, text)
+
+    def _shown(self, rows: pd.DataFrame) -> Table:
+        """Without the parts of the setting that never change."""
+        fixed = [key for key in SETTING if self.table[key].nunique() == 1]
+        shown = {str(name): rows[name].tolist() for name in rows if name not in fixed}
+        if "test_runs" in shown:
+            shown["test_runs"] = [tests or "CV" for tests in shown["test_runs"]]
+        return shown
+
+
+def _caveats(grid: Grid) -> Iterator[str]:
+    fixed = {cell.labels["problem"] for cell in grid.first if cell.source.is_all(cell.runs)}
+    if fixed and grid.replicates > 1:
+        yield (
+            f"{WARNING}Every replicate of {listing(sorted(fixed))} trains on the same runs, so its "
+            "intervals say nothing of how the choice of runs matters. Ask for fewer `runs`."
+        )
+    if any(cell.checks.get("fresh_fits") is False for cell in grid.first):
+        yield (
+            f"{WARNING}Without fresh_fits, cross-validation flatters each method to a different "
+            "degree, so it cannot rank different emulators."
+        )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,76 @@
+"""Dividing the held-out runs into groups."""
+
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gpframe.core.errors import DataError, suggest
+from gpframe.core.kinds.diagnostic import Holdout
+from gpframe.core.space import Input
+from gpframe.core.types import Array
+from gpframe.model.model import Model
+
+PARTITION = "partition"
+
+_MOST_GROUPS = 30
+_FEW_VALUES = 5
+
+
+Groups: TypeAlias = dict[str, Array]
+"""For each group in order, a mask of the held-out runs."""
+
+
+def divide(groups: Any, model: Model, holdout: Holdout, given: int) -> Groups:
+    """`given` is the length of the user's table, or 0 if that is not known."""
+    if isinstance(groups, str):
+        names, which = _named(groups, model, holdout.inputs)
+    else:
+        names, which = _distinct(_listed(np.asarray(groups), holdout.rows, given))
+    if len(names) > _MOST_GROUPS:
+        raise DataError(f"There are {len(names)} groups. Merge them into at most {_MOST_GROUPS}.")
+    return {name: which == k for k, name in enumerate(names) if k in which}
+
+
+def _distinct(labels: Array) -> tuple[list[str], Array]:
+    names, which = np.unique(
+        labels.astype(str) if labels.dtype == object else labels, return_inverse=True
+    )
+    return list(map(str, names)), which
+
+
+def _listed(labels: Array, rows: Array, given: int) -> Array:
+    expected = given or max(rows.max() + 1, labels.size)
+    if labels.shape != (expected,):
+        raise DataError(
+            f"groups has shape {labels.shape}. Give one label for each of the {expected} runs."
+        )
+    return np.asarray(labels[rows])
+
+
+def _named(name: str, model: Model, inputs: Array) -> tuple[list[str], Array]:
+    space = model.runs.space
+    if name in space.names:
+        k = space.names.index(name)
+        return _by_input(space.inputs[k], inputs[:, k])
+    if name != PARTITION:
+        raise DataError(f"Cannot group by {name!r}. {suggest(name, [*space.names, PARTITION])}")
+    if (labels := model.fitted.groups(space.to_unit(inputs))) is None:
+        raise DataError("This emulator has no partition. Group by an input's name, or by labels.")
+    return _distinct(np.asarray(labels))
+
+
+def _by_input(item: Input, values: Array) -> tuple[list[str], Array]:
+    """Its levels or its few values; otherwise two to four ranges with equally many runs."""
+    distinct, which = np.unique(values, return_inverse=True)
+    if item.levels:
+        texts = [f"{item.name} = {item.levels[round(code)]}" for code in distinct]
+    elif len(distinct) <= _FEW_VALUES:
+        texts = [f"{item.name} = {value:.10g}" for value in distinct]
+    else:
+        count = int(np.clip(len(values) // 15, 2, 4))
+        edges = np.unique(np.quantile(values, np.linspace(0, 1, count + 1)))
+        which = np.searchsorted(edges[1:-1], values)
+        digits = 3 + int(np.log10(np.abs(edges).max() / np.diff(edges).min()))
+        texts = [f"{item.name} {a:.{digits}g} to {b:.{digits}g}" for a, b in pairwise(edges)]
+    return texts, which

@@ -1,0 +1,80 @@
+"""`validate`: from the user's arguments to a request."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpframe.core.errors import InputError, warn
+from gpframe.core.kinds.diagnostic import Diagnostic
+from gpframe.core.options import build
+from gpframe.core.runs import Runs
+from gpframe.core.types import Seed
+from gpframe.data.columns import codes
+from gpframe.data.prepare import matched
+from gpframe.model.model import Model
+from gpframe.validation.one import validate_one
+from gpframe.validation.request import Options, Request
+from gpframe.validation.result import Validation
+from gpframe.validation.several import validate_several
+
+
+def validate(
+    model: Model,
+    X: Any = None,
+    y: Any = None,
+    *,
+    noise_variance: Any = None,
+    drop_failed: bool = False,
+    diagnostics: Sequence[object] | None = None,
+    simulations: int | None = None,
+    folds: int | None = None,
+    fresh_fits: bool = False,
+    groups: Any = None,
+    reestimate: bool = False,
+    truth: Mapping[str, Any] | None = None,
+    seed: Seed = 0,
+) -> Validation:
+    """Check a model on test runs X and y, or without them by cross-validation.
+
+    noise_variance: the known noise of the test runs. By default that of the training runs, if they
+        all have the same.
+    drop_failed: leave out test runs that hold NaN or infinity, as is done anyway if the fit did.
+    diagnostics: specs. By default, all the built-in ones that apply.
+    simulations: of the reference: 1,000, or as few as 200 where they are dear. 0 tests nothing.
+    folds: how many. By default leave-one-out, or 5 to 10 folds if each needs a refit.
+    fresh_fits: fit each fold from nothing. That is slow, but no parameter has then seen the fold.
+    groups: a label for each run, the name of an input, or "partition" for the emulator's own.
+    reestimate: fit again in each simulation, to allow for the error in estimated parameters.
+    truth: the true values of parameters, by name, for diagnostics that compare draws with them.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"validate needs a model from fit or load, not {type(model).__name__}.")
+    if (X is None) != (y is None):
+        raise InputError("Give both X and y of the test runs, or neither for cross-validation.")
+    if X is None and noise_variance is not None:
+        raise InputError("noise_variance is that of test runs. Give them too, or leave it out.")
+    if X is not None and (folds is not None or fresh_fits):
+        raise InputError("Give test runs or folds, not both: folds divide the training runs.")
+    given = {"simulations": simulations, "folds": folds, "fresh_fits": fresh_fits}
+    options = build(Options, given | {"reestimate": reestimate})
+    if isinstance(diagnostics, str | Mapping | Diagnostic):
+        diagnostics = [diagnostics]
+    if not isinstance(seed, int | np.integer):
+        seed = int(np.random.default_rng(seed).integers(2**63))
+    test = None if X is None else _read(model, X, y, noise_variance)
+    drop_failed = drop_failed or model.recipe.drop_failed
+    request = Request(test, drop_failed, diagnostics, options, groups, truth or {}, int(seed))
+    return (validate_one if len(model.outputs) == 1 else validate_several)(model, request)
+
+
+def _read(model: Model, X: Any, y: Any, noise_variance: Any) -> Runs:
+    runs = model.runs
+    if noise_variance is None and runs.noise is not None:
+        if np.ptp(runs.noise) == 0:
+            noise_variance = runs.noise[0]
+        else:
+            warn("The test runs are taken to be free of noise. If not, give their noise_variance.")
+    vectors, outputs, noise = matched(X, y, runs, model.named, noise_variance)
+    inputs = np.column_stack(list(map(codes, vectors, runs.space.inputs)))
+    return Runs(runs.space, inputs, outputs, np.arange(len(outputs)), noise, runs.outputs)
