@@ -18,6 +18,7 @@ from gpframe.data.data_files import Tables
 from gpframe.experiments import run_files
 from gpframe.experiments.experiment import Experiment
 from gpframe.experiments.function import Function
+from gpframe.io.tables import write_table
 from gpframe.model.model import Model, fit
 from gpframe.model.predictions import with_predictions
 from gpframe.model.summary import WARNING, name_of
@@ -73,7 +74,7 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
     model = fit(X, y, noise_variance=noise, **options_of(study.recipe))
     model = attrs.evolve(model, warnings=(*warnings, *model.warnings))
     model.save(folder / MODEL)
-    run_files.write_table(folder / PREDICTIONS, test and _predictions(model, test))
+    write_table(folder / PREDICTIONS, test and _predictions(model, test))
     checks = options_of(study.validation) | {"truth": truth}
     if checks["seed"] is None:
         checks["seed"] = study.recipe.seed
@@ -99,7 +100,7 @@ def _analyse(
             files = csv_files(found[name], folder / "analyses" / name)
             _protect(study, files)
             for path, table in files.items():
-                run_files.write_table(path, table)
+                write_table(path, table)
         except InputError as error:
             failures.append(f"The analysis {name} failed. {error}")
             sections.append(Section(f"Analysis: {name}", [WARNING + failures[-1]]))

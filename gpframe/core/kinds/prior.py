@@ -1,15 +1,18 @@
 """Priors on correlation lengths, on the nugget, or on any other positive numbers."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from gpframe.core.space import Space
 from gpframe.core.types import Array
 
-if TYPE_CHECKING:
-    from gpframe.numerics.gp.process import Process
+Process: TypeAlias = Any
+"""A `gpframe.numerics.Process`, which a higher layer defines.
+
+A protocol here would make type checkers refuse a subclass that names the real class.
+"""
 
 
 class Prior(ABC):
@@ -46,6 +49,6 @@ class Prior(ABC):
         """The nearest values from which a search may start, if the density has steep walls."""
         return values
 
-    def bind(self, process: "Process", index: Array, theta: Array, space: Space) -> "Prior":
+    def bind(self, process: Process, index: Array, theta: Array, space: Space) -> "Prior":
         """This prior for the coordinates `index` of θ, if it depends on the model or design."""
         return self

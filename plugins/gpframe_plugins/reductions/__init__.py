@@ -1,0 +1,10 @@
+"""Ways to stand a few outputs in for many."""
+
+from collections.abc import Iterator
+
+import gpframe
+
+
+@gpframe.hookimpl
+def gpframe_components() -> Iterator[gpframe.Component]:
+    yield from ()
