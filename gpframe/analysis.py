@@ -11,8 +11,8 @@ import numpy as np
 
 from gpframe.core.errors import InputError, SpecError, collect_warnings
 from gpframe.core.kinds.analysis import Analysis
-from gpframe.core.options import build
 from gpframe.core.results import Reportable, Section
+from gpframe.core.seeds import whole_seed
 from gpframe.core.specs import create, options_of
 from gpframe.core.types import Seed, Table
 from gpframe.data.data_table import DataTable
@@ -68,11 +68,6 @@ class _Plain(Findings):
         return getattr(self._result, name)
 
 
-@attrs.frozen
-class _Request:
-    seed: int = attrs.field(validator=attrs.validators.ge(0))
-
-
 def analyse(model: Model, analysis: object, seed: Seed = 0, **options: Any) -> Any:
     """Put a question to a fitted model. The result is that analysis's own kind of `Findings`.
 
@@ -81,9 +76,7 @@ def analyse(model: Model, analysis: object, seed: Seed = 0, **options: Any) -> A
     if not isinstance(model, Model):
         raise InputError(f"Give a model from gpframe.fit or gpframe.load, not {model!r:.80}.")
     chosen: Analysis = create("analysis", analysis, **options)
-    if seed is None or isinstance(seed, np.random.Generator):
-        seed = int(np.random.default_rng(seed).integers(2**63))
-    seed = build(_Request, {"seed": seed}).seed
+    seed = whole_seed(seed)
     with collect_warnings() as warnings, threads_for(len(model.runs)):
         result: object = chosen.run(model, np.random.default_rng(seed))
     if not isinstance(result, Reportable | Section):

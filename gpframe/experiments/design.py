@@ -9,6 +9,7 @@ from gpframe.core.errors import DataError, SpecError, listing, warn
 from gpframe.core.kinds.design import Design
 from gpframe.core.limits import require_memory
 from gpframe.core.options import build
+from gpframe.core.seeds import generator
 from gpframe.core.specs import create
 from gpframe.core.types import Array, Seed
 from gpframe.data.bounds import Bounds
@@ -20,7 +21,6 @@ from gpframe.numerics.runtime.threads import threads_for
 @attrs.frozen
 class _Request:
     n: int = attrs.field(validator=attrs.validators.ge(1))
-    seed: int = attrs.field(default=0, validator=attrs.validators.ge(0))
 
 
 def design(
@@ -33,14 +33,12 @@ def design(
     training: runs already made, as points or as a model, for a design that takes account of them.
     """
     chosen, region = create("design", name, **options), Bounds.of(bounds)
-    plain = not (seed is None or isinstance(seed, np.random.Generator))
-    request = build(_Request, {"n": n, "seed": seed} if plain else {"n": n})
+    request = build(_Request, {"n": n})
+    rng = generator(seed)
     if training is not None and type(chosen).beside is Design.beside:
         warn(f"The design {name!r} takes no account of the training runs.")
     known = None if training is None else _training_points(training, region)
-    return place(
-        chosen, request.n, region, np.random.default_rng(request.seed if plain else seed), known
-    )
+    return place(chosen, request.n, region, rng, known)
 
 
 def place(

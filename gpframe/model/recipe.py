@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
-import numpy as np
 
 from gpframe.core import defaults
 from gpframe.core.errors import SpecError
 from gpframe.core.kinds.emulator import Emulator
 from gpframe.core.options import build
 from gpframe.core.registry import registry
+from gpframe.core.seeds import whole_seed
 from gpframe.core.specs import create
 from gpframe.model.layers.choice import Layers, Method
 from gpframe.model.layers.transformed import Transform
@@ -61,9 +61,7 @@ class Recipe:
             if error.path and error.path[0] in options:
                 raise
             raise SpecError(error.message, ("emulator", *error.path)) from error.__cause__
-        seed = own.get("seed", 0)
-        if seed is None or type(seed).__module__.startswith("numpy.random"):
-            own["seed"] = int(np.random.default_rng(seed).integers(2**63))
+        own["seed"] = whole_seed(own.get("seed", 0))
         if isinstance(own.get("categorical"), str | int):
             own["categorical"] = [own["categorical"]]
         if isinstance(transform := own.get("transform"), str | float | int):

@@ -9,6 +9,7 @@ from gpframe.core.errors import InputError, warn
 from gpframe.core.kinds.diagnostic import Diagnostic
 from gpframe.core.options import build
 from gpframe.core.runs import Runs
+from gpframe.core.seeds import whole_seed
 from gpframe.core.types import Seed
 from gpframe.data.columns import codes
 from gpframe.data.prepare import matched
@@ -60,11 +61,10 @@ def validate(
     options = build(Options, given | {"reestimate": reestimate})
     if isinstance(diagnostics, str | Mapping | Diagnostic):
         diagnostics = [diagnostics]
-    if not isinstance(seed, int | np.integer):
-        seed = int(np.random.default_rng(seed).integers(2**63))
+    seed = whole_seed(seed)
     test = None if X is None else _read(model, X, y, noise_variance)
     drop_failed = drop_failed or model.recipe.drop_failed
-    request = Request(test, drop_failed, diagnostics, options, groups, truth or {}, int(seed))
+    request = Request(test, drop_failed, diagnostics, options, groups, truth or {}, seed)
     return (validate_one if len(model.outputs) == 1 else validate_several)(model, request)
 
 
