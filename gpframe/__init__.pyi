@@ -18,8 +18,10 @@ from .core.kinds.design import Design as Design
 from .core.kinds.diagnostic import Diagnostic as Diagnostic
 from .core.kinds.diagnostic import Holdout as Holdout
 from .core.kinds.diagnostic import Score as Score
+from .core.kinds.emulator import Budget as Budget
 from .core.kinds.emulator import CrossValidator as CrossValidator
 from .core.kinds.emulator import Emulator as Emulator
+from .core.kinds.emulator import Evidence as Evidence
 from .core.kinds.emulator import Fitted as Fitted
 from .core.kinds.kernel import Kernel as Kernel
 from .core.kinds.kernel import Parameter as Parameter

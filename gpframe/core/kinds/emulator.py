@@ -1,12 +1,15 @@
 """Emulators, and what fitting one returns."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from gpframe.core.distributions import Distribution
+from gpframe.core.kinds.kernel import STEP
 from gpframe.core.results import Section
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
@@ -17,11 +20,79 @@ class CrossValidator(ABC):
 
     @abstractmethod
     def predict(self, y: Array) -> Distribution:
-        """Each of the outputs (..., runs) as predicted from the folds that do not hold it."""
+        """Predict each run from the folds that do not hold it.
+
+        Parameters
+        ----------
+        y : array of shape (..., runs)
+            The training outputs, or any number of simulated copies.
+
+        Returns
+        -------
+        Distribution
+            With a mean and a variance shaped like `y`.
+        """
 
     @abstractmethod
     def simulate(self, size: int, rng: np.random.Generator) -> Array:
-        """Training outputs, (size, runs), drawn from the model at its fitted parameters."""
+        """Draw training outputs from the model at its fitted parameters.
+
+        Parameters
+        ----------
+        size : int
+            How many copies.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        array of shape (size, runs)
+            The copies.
+        """
+
+
+@attrs.frozen
+class Evidence:
+    """How well a fitted emulator explains its runs.
+
+    The densities leave out a constant that depends on the number of runs, the mean and the prior,
+    so compare only fits that have those in common.
+
+    Attributes
+    ----------
+    log_density : float
+        ln p(y), with the parameters integrated out.
+    height : float
+        ln p(y | θ) + ln p(θ) at the estimate, which pays no price for the parameters.
+    determined : float
+        The effective number of parameters: one that the runs say nothing of counts for 0.
+    """
+
+    log_density: float
+    height: float
+    determined: float
+
+
+@attrs.frozen(kw_only=True)
+class Budget:
+    """How far a search need go, when its result serves a comparison.
+
+    Attributes
+    ----------
+    steps : int
+        The most steps to take from an earlier fit.
+    tolerance : float
+        The gain in log density that is too small to look for.
+    floor : float
+        Give up once there is no prospect of this `Evidence.height`.
+    borrowed : bool
+        Whether the earlier fit is of another model, so that its estimates are only a hint.
+    """
+
+    steps: int = 25
+    tolerance: float = 0.2
+    floor: float = -math.inf
+    borrowed: bool = False
 
 
 class Fitted(ABC):
@@ -29,13 +100,37 @@ class Fitted(ABC):
 
     @abstractmethod
     def predict(self, X: Array, noise: bool) -> Distribution:
-        """The outputs at points of the unit cube: of new runs if `noise`, else of their mean."""
+        """Predict the output at some points.
+
+        Parameters
+        ----------
+        X : array of shape (points, columns)
+            Points of the unit cube.
+        noise : bool
+            Whether to predict new runs, or else their mean.
+
+        Returns
+        -------
+        Distribution
+            With a mean and a variance of shape (points,).
+        """
 
     def gradient(self, X: Array) -> Array:
-        """The gradient of the predictive mean in the unit cube, (points, columns)."""
-        steps = 1e-5 * np.eye(X.shape[1])
+        """Differentiate the predictive mean; by default, by central differences.
+
+        Parameters
+        ----------
+        X : array of shape (points, columns)
+            Points of the unit cube.
+
+        Returns
+        -------
+        array of shape (points, columns)
+            The gradient in the unit cube.
+        """
+        steps = STEP * np.eye(X.shape[1])
         rises = [self.predict(X + s, False).mean - self.predict(X - s, False).mean for s in steps]
-        return np.stack(rises, axis=1) / 2e-5
+        return np.stack(rises, axis=1) / (2 * STEP)
 
     @property
     def parameters(self) -> Mapping[str, Any]:
@@ -47,44 +142,182 @@ class Fitted(ABC):
         """Posterior draws in the user's units, each (chains, draws, ...), if there are any."""
         return {}
 
+    def evidence(self) -> Evidence | None:
+        """Say how well the fit explains its runs.
+
+        Returns
+        -------
+        Evidence or None
+            None if the emulator has no likelihood. It can then be judged on held-out runs alone.
+        """
+        return None
+
     def state(self) -> dict[str, Any]:
-        """What `Emulator.restore` needs: plain data and numeric arrays, nested at will."""
+        """Give what `Emulator.restore` needs.
+
+        Returns
+        -------
+        dict
+            Plain data and numeric arrays, nested at will.
+        """
         return {}
 
     def cross_validator(self, folds: Sequence[Array]) -> CrossValidator | None:
-        """The closed form for these disjoint sets of runs, or None to have them refitted."""
+        """Offer cross-validation in closed form.
+
+        Parameters
+        ----------
+        folds : sequence of integer arrays
+            Disjoint sets of runs.
+
+        Returns
+        -------
+        CrossValidator or None
+            None to have each fold refitted.
+        """
         return None
 
     def groups(self, X: Array) -> Array | None:
-        """A label for each point, if the emulator divides the unit cube into regions."""
+        """Label points by region, if the emulator divides the unit cube.
+
+        Parameters
+        ----------
+        X : array of shape (points, columns)
+            Points of the unit cube.
+
+        Returns
+        -------
+        array of shape (points,), or None
+            The region of each point.
+        """
         return None
 
     def sections(self) -> Sequence[Section]:
-        """What a report should show beyond the parameters."""
+        """Say what a report should show beyond the parameters.
+
+        Returns
+        -------
+        sequence of Section
+            By default, none.
+        """
         return ()
 
 
 class Emulator(ABC):
-    """Define `fit`."""
+    """A way to predict a simulator from its runs. Define `fit`."""
 
     @abstractmethod
-    def fit(self, runs: Runs, rng: np.random.Generator) -> Fitted: ...
+    def fit(self, runs: Runs, rng: np.random.Generator) -> Fitted:
+        """Fit to the runs of one output.
+
+        Parameters
+        ----------
+        runs : Runs
+            `runs.X` is (runs, columns) in the unit cube, and `runs.y` is (runs,).
+        rng : numpy.random.Generator
+            The only source of randomness that the fit may use.
+
+        Returns
+        -------
+        Fitted
+            What predicts.
+        """
 
     def check(self, runs: Runs) -> None:  # noqa: B027
-        """Raise an `InputError` for runs that cannot be fitted, even if their output is flat."""
+        """Raise an `InputError` for runs that cannot be fitted, even if their output is flat.
+
+        Parameters
+        ----------
+        runs : Runs
+            As for `fit`.
+        """
 
     def among(self, runs: Runs, rng: np.random.Generator) -> "Emulator":
-        """The emulator for each of these outputs by itself, which may learn from all of them."""
+        """Learn from several outputs before each is fitted by itself.
+
+        Parameters
+        ----------
+        runs : Runs
+            With `runs.y` of shape (runs, outputs).
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        Emulator
+            The emulator for each output. By default, this one.
+        """
         return self
 
     def shared(self) -> "Emulator | None":
-        """Its form, if any, that fits a matrix of outputs with common correlation parameters."""
+        """Offer a form that fits several outputs with common correlation parameters.
+
+        Returns
+        -------
+        Emulator or None
+            One whose `fit` takes `runs.y` of shape (runs, outputs), if there is any.
+        """
         return None
 
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> Fitted:
-        """Fit again, to similar runs in the same space. `previous` may serve as a start."""
+        """Fit again, to similar runs in the same space.
+
+        Parameters
+        ----------
+        runs : Runs
+            As for `fit`.
+        rng : numpy.random.Generator
+            The source of randomness.
+        previous : Fitted
+            An earlier fit, which may serve as a start.
+
+        Returns
+        -------
+        Fitted
+            The new fit.
+        """
         return self.fit(runs, rng)
 
+    def refit_within(
+        self, runs: Runs, rng: np.random.Generator, previous: Fitted | None, budget: Budget
+    ) -> Fitted:
+        """Fit no more finely than a comparison needs. By default the budget is ignored.
+
+        Parameters
+        ----------
+        runs : Runs
+            As for `fit`.
+        rng : numpy.random.Generator
+            The source of randomness.
+        previous : Fitted or None
+            An earlier fit in the same space, if there is one to start from.
+        budget : Budget
+            How far the search need go.
+
+        Returns
+        -------
+        Fitted
+            The new fit.
+        """
+        if previous is None or budget.borrowed:
+            return self.fit(runs, rng)
+        return self.refit(runs, rng, previous)
+
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> Fitted:
-        """Rebuild a saved fit. `rng` is as it was for `fit`, so that fitting again will do."""
+        """Rebuild a saved fit; by default, by fitting again.
+
+        Parameters
+        ----------
+        runs : Runs
+            Those that were fitted.
+        rng : numpy.random.Generator
+            As it was for `fit`.
+        state : dict
+            What `Fitted.state` gave.
+
+        Returns
+        -------
+        Fitted
+            The same fit.
+        """
         return self.fit(runs, rng)
