@@ -6,6 +6,7 @@ from gpframe.numerics.distributions.marginals import Marginal
 from gpframe.numerics.distributions.vector import VectorDistribution, VectorFitted, WithMargins
 from gpframe.numerics.draws.convergence import check_convergence, summarise_draws, thin
 from gpframe.numerics.draws.traces import draw_figures
+from gpframe.numerics.folds import held_out
 from gpframe.numerics.gp.checks import check_correlation, check_fit, check_repeats, check_settings
 from gpframe.numerics.gp.conditional import ConditionalPrior
 from gpframe.numerics.gp.conditioned import Conditioned
@@ -55,6 +56,7 @@ __all__ = [
     "draw_figures",
     "find_modes",
     "gaps",
+    "held_out",
     "in_user_units",
     "in_worker",
     "independent_columns",

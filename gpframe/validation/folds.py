@@ -1,6 +1,6 @@
 """Cross-validation, as trials: Al-Taweel (2018), Algorithm 2."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -14,8 +14,9 @@ from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 from gpframe.model.model import Model
 from gpframe.numerics.distributions.mixture import Mixture
+from gpframe.numerics.folds import FoldFits
 from gpframe.validation.request import Options
-from gpframe.validation.stacked import Stacked, Transposed
+from gpframe.validation.transposed import Transposed
 from gpframe.validation.trials import (
     BATCH,
     FEWEST_SIMULATIONS,
@@ -23,7 +24,6 @@ from gpframe.validation.trials import (
     Predicted,
     Trial,
     batches,
-    predict_runs,
     singly,
 )
 
@@ -96,13 +96,9 @@ class RefittedFolds(Predicted):
     ) -> None:
         super().__init__(model, rng)
         runs, order = model.runs, np.argsort(model.runs.rows)
-        owner, fits = _owners(folds), [_without(model, fold, options, rng) for fold in folds]
-
-        def predict(index: Array) -> Distribution:
-            some = runs.take(order[index])
-            return Stacked.of(owner[order[index]], lambda k, own: _at(fits[k], some.take(own)))
-
-        self._predict, prediction = predict, predict(np.arange(len(runs)))
+        fits = FoldFits(_refitter(model, options, rng), runs, folds)
+        self._predict = lambda index: fits.predict(order[index])
+        prediction = fits.predict(order)
         self.observed = Holdout(
             prediction, runs.y[order], runs.y, runs.inputs[order], runs.rows[order], False, **known
         )
@@ -127,25 +123,26 @@ def refitted_outputs(
     """Several outputs as predicted by refits, (outputs, runs) in the user's order, and how."""
     runs, order = model.runs, np.argsort(model.runs.rows)
     folds = _folds(len(runs), options.folds or _few(len(runs)), rng)
-
-    def part(k: int, own: Array) -> Distribution:
-        return Transposed(_at(_without(model, folds[k], options, rng), runs.take(order[own])))
-
-    return Stacked.of(_owners(folds)[order], part), f"{_name(folds)} with refits"
+    fits = FoldFits(_refitter(model, options, rng), runs, folds)
+    return Transposed(fits.predict(order)), f"{_name(folds)} with refits"
 
 
-def _without(model: Model, fold: Array, options: Options, rng: np.random.Generator) -> Fitted:
-    rest = model.runs.take(np.delete(np.arange(len(model.runs)), fold))
-    emulator = model.recipe.assembled(fresh=options.fresh_fits)
-    try:
-        with collect_warnings(silent=True):
-            emulator.check(rest)
-            return emulator.refit(rest, rng, model.fitted)
-    except InputError as error:
-        raise DataError(
-            f"Cross-validation leaves {len(rest)} runs, which cannot be fitted: {error} "
-            "Or use more folds, or test runs."
-        ) from error
+def _refitter(model: Model, options: Options, rng: np.random.Generator) -> Callable[[Runs], Fitted]:
+    """How the model is fitted again to the runs outside a fold."""
+
+    def refit(rest: Runs) -> Fitted:
+        emulator = model.recipe.assembled(fresh=options.fresh_fits)
+        try:
+            with collect_warnings(silent=True):
+                emulator.check(rest)
+                return emulator.refit(rest, rng, model.fitted)
+        except InputError as error:
+            raise DataError(
+                f"Cross-validation leaves {len(rest)} runs, which cannot be fitted: {error} "
+                "Or use more folds, or test runs."
+            ) from error
+
+    return refit
 
 
 def _few(n: int) -> int:
@@ -159,18 +156,9 @@ def _folds(n: int, count: int, rng: np.random.Generator) -> Sequence[Array]:
     return singly(n) if count == n else np.array_split(rng.permutation(n), count)
 
 
-def _owners(folds: Sequence[Array]) -> Array:
-    """The fold of each run."""
-    return np.repeat(range(len(folds)), list(map(len, folds)))[np.argsort(np.hstack(folds))]
-
-
 def _name(folds: Sequence[Array]) -> str:
     single = all(len(fold) == 1 for fold in folds)
     return "leave-one-out" if single else f"{len(folds)}-fold cross-validation"
-
-
-def _at(fitted: Fitted, runs: Runs) -> Distribution:
-    return predict_runs(fitted, runs.X, runs.noise)
 
 
 def _thinned(distribution: Distribution) -> Distribution:

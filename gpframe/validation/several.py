@@ -16,17 +16,17 @@ from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 from gpframe.model.layers.independent import warn_by_output
 from gpframe.model.model import Model
+from gpframe.numerics.distributions.noisy import with_noise
 from gpframe.numerics.distributions.vector import SideBySide
 from gpframe.numerics.runtime.progress import progress_bar
 from gpframe.numerics.runtime.threads import threads_for
 from gpframe.validation.folds import refitted_outputs
-from gpframe.validation.noise import with_noise
 from gpframe.validation.one import validate_one
 from gpframe.validation.request import Request
 from gpframe.validation.result import Validation
 from gpframe.validation.scoring import by_name, statistic
 from gpframe.validation.several_result import SeveralValidations, faulty
-from gpframe.validation.stacked import Transposed
+from gpframe.validation.transposed import Transposed
 from gpframe.validation.verdict import Judgement
 
 if TYPE_CHECKING:

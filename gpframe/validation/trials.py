@@ -5,7 +5,7 @@ For test runs this is Al-Taweel (2018), section 4.5.1 and Algorithm 1.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -17,10 +17,9 @@ from gpframe.core.kinds.diagnostic import Holdout
 from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.model.chunked import in_chunks
 from gpframe.model.model import Model
 from gpframe.numerics.distributions.mixture import Mixture
-from gpframe.validation.noise import with_noise
+from gpframe.numerics.folds import predict_runs
 
 SIMULATIONS, FEWEST_SIMULATIONS = 1000, 200
 
@@ -150,10 +149,6 @@ class TestRuns(Predicted):
 
 def singly(n: int) -> list[Array]:
     return list(np.arange(n)[:, None])
-
-
-def predict_runs(fitted: Fitted, X: Array, noise: Array | None) -> Distribution:
-    return with_noise(in_chunks(partial(fitted.predict, noise=True), X, _MOST_JOINT), noise)
 
 
 def batches(size: int, cost: int) -> list[int]:

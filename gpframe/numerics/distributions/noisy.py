@@ -13,7 +13,8 @@ def with_noise(prediction: Distribution, noise: Array | None) -> Distribution:
     if noise is None or not noise.any():
         return prediction
     if isinstance(prediction, Mixture):
-        return Mixture([with_noise(c, noise) for c in prediction.components], prediction.weights)
+        components = [with_noise(component, noise) for component in prediction.components]
+        return Mixture(components, prediction.weights)
     if prediction.mean.ndim > 1:  # several outputs, of which only the margins are scored
         pairs = zip(prediction.mean.T, prediction.variance.T, strict=True)
         return SideBySide([StudentT(mean, variance + noise, df=np.inf) for mean, variance in pairs])
