@@ -267,7 +267,7 @@ def test_priors_are_densities_in_the_users_units(prior, reference):
     points = np.column_stack([(values + 2) / 4, [0.7] * 3])
     gain = shaped.log_densities(points) - flat.log_densities(points)
     assert np.ptp(gain - reference.logpdf(values)) < 1e-9
-    table = shaped.beliefs[0].log_density(rough=True)
+    table = shaped.priors[0].log_density(rough=True)
     assert np.ptp(table(values) - reference.logpdf(values)) < 1e-4
 
 
@@ -283,8 +283,8 @@ def test_priors_are_densities_in_the_users_units(prior, reference):
 )
 def test_a_prior_ends_where_it_says_or_else_with_its_support_or_the_runs(prior, ends):
     field = {"field_inputs": X, "field_outputs": Z}
-    belief = target(line(), parameters=["a", "b"], priors={"a": prior}, **field).beliefs[0]
-    assert_allclose((belief.low, belief.high), ends)
+    parsed = target(line(), parameters=["a", "b"], priors={"a": prior}, **field).priors[0]
+    assert_allclose((parsed.low, parsed.high), ends)
 
 
 def test_noise_may_be_given_for_each_output_or_observation(several):

@@ -13,7 +13,7 @@ import enumerated_trees as small
 import gpframe
 from gpframe_plugins.treed.chain import Chain
 from gpframe_plugins.treed.leaf import leaf_at
-from gpframe_plugins.treed.priors import Hierarchy, Marginals, Shared, log_density_of
+from gpframe_plugins.treed.priors import Hierarchy, Marginals, TrendPrior, log_density_of
 from gpframe_plugins.treed.proposals import Laplace
 from gpframe_plugins.treed.tree import Region, Split, TreePrior, exchange, route
 
@@ -94,7 +94,7 @@ def test_every_tree_has_its_enumerated_prior():
 @pytest.mark.parametrize("rows", [np.arange(8), np.array([2, 5])], ids=["all", "fewer than β"])
 def test_a_leaf_has_the_likelihood_of_a_mixture_of_student_ts(rows):
     problem = problem_of(small.X, small.Y, **small.OPTIONS | {"mean": "linear"})
-    shared = Shared(np.array([0.3, -1, 0.5]), np.array([[1, 0.2, 0], [0.4, 2, 0], [0, 1, 0.5]]))
+    shared = TrendPrior(np.array([0.3, -1, 0.5]), np.array([[1, 0.2, 0], [0.4, 2, 0], [0, 1, 0.5]]))
     x, H = small.X[rows], problem.H[rows]
     A = np.exp(-((x[:, None] - x) ** 2).sum(axis=2) / 0.7**2) + small.NUGGET * np.eye(len(x))
 
@@ -114,14 +114,14 @@ def test_the_gradient_that_shapes_proposals(noise):
     theta = np.array([-0.5, 0.2, -1.0])
 
     def at(x):
-        return leaf_at(problem, np.arange(8), x, Shared.neutral(3))
+        return leaf_at(problem, np.arange(8), x, TrendPrior.neutral(3))
 
     rises = [at(theta + h).log_likelihood - at(theta - h).log_likelihood for h in 1e-5 * np.eye(3)]
     assert_allclose(at(theta).derivatives()[0], np.array(rises) / 2e-5, atol=1e-4)
 
 
 def test_gibbs_steps_keep_the_prior_of_what_leaves_share():
-    hierarchy, shared = Hierarchy(beta_variance=2, rho=3), Shared.neutral(2)
+    hierarchy, shared = Hierarchy(beta_variance=2, rho=3), TrendPrior.neutral(2)
     rng, scales, centres, precisions = np.random.default_rng(0), np.array([4.0, 9.0]), [], []
     for _ in range(3000):
         beta = shared.beta + np.sqrt(scales)[:, None] * rng.normal(size=(2, 2)) @ shared.root.T

@@ -29,15 +29,26 @@ class HistoryMatch(gpframe.Analysis):
 
     I(x) = |z - E f(x)| / √(Var f(x) + noise_sd² + discrepancy_sd²), for each output
 
-    observed: z, one row of outputs. Given by name, it need not hold them all.
-    noise_sd: the error of observation: one number, or one for each output.
-    discrepancy_sd: how far the simulator at its best inputs may be from reality; likewise.
-    cutoff: a point is ruled out if its implausibility is above this.
-    rank: a point's implausibility is the largest I over the outputs if 1, the second if 2, ...
-    earlier: the models of earlier waves, or their files. What they rule out stays ruled out.
-    inputs: ranges or distributions by name. The others are uniform over their training range.
-    runs: the size of the next wave; by default, 10 for each input that varies.
-    points: the size of the sample of inputs.
+    Parameters
+    ----------
+    observed : table
+        z, one row of outputs. Given by name, it need not hold them all.
+    noise_sd : float or table, default 0.0
+        The error of observation: one number, or one for each output.
+    discrepancy_sd : float or table, default 0.0
+        How far the simulator at its best inputs may be from reality; likewise.
+    cutoff : float, default 3.0
+        A point is ruled out if its implausibility is above this.
+    rank : int, default 1
+        A point's implausibility is the largest I over the outputs if 1, the second if 2, ...
+    earlier : tuple of Model or path, optional
+        The models of earlier waves, or their files. What they rule out stays ruled out.
+    inputs : mapping, optional
+        Ranges or distributions by name. The others are uniform over their training range.
+    runs : int, optional
+        The size of the next wave; by default, 10 for each input that varies.
+    points : int, default 32768
+        The size of the sample of inputs.
     """
 
     observed: DataTable
@@ -181,9 +192,18 @@ def _ranges(region: Region, X: Array, inside: Array) -> dict[str, list[str]]:
 
 @attrs.frozen(eq=False, repr=False)
 class NotRuledOut(gpframe.Findings):
-    """The `share` of the inputs that is not ruled out, `samples` from it, and the next `design`.
+    """The part of the input space that the observations do not rule out.
 
-    Both are columns by name, in the user's units.
+    Attributes
+    ----------
+    share : float
+        Its probability under the inputs' distribution: for uniform inputs, its share by volume.
+    design : mapping of str to ndarray
+        The next wave: a column for each input, in the user's units, each of shape (runs,).
+    samples : mapping of str to ndarray
+        Points that are not ruled out, as columns in the same way.
+    warnings : tuple of str
+        What the analysis warned of.
     """
 
     share: float
@@ -194,15 +214,40 @@ class NotRuledOut(gpframe.Findings):
     _tables: Mapping[str, Mapping[str, Any]]
     _free: tuple[str, ...]
 
-    def implausibility(self, X: Any) -> Array:
-        """The value that is compared with the cutoff, at points as `Model.predict` takes them."""
+    def implausibility(self, X: object) -> Array:
+        """Compute the value that is compared with the cutoff.
+
+        Parameters
+        ----------
+        X : array_like or table
+            The points, as `Model.predict` takes them.
+
+        Returns
+        -------
+        ndarray, shape (points,)
+            The largest implausibility over this wave and the earlier ones.
+        """
         return self._worst(self._model.encode(X))
 
     def tables(self) -> dict[str, Mapping[str, Any]]:
+        """Give the tables that are written to files.
+
+        Returns
+        -------
+        dict of str to table
+            "Next wave", "Share", "Inputs", "Outputs" and "Samples".
+        """
         share = {"share not ruled out": [self.share]}
         return {"Next wave": self.design, "Share": share, **self._tables, "Samples": self.samples}
 
     def sections(self) -> Sequence[Section]:
+        """Describe what is left, and whether another wave is worth making.
+
+        Returns
+        -------
+        sequence of Section
+            One section, with figures of the points that are not ruled out.
+        """
         if not self.share:
             return [Section("History match", ["Every point tried is ruled out."], self._tables)]
         outputs, runs = self._tables["Outputs"], len(self.design[self._free[0]])
@@ -225,7 +270,15 @@ class NotRuledOut(gpframe.Findings):
         return [Section("History match", text, {**self._tables, "Next wave": self.design}, figures)]
 
     def plot(self, ax: "Axes", inputs: Sequence[str] = ()) -> None:
-        """The points not ruled out, along two inputs: by default those most narrowed."""
+        """Draw the points that are not ruled out, and the next wave.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes
+            Where to draw.
+        inputs : sequence of str, optional
+            The names of two inputs, or of one for a histogram. By default, those most narrowed.
+        """
         names = list(inputs or self._narrowed()[:2])
         if len(names) == 1:
             self._hist(ax, names[0])

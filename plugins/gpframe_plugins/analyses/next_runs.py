@@ -32,13 +32,21 @@ class NextRuns(gpframe.Analysis):
 
     After a run at c, the covariance is C(x, x') - C(x, c) C(c, x') / (C(c, c) + noise).
 
-    runs: the size of the batch.
-    criterion: "integrated_variance" lowers the mean of C(x, x) most; "variance" takes the largest
+    Parameters
+    ----------
+    runs : int, default 10
+        The size of the batch.
+    criterion : str, default "integrated_variance"
+        "integrated_variance" lowers the mean of C(x, x) most; "variance" takes the largest
         C(x, x); "expected_improvement" looks for an extreme of one output.
-    maximise: whether that extreme is the largest value.
-    inputs: ranges or distributions by name. The others are uniform over their training range.
-    outputs: names or indices; by default, all, each relative to its variance over the runs.
-    candidates: a table of the only points allowed.
+    maximise : bool, default False
+        Whether that extreme is the largest value.
+    inputs : mapping, optional
+        Ranges or distributions by name. The others are uniform over their training range.
+    outputs : str, int or tuple of them, optional
+        Names or indices; by default, all, each relative to its variance over the runs.
+    candidates : table, optional
+        The only points allowed.
     """
 
     runs: int = common.at_least(1, 10)
@@ -74,8 +82,8 @@ class NextRuns(gpframe.Analysis):
         # Candidates that follow the inputs' distribution serve for the mean variance too.
         apart = self.candidates is not None or len(X) < len(sample)
         points = np.vstack([X, sample[:_CANDIDATES]]) if apart else X
-        beliefs = [_Belief.of(one, points, len(X) if apart else 0) for one in models]
-        chosen, scores = self._choose(beliefs, len(X), best)
+        forecasts = [_Forecast.of(one, points, len(X) if apart else 0) for one in models]
+        chosen, scores = self._choose(forecasts, len(X), best)
         if len(chosen) < self.runs:
             warn("The emulator has no uncertainty left to go by, so runs were spread evenly.")
             U, rest = space.to_unit(X), np.setdiff1d(np.arange(len(X)), chosen)
@@ -135,17 +143,17 @@ class NextRuns(gpframe.Analysis):
         return region.at(np.vstack(found))
 
     def _choose(
-        self, beliefs: Sequence["_Belief"], count: int, best: float
+        self, forecasts: Sequence["_Forecast"], count: int, best: float
     ) -> tuple[list[int], list[float]]:
         """Rows among the first `count` points, for as long as any has something to offer."""
-        first, chosen, scores = beliefs[0], list[int](), []
-        present = sum(belief.weight * belief.mean_variance for belief in beliefs)
+        first, chosen, scores = forecasts[0], list[int](), []
+        present = sum(forecast.weight * forecast.mean_variance for forecast in forecasts)
         while len(chosen) < self.runs and present > 0:
             if self._optimising:
                 merit = _log_improvement(best - self._sign * first.mean, first.variance)
             else:
                 reducing = self.criterion == "integrated_variance"
-                each = [b.weight * (b.reduction() if reducing else b.variance) for b in beliefs]
+                each = [b.weight * (b.reduction() if reducing else b.variance) for b in forecasts]
                 merit = np.sum(each, axis=0)
             merit = merit[:count]
             merit[chosen] = -np.inf
@@ -155,13 +163,13 @@ class NextRuns(gpframe.Analysis):
             chosen.append(row)
             scores.append(np.exp(merit[row]) if self._optimising else merit[row] / present)
             best = min(best, self._sign * first.mean[row])
-            for belief in beliefs:
-                belief.observe(row)
+            for forecast in forecasts:
+                forecast.observe(row)
         return chosen, scores
 
 
 @attrs.define(eq=False)
-class _Belief:
+class _Forecast:
     """One output at some points, of which those from `reference` on are a sample of the inputs."""
 
     mean: Array
@@ -171,7 +179,7 @@ class _Belief:
     weight: float
 
     @classmethod
-    def of(cls, model: Model, X: Array, reference: int) -> "_Belief":
+    def of(cls, model: Model, X: Array, reference: int) -> "_Forecast":
         prediction, scale = common.predict(model, X), model.runs.y.var()
         noise = np.maximum(common.predict(model, X, True).variance - prediction.variance, 0)
         # The floor keeps rounding in the covariance from passing for information.
@@ -210,7 +218,19 @@ def _log_improvement(gain: Array, variance: Array) -> Array:
 
 @attrs.frozen(eq=False, repr=False)
 class Batch(gpframe.Findings):
-    """The `design`, as columns by name in the user's units, and each run's score when chosen."""
+    """The runs to make next, best first.
+
+    Attributes
+    ----------
+    design : mapping of str to ndarray
+        A column for each input, in the user's units, each of shape (runs,).
+    scores : ndarray, shape (runs,)
+        Each run's score by the criterion, when it was chosen.
+    criterion : str
+        The criterion that chose them.
+    warnings : tuple of str
+        What the analysis warned of.
+    """
 
     design: Mapping[str, Array]
     scores: Array
@@ -219,10 +239,24 @@ class Batch(gpframe.Findings):
     _free: tuple[str, ...]
 
     def tables(self) -> dict[str, Mapping[str, Any]]:
+        """Give the tables that are written to files.
+
+        Returns
+        -------
+        dict of str to table
+            "Next runs" and "Scores".
+        """
         runs = range(1, len(self.scores) + 1)
         return {"Next runs": self.design, "Scores": {"run": list(runs), "score": self.scores}}
 
     def sections(self) -> Sequence[Section]:
+        """Describe the batch.
+
+        Returns
+        -------
+        sequence of Section
+            One section, with the design and figures of the runs and their scores.
+        """
         text = [
             f"{len(self.scores):,} runs by {self.criterion.replace('_', ' ')}, best first. Each "
             "was chosen as if those before it had been made."
@@ -239,7 +273,15 @@ class Batch(gpframe.Findings):
         return [Section("Next runs", text, {"Next runs": self.design}, figures)]
 
     def plot(self, ax: "Axes", inputs: Sequence[str] = ()) -> None:
-        """The old runs and the new along two inputs: by default, the first two that vary."""
+        """Draw the old runs and the new along one or two inputs.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes
+            Where to draw.
+        inputs : sequence of str, optional
+            Their names. By default, the first two that vary.
+        """
         names, runs = list(inputs or self._free[:2]), self._model.runs
         for table, colour in ((runs.space.table(runs.inputs), "0.6"), (self.design, "C3")):
             x, *y = (table[name] for name in names)

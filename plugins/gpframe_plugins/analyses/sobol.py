@@ -28,11 +28,18 @@ class Sobol(Analysis):
 
     Sᵢ = Var E[f | xᵢ] / Var f,    Tᵢ = E Var[f | every input but xᵢ] / Var f
 
-    inputs: distributions by name. The others are uniform over their training range.
-    outputs: names or indices; by default, all.
-    points: the base sample, at which the emulator's mean is taken once for each input.
-    draws: the joint draws from the emulator behind each interval.
-    level: the probability of each interval.
+    Parameters
+    ----------
+    inputs : mapping, optional
+        Distributions by name. The others are uniform over their training range.
+    outputs : str, int or tuple of them, optional
+        Names or indices; by default, all.
+    points : int, default 8192
+        The base sample, at which the emulator's mean is taken once for each input.
+    draws : int, default 400
+        The joint draws from the emulator behind each interval.
+    level : float, default 0.95
+        The probability of each interval.
     """
 
     inputs: Mapping[str, Any] = attrs.field(factory=dict, validator=check_inputs)
@@ -132,9 +139,36 @@ def _shares(variances: Array) -> Array:
 
 @attrs.frozen(eq=False, repr=False)
 class Sensitivity(Findings):
-    """Indices are (inputs,), or (inputs, outputs), and each interval is (low, high).
+    """The Sobol indices of each input, with intervals that include the emulator's uncertainty.
 
-    `main_effects[output][input]` is a curve, for each input that varies.
+    Attributes
+    ----------
+    inputs : tuple of str
+        The names along the first axis of the indices.
+    outputs : tuple of str
+        The names along their second axis, if there are several.
+    first_order : ndarray, shape (inputs,) or (inputs, outputs)
+        The share of the variance that each input causes alone.
+    total : ndarray, shape (inputs,) or (inputs, outputs)
+        The share that it causes with its interactions.
+    first_order_interval : (ndarray, ndarray)
+        The low and high ends, each shaped as `first_order`.
+    total_interval : (ndarray, ndarray)
+        The low and high ends, each shaped as `total`.
+    main_effects : mapping of str to mapping of str to MainEffect
+        ``main_effects[output][input]`` is a curve, for each input that varies.
+    level : float
+        The probability of each interval.
+    warnings : tuple of str
+        What the analysis warned of.
+
+    Examples
+    --------
+    >>> import gpframe
+    >>> X = gpframe.design("lhs", 20, [(0, 1), (0, 1)], seed=0)
+    >>> model = gpframe.fit(X, 2 * X[:, 0] + X[:, 1], "gp")
+    >>> gpframe.analyse(model, "sobol", points=1024, draws=20).total.round(1)
+    array([0.8, 0.2])
     """
 
     inputs: tuple[str, ...]
@@ -147,6 +181,13 @@ class Sensitivity(Findings):
     level: float
 
     def sections(self) -> Sequence[Section]:
+        """Say which inputs matter.
+
+        Returns
+        -------
+        sequence of Section
+            One section, with the indices and figures of them and of the main effects.
+        """
         text = [self._summary(output) for output in self.outputs[: common.MOST_DRAWN]]
         text.append(
             "An input's first-order index is the share of the output's variance that it causes "
@@ -167,6 +208,13 @@ class Sensitivity(Findings):
         return [Section("Sensitivity", text, {"Indices": shown}, figures)]
 
     def tables(self) -> dict[str, dict[str, Any]]:
+        """Give the tables that are written to files.
+
+        Returns
+        -------
+        dict of str to table
+            "Indices" and "Main effects".
+        """
         indices = {output: self._table(output) for output in self.outputs}
         curves = {
             output: {
@@ -181,7 +229,15 @@ class Sensitivity(Findings):
         return {"Indices": common.stacked(indices), "Main effects": common.stacked(curves)}
 
     def plot(self, ax: "Axes", output: str | None = None) -> None:
-        """Both indices of the inputs that matter most, with their intervals."""
+        """Draw both indices of the inputs that matter most, with their intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes
+            Where to draw.
+        output : str, optional
+            The output's name. By default, the first.
+        """
         output = output or self.outputs[0]
         table, order = self._table(output), self._ranked(output)[:_MOST_BARS]
         place = np.arange(len(order))

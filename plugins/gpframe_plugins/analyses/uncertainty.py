@@ -25,14 +25,24 @@ class Uncertainty(Analysis):
 
     The mean, sd and quantiles of f(x), and P(f(x) > t), where x is random.
 
-    inputs: distributions by name. The others are uniform over their training range.
-    outputs: names or indices; by default, all.
-    quantiles: the probabilities at which to give quantiles.
-    thresholds: each t.
-    noise: whether the output includes the simulator's noise.
-    points: the size of the sample of inputs.
-    draws: the joint draws from the emulator behind each interval.
-    level: the probability of each interval.
+    Parameters
+    ----------
+    inputs : mapping, optional
+        Distributions by name. The others are uniform over their training range.
+    outputs : str, int or tuple of them, optional
+        Names or indices; by default, all.
+    quantiles : tuple of float, default (0.025, 0.25, 0.5, 0.75, 0.975)
+        The probabilities at which to give quantiles.
+    thresholds : float or tuple of float, optional
+        Each t.
+    noise : bool, default True
+        Whether the output includes the simulator's noise.
+    points : int, default 16384
+        The size of the sample of inputs.
+    draws : int, default 400
+        The joint draws from the emulator behind each interval.
+    level : float, default 0.95
+        The probability of each interval.
     """
 
     inputs: Mapping[str, Any] = attrs.field(factory=dict, validator=check_inputs)
@@ -99,7 +109,27 @@ class Uncertainty(Analysis):
 
 @attrs.frozen(eq=False, repr=False)
 class OutputDistribution(Findings):
-    """Several outputs add a last axis. `samples` include the emulator's uncertainty."""
+    """The distribution of each output under uncertain inputs. Several outputs add a last axis.
+
+    Attributes
+    ----------
+    outputs : tuple of str
+        The names of the outputs.
+    samples : ndarray, shape (points,) or (points, outputs)
+        Values of the output, which include the emulator's uncertainty.
+    warnings : tuple of str
+        What the analysis warned of.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gpframe
+    >>> x = np.linspace(0, 1, 10)
+    >>> model = gpframe.fit(x, np.exp(x), "gp")
+    >>> found = gpframe.analyse(model, "uncertainty", thresholds=2, points=1024, draws=20)
+    >>> print(f"{found.mean:.2f} {found.exceedance[0]:.2f}")
+    1.72 0.31
+    """
 
     _options: Uncertainty
     outputs: tuple[str, ...]
@@ -108,19 +138,22 @@ class OutputDistribution(Findings):
 
     @property
     def mean(self) -> Any:
+        """The mean of the output: a number, or shape (outputs,)."""
         return self._part("mean")[0]
 
     @property
     def sd(self) -> Any:
+        """The standard deviation of the output: a number, or shape (outputs,)."""
         return self._part("sd")[0]
 
     @property
     def quantiles(self) -> Any:
+        """The quantiles that were asked for, shape (quantiles,) or (quantiles, outputs)."""
         return self._part("quantiles")[0]
 
     @property
     def exceedance(self) -> Any:
-        """The probability of an output above each threshold."""
+        """The probability of exceeding each threshold, (thresholds,) or (thresholds, outputs)."""
         return self._part("exceedance")[0]
 
     @property
@@ -129,6 +162,13 @@ class OutputDistribution(Findings):
         return {key: (self._part(key)[1], self._part(key)[2]) for key in self._places}
 
     def sections(self) -> Sequence[Section]:
+        """Describe the distribution.
+
+        Returns
+        -------
+        sequence of Section
+            One section, with each statistic and its interval, and figures of the distribution.
+        """
         labels = [
             "mean",
             "sd",
@@ -151,7 +191,15 @@ class OutputDistribution(Findings):
         return [Section("Uncertainty", text, {"Distribution": common.stacked(tables)}, figures)]
 
     def plot(self, ax: "Axes", output: str | None = None) -> None:
-        """A histogram of the output, with the thresholds."""
+        """Draw a histogram of an output, with the thresholds.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes
+            Where to draw.
+        output : str, optional
+            The output's name. By default, the first.
+        """
         output = output or self.outputs[0]
         y = self.samples.reshape(len(self.samples), -1)[:, self.outputs.index(output)]
         low, high = np.quantile(y, [0.0005, 0.9995])

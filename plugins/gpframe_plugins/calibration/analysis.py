@@ -12,7 +12,7 @@ from gpframe_plugins.calibration.checks import check
 from gpframe_plugins.calibration.errors import Errors, Size
 from gpframe_plugins.calibration.field import Field, Inputs
 from gpframe_plugins.calibration.posterior import FieldPosterior
-from gpframe_plugins.calibration.priors import beliefs
+from gpframe_plugins.calibration.priors import parameter_priors
 from gpframe_plugins.calibration.response import Joint, Modular
 from gpframe_plugins.calibration.result import Calibrated
 from gpframe_plugins.calibration.sampling import draw
@@ -24,16 +24,28 @@ class Calibration(Analysis):
 
     Kennedy and O'Hagan (2001). The emulator's joint covariance of η enters the likelihood.
 
-    parameters: the inputs θ, by name or index.
-    field_inputs: x, the other inputs, with a row for each observation.
-    field_outputs: z, with a column for each output. NaN marks a value that was not observed.
-    noise_sd: of ε: a number, one for each output or observation, or "estimate".
-    discrepancy: whether there is a δ, or the kernel of its Gaussian process; Matérn if true.
-    discrepancy_sd: of δ before the observations: a number, one for each output, or "estimate".
-    priors: ranges or distributions of θ by name. The others are uniform over their training range.
-    sampler: by default `metropolis`, for longer if it mixes slowly.
-    joint: whether to draw the parameters of a `gp` too, rather than keep them as fitted.
-    stand_in: whether chains may run on a cheap imitation of the emulator, and be corrected.
+    Parameters
+    ----------
+    parameters : str, int or tuple of them
+        The inputs θ, by name or index.
+    field_inputs : table, optional
+        x, the other inputs, with a row for each observation.
+    field_outputs : table
+        z, with a column for each output. NaN marks a value that was not observed.
+    noise_sd : float, table or "estimate", default "estimate"
+        Of ε: a number, or one for each output or observation.
+    discrepancy : bool, Kernel or spec, default True
+        Whether there is a δ, or the kernel of its Gaussian process; Matérn if true.
+    discrepancy_sd : float, table or "estimate", default "estimate"
+        Of δ before the observations: a number, or one for each output.
+    priors : mapping, optional
+        Ranges or distributions of θ by name. The others are uniform over their training range.
+    sampler : Sampler or spec, optional
+        By default `metropolis`, for longer if it mixes slowly.
+    joint : bool, default False
+        Whether to draw the parameters of a `gp` too, rather than keep them as fitted.
+    stand_in : bool, default True
+        Whether chains may run on a cheap imitation of the emulator, and be corrected.
     """
 
     parameters: tuple[str | int, ...] | str | int
@@ -70,4 +82,4 @@ class Calibration(Analysis):
         kernel = create("kernel", "matern") if self.discrepancy is True else self.discrepancy
         errors = Errors(field, self.noise_sd, kernel or None, self.discrepancy_sd)
         response = Joint(inputs) if self.joint else Modular(inputs)
-        return FieldPosterior(beliefs(self.priors, inputs), errors, response)
+        return FieldPosterior(parameter_priors(self.priors, inputs), errors, response)

@@ -24,8 +24,8 @@ def check(target: FieldPosterior, draws: Array) -> None:
 
 def _check_bounds(target: FieldPosterior, draws: Array) -> None:
     pressed = []
-    for k, belief in enumerate(target.beliefs):
-        ends = ("lower", target.low[k], belief.low), ("upper", target.high[k], belief.high)
+    for k, prior in enumerate(target.priors):
+        ends = ("lower", target.low[k], prior.low), ("upper", target.high[k], prior.high)
         for side, bound, shown in ends:
             gap = np.abs(draws[:, k] - bound)
             sd = gap.std() + 1e-6
@@ -55,7 +55,7 @@ def _check_fit(target: FieldPosterior, points: Array, weights: Array) -> None:
 
 def _check_confounding(target: FieldPosterior, points: Array, weights: Array) -> None:
     """Compare the variance of θ with and without δ, for the simulator made linear at each point."""
-    p = len(target.beliefs)
+    p = len(target.priors)
     steps = _STEP * np.diag(target.scale)[:p]
     prior = np.diag(12 / (target.high - target.low)[:p] ** 2)
     variances = np.zeros((2, p))

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from gpframe import Array, Fitted, Parameter, Target
 from gpframe.numerics import cholesky, solve
 from gpframe_plugins.calibration.errors import Errors
-from gpframe_plugins.calibration.priors import Belief
+from gpframe_plugins.calibration.priors import ParameterPrior
 from gpframe_plugins.calibration.response import Modular, Moments
 
 _STRIDE = 0.25  # of a parameter's range
@@ -28,7 +28,7 @@ class FieldPosterior(Target):
     gives m and V in the emulator's place.
     """
 
-    beliefs: Sequence[Belief]
+    priors: Sequence[ParameterPrior]
     errors: Errors
     response: Modular
     stand_in: Callable[[Array], Moments] | None = None
@@ -36,7 +36,7 @@ class FieldPosterior(Target):
     def __attrs_post_init__(self) -> None:
         self.field = self.errors.field
         self._space = space = self.field.inputs.parameters
-        ends = space.to_unit(np.array([(b.low, b.high) for b in self.beliefs]).T).T
+        ends = space.to_unit(np.array([(b.low, b.high) for b in self.priors]).T).T
         own = [
             Parameter(name, (low + high) / 2, _STRIDE * (high - low), low, high)
             for name, (low, high) in zip(space.names, ends, strict=True)
@@ -47,7 +47,7 @@ class FieldPosterior(Target):
         self.start, self.scale, self.low, self.high = np.ascontiguousarray(columns)
         self.tolerance = 1e-3
         self._first, self._second = len(own), len(own) + len(self.errors.parameters)
-        priors = (belief.log_density(rough=bool(self.stand_in)) for belief in self.beliefs)
+        priors = (prior.log_density(rough=bool(self.stand_in)) for prior in self.priors)
         self._shaped = [(k, prior) for k, prior in enumerate(priors) if prior]
 
     def imitated(self, stand_in: Callable[[Array], Moments]) -> "FieldPosterior":
@@ -55,7 +55,7 @@ class FieldPosterior(Target):
         hollow = attrs.evolve(self.field.inputs.model, fitted=cast("Fitted", None))
         inputs, errors = attrs.evolve(self.field.inputs, model=hollow), copy.copy(self.errors)
         errors.field = attrs.evolve(self.field, inputs=inputs)
-        return FieldPosterior(self.beliefs, errors, Modular(inputs), stand_in)
+        return FieldPosterior(self.priors, errors, Modular(inputs), stand_in)
 
     def split(self, x: Array) -> tuple[Array, Array, Array]:
         """θ, φ and ψ, along the last axis."""

@@ -17,7 +17,7 @@ _KNOTS = 1000
 
 
 @attrs.frozen
-class Belief:
+class ParameterPrior:
     """A distribution cut to two bounds. None is uniform."""
 
     low: float
@@ -38,7 +38,7 @@ class Belief:
         return partial(np.interp, xp=knots[finite], fp=logs[finite])
 
 
-def beliefs(priors: Mapping[Any, Any], inputs: Inputs) -> list[Belief]:
+def parameter_priors(priors: Mapping[Any, Any], inputs: Inputs) -> list[ParameterPrior]:
     """One for each parameter. `priors` names them as `parameters` does."""
     given = {index_of(key, inputs.model.inputs, "priors"): spec for key, spec in priors.items()}
     for k in set(given) - set(inputs.chosen):
@@ -47,13 +47,13 @@ def beliefs(priors: Mapping[Any, Any], inputs: Inputs) -> list[Belief]:
     result = []
     for k, item in zip(inputs.chosen, inputs.parameters.inputs, strict=True):
         with SpecError.under("priors", item.name):
-            result.append(_belief(given.get(k), item))
+            result.append(_prior(given.get(k), item))
     return result
 
 
-def _belief(spec: Any, item: Input) -> Belief:
+def _prior(spec: Any, item: Input) -> ParameterPrior:
     if spec is None:
-        return Belief(item.low, item.high)
+        return ParameterPrior(item.low, item.high)
     shape = Marginal.of(spec)
     if shape.log_density is None:
         raise SpecError(
@@ -64,18 +64,18 @@ def _belief(spec: Any, item: Input) -> Belief:
     # A stated end stands, unless the support stops short of it, as at 0 for a log-normal.
     low = shape.low if math.isfinite(shape.low) else item.low
     high = shape.high if math.isfinite(shape.high) else item.high
-    return _checked(Belief(max(low, least), min(high, most), shape), item)
+    return _checked(ParameterPrior(max(low, least), min(high, most), shape), item)
 
 
-def _checked(belief: Belief, item: Input) -> Belief:
-    if not belief.low < belief.high:
+def _checked(prior: ParameterPrior, item: Input) -> ParameterPrior:
+    if not prior.low < prior.high:
         raise SpecError(
-            f"It allows no values, only {belief.low:.6g} up to {belief.high:.6g}. Unless low and "
+            f"It allows no values, only {prior.low:.6g} up to {prior.high:.6g}. Unless low and "
             f"high are given it is cut to the range of the runs, {item.low:.6g} to {item.high:.6g}."
         )
-    if max(item.low - belief.low, belief.high - item.high) > _BEYOND * (item.high - item.low):
+    if max(item.low - prior.low, prior.high - item.high) > _BEYOND * (item.high - item.low):
         warn(
             f"The prior of {item.name} reaches far beyond its range in the runs, {item.low:.6g} to "
             f"{item.high:.6g}. The emulator knows little there."
         )
-    return belief
+    return prior

@@ -20,7 +20,13 @@ _CURVE = 60  # points
 
 @attrs.frozen(eq=False, repr=False)
 class Calibrated(Findings):
-    """The posterior of the parameters, and what follows from it for the real system."""
+    """The posterior of the parameters, and what follows from it for the real system.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        The reasons to doubt the calibration.
+    """
 
     _target: FieldPosterior
     _draws: Draws
@@ -32,7 +38,7 @@ class Calibrated(Findings):
 
     @property
     def draws(self) -> Array:
-        """(draws, parameters), in the user's units, one chain after another."""
+        """The draws of θ in the user's units, chain after chain, shape (draws, parameters)."""
         return self._target.split(self._target.shown(self._draws.pooled))[0]
 
     @property
@@ -42,23 +48,54 @@ class Calibrated(Findings):
 
     @property
     def r_hat(self) -> Array:
-        """For each parameter. NaN unless the sampler runs chains."""
+        """R-hat, shape (parameters,). NaN unless the sampler runs chains."""
         return self._figure("r_hat")
 
     @property
     def ess(self) -> Array:
-        """The effective number of draws of each parameter. NaN unless the sampler runs chains."""
+        """The effective number of draws, shape (parameters,). NaN without chains."""
         return self._figure("ess")
 
-    def predict(self, X: Any = None, *, noise: bool = False) -> Distribution:
-        """The real system at these field inputs, or at the observed ones. `noise` measures it."""
+    def predict(self, X: object = None, *, noise: bool = False) -> Distribution:
+        """Predict the real system, which is the simulator plus the discrepancy.
+
+        Parameters
+        ----------
+        X : array_like or table, optional
+            Field inputs, with a row for each point. By default, the observed ones.
+        noise : bool, default False
+            Whether to predict a new measurement of the system, with its noise.
+
+        Returns
+        -------
+        Distribution
+            A mixture over the draws, of shape (points,) or (points, outputs).
+        """
         return self._predict(self._points(X), "observation" if noise else "system")
 
-    def discrepancy(self, X: Any = None) -> Distribution:
-        """The real system less the simulator, at these field inputs or at the observed ones."""
+    def discrepancy(self, X: object = None) -> Distribution:
+        """Predict the discrepancy, which is the real system less the simulator.
+
+        Parameters
+        ----------
+        X : array_like or table, optional
+            Field inputs, with a row for each point. By default, the observed ones.
+
+        Returns
+        -------
+        Distribution
+            A mixture over the draws, of shape (points,) or (points, outputs).
+        """
         return self._predict(self._points(X), "discrepancy")
 
     def sections(self) -> Sequence[Section]:
+        """Summarise the posterior.
+
+        Returns
+        -------
+        sequence of Section
+            One section, with a table of everything that was drawn.
+        """
         target, count = self._target, len(self._target.field.values)
         text = (
             f"The posterior of {listing(self.parameters, 20)}, "
@@ -69,6 +106,13 @@ class Calibrated(Findings):
         return [Section("Calibration", [text], {"Posterior": self._posterior})]
 
     def report(self) -> Sequence[Section]:
+        """Describe the calibration in full.
+
+        Returns
+        -------
+        sequence of Section
+            The summary with its warnings, then figures of the predictions and of the draws.
+        """
         system = "The real system" + " less each observed value" * (not self._is_curve)
         figures = {f"{system}, with 95% intervals": partial(self._plot, "system")}
         if self._target.errors.discrepant:
@@ -82,6 +126,13 @@ class Calibrated(Findings):
         ]
 
     def tables(self) -> Mapping[str, Mapping[str, Any]]:
+        """Give the tables that are written to files.
+
+        Returns
+        -------
+        mapping of str to table
+            "Posterior", "Draws", and "Observations" with what is predicted of each.
+        """
         chains, length = self._draws.values.shape[:2]
         draws = {"chain": np.arange(1, chains + 1).repeat(length)}
         draws |= {name: values.ravel() for name, values in self.chains.items()}
@@ -130,7 +181,7 @@ class Calibrated(Findings):
         return {caption: self._plot_marginals}
 
     def _plot_marginals(self, ax: "Axes") -> None:
-        low, high = np.array([(b.low, b.high) for b in self._target.beliefs]).T
+        low, high = np.array([(b.low, b.high) for b in self._target.priors]).T
         ends = np.quantile((self.draws - low) / (high - low), [0.025, 0.25, 0.5, 0.75, 0.975], 0)
         y = np.arange(len(low))
         ax.hlines(y, ends[0], ends[4], alpha=0.6)

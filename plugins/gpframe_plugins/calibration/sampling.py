@@ -33,7 +33,7 @@ def draw(
 def _by_stand_in(
     exact: FieldPosterior, sampler: Sampler | None, rng: np.random.Generator
 ) -> Draws | None:
-    p, field = len(exact.beliefs), exact.field
+    p, field = len(exact.priors), exact.field
     points = np.tile(exact.start, (min(40 + 25 * p, 500), 1))
     points[:, :p] = design(
         "lhs", len(points), list(zip(exact.low[:p], exact.high[:p], strict=True)), seed=rng

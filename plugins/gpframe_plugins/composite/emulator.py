@@ -31,15 +31,26 @@ class Composite(Emulator):
     squared residuals of the trend: Ba and Joseph (2012), as in Al-Taweel (2018), section 5.3.
     Parameters that are not given are estimated by maximum likelihood.
 
-    lambda_: λ in (0, 1], the mean variance of the local part as a share of τ².
-    theta: θ in the user's units: one, or one for each input.
-    alpha: α, likewise.
-    kappa: κ = α - θ, for inputs scaled to [0, 1].
-    b: in [0, 1]. The weights of v decay at the rates bθ, so 0 makes v constant.
-    separate: estimate an α for each input instead of κ: 2p + 2 parameters for p + 3.
-    min_lambda: the least λ that is considered.
-    nugget: the noise variance as a share of τ², "estimate", or "auto": 0 without replicates.
-    starts: how many searches to make.
+    Parameters
+    ----------
+    lambda_ : float, optional
+        λ in (0, 1], the mean variance of the local part as a share of τ².
+    theta : float or tuple of float, optional
+        θ in the user's units: one, or one for each input.
+    alpha : float or tuple of float, optional
+        α, likewise.
+    kappa : float, optional
+        κ = α - θ, for inputs scaled to [0, 1].
+    b : float, optional
+        In [0, 1]. The weights of v decay at the rates bθ, so 0 makes v constant.
+    separate : bool, default False
+        Estimate an α for each input instead of κ: 2p + 2 parameters for p + 3.
+    min_lambda : float, default 0.001
+        The least λ that is considered.
+    nugget : float, "estimate" or "auto", default "auto"
+        The noise variance as a share of τ². "auto" is 0 unless there are replicates.
+    starts : int, default 3
+        How many searches to make.
     """
 
     lambda_: float | None = attrs.field(default=None, validator=optional([gt(0), le(1)]))

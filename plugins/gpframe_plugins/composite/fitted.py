@@ -27,8 +27,38 @@ from gpframe_plugins.composite.parts import Parts, section
 _CHUNK = 2000  # points
 
 
-def decompose(model: Model, X: Any) -> Parts:
-    """The parts of a composite model at points given as for `Model.predict`."""
+def decompose(model: Model, X: object) -> Parts:
+    """Split the prediction of a composite model into its global and local parts.
+
+    Parameters
+    ----------
+    model : Model
+        A model of one output, fitted with ``emulator="composite"``.
+    X : array_like or table
+        The points, as `Model.predict` takes them.
+
+    Returns
+    -------
+    Parts
+        `global_mean` and `local_mean`, which add up to the predictive mean, and
+        `local_variance`, which is λτ²v(x). Each has shape (points,).
+
+    Raises
+    ------
+    InputError
+        If the model is of any other kind.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gpframe
+    >>> from gpframe_plugins.composite import decompose
+    >>> x = np.linspace(0, 1, 16)
+    >>> model = gpframe.fit(x, np.sin(12 * x**3), "composite")
+    >>> parts = decompose(model, [0.2, 0.9])
+    >>> np.allclose(parts.global_mean + parts.local_mean, model.predict([0.2, 0.9]).mean)
+    True
+    """
     if not isinstance(model.fitted, FittedComposite):
         raise InputError(
             'Only a composite model has parts. Fit one varying output with emulator="composite".'

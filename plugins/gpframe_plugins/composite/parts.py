@@ -15,7 +15,17 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False)
 class Parts:
-    """The two means add up to the prediction. `local_variance` is σ²v(x), before any run."""
+    """A composite prediction, taken apart. The two means add up to the predictive mean.
+
+    Attributes
+    ----------
+    global_mean : ndarray, shape (points,)
+        The mean of the smooth trend, with the level μ.
+    local_mean : ndarray, shape (points,)
+        The mean of the local detail.
+    local_variance : ndarray, shape (points,)
+        σ²v(x), the variance of the local part before any run.
+    """
 
     global_mean: Array
     local_mean: Array

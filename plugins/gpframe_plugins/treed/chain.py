@@ -9,7 +9,7 @@ import numpy as np
 
 from gpframe import Array, DataError
 from gpframe_plugins.treed.leaf import Leaf, Problem, Scales, leaf_at
-from gpframe_plugins.treed.priors import Shared
+from gpframe_plugins.treed.priors import TrendPrior
 from gpframe_plugins.treed.proposals import Proposals
 from gpframe_plugins.treed.tree import Partition, Path, Region, Tree, TreePrior, exchange, replace
 
@@ -24,7 +24,7 @@ class Draw(NamedTuple):
     tree: Tree
     theta: Array
     scales: Array
-    shared: Shared
+    shared: TrendPrior
 
 
 class Chain:
@@ -37,7 +37,7 @@ class Chain:
         self, problem: Problem, prior: TreePrior, proposals: Proposals, rng: np.random.Generator
     ) -> None:
         self._problem, self._prior, self._proposals, self._rng = problem, prior, proposals, rng
-        self.shared = Shared.neutral(problem.H.shape[1])
+        self.shared = TrendPrior.neutral(problem.H.shape[1])
         partition, leaf = prior.lay(None), self._leaf(prior.root, proposals.theta(prior.root).mode)
         if not (partition and leaf):
             raise DataError("The runs have no likelihood under this kernel. Try a larger nugget.")

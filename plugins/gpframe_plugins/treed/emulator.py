@@ -49,19 +49,34 @@ class Treed(Emulator):
 
     Predictions average over trees, which reversible-jump MCMC draws: Al-Taweel (2018), 5.2.
 
-    mean: the basis h in each leaf.
-    kernel: the correlation in each leaf, which has its own lengths.
-    nugget: g, the noise variance as a share of σ², or "estimate" for one in each leaf.
-    priors: the defaults of the next three: for a "deterministic" simulator, or as "published".
-    prior: on each length of inputs scaled to [0, 1].
-    nugget_prior: on each g.
-    hierarchy: the priors on σ², τ², β₀ and W, as a mapping of sigma2, tau2, beta_variance, rho.
-    split: (a, b), where a node at depth d splits with probability a (1 + d)⁻ᵇ.
-    min_leaf: the fewest runs in a leaf; by default max(10, p + 2) for p inputs.
-    chains: how many chains to run.
-    warmup: the iterations that each chain discards.
-    iterations: those that follow.
-    trees: how many of the draws predictions average over.
+    Parameters
+    ----------
+    mean : Mean or spec, default "linear"
+        The basis h in each leaf.
+    kernel : Kernel or spec, default "power_exponential" with power 2
+        The correlation in each leaf, which has its own lengths.
+    nugget : float or "estimate", default "estimate"
+        g, the noise variance as a share of σ², or "estimate" for one in each leaf.
+    priors : {"deterministic", "published"}, default "deterministic"
+        The defaults of the next three: for a deterministic simulator, or as published.
+    prior : Prior or spec, optional
+        On each length of inputs scaled to [0, 1].
+    nugget_prior : Prior or spec, optional
+        On each g.
+    hierarchy : mapping, optional
+        The priors on σ², τ², β₀ and W, as a mapping of sigma2, tau2, beta_variance, rho.
+    split : (float, float), default (0.5, 2.0)
+        (a, b), where a node at depth d splits with probability a (1 + d)⁻ᵇ.
+    min_leaf : int, optional
+        The fewest runs in a leaf; by default max(10, p + 2) for p inputs.
+    chains : int, default 4
+        How many chains to run.
+    warmup : int, default 50
+        The iterations that each chain discards.
+    iterations : int, default 200
+        Those that follow.
+    trees : int, default 64
+        How many of the draws predictions average over.
     """
 
     mean: Mean = part("mean", "linear")

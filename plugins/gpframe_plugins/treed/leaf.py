@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from gpframe import Array, Kernel, Parameter
 from gpframe.numerics import inverse, solve, with_jitter
-from gpframe_plugins.treed.priors import Hierarchy, Marginals, Shared
+from gpframe_plugins.treed.priors import Hierarchy, Marginals, TrendPrior
 
 _EPS = float(np.finfo(float).eps)
 
@@ -73,7 +73,7 @@ class Scales(NamedTuple):
 class Leaf:
     """A factor together with the β₀ and W that leaves share."""
 
-    def __init__(self, factor: Factor, shared: Shared) -> None:
+    def __init__(self, factor: Factor, shared: TrendPrior) -> None:
         self.factor, self.shared, self.problem = factor, shared, factor.problem
         n, q = factor.H.shape
         B = factor.H @ shared.root
@@ -194,7 +194,7 @@ class Leaf:
         return log_weights + fit - self.factor.volume - np.log(stretch).sum(axis=1) / 2, S
 
 
-def leaf_at(problem: Problem, rows: Array, theta: Array, shared: Shared) -> Leaf | None:
+def leaf_at(problem: Problem, rows: Array, theta: Array, shared: TrendPrior) -> Leaf | None:
     """None where the posterior density is zero."""
     if (theta < problem.marginals.low).any() or (theta > problem.marginals.high).any():
         return None

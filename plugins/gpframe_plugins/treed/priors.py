@@ -24,14 +24,14 @@ def _positive(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
         raise SpecError(f"Give positive numbers, not {value}.", (field.name,))
 
 
-class Shared(NamedTuple):
-    """β₀, and a root M of W = MMᵀ."""
+class TrendPrior(NamedTuple):
+    """The prior β ~ N(β₀, σ²τ²W) that all leaves share: β₀, and a root M of W = MMᵀ."""
 
     beta: Array
     root: Array
 
     @classmethod
-    def neutral(cls, q: int) -> "Shared":
+    def neutral(cls, q: int) -> "TrendPrior":
         return cls(np.zeros(q), np.eye(q))
 
 
@@ -39,10 +39,16 @@ class Shared(NamedTuple):
 class Hierarchy:
     """β ~ N(β₀, σ²τ²W) in each leaf, for outputs with mean 0 and variance 1.
 
-    sigma2: (α, q), for σ² ~ InverseGamma(α/2, q/2).
-    tau2: the same for τ².
-    beta_variance: B, for β₀ ~ N(0, B I).
-    rho: ρ less the number of basis functions, for W⁻¹ ~ Wishart(I/ρ, ρ).
+    Parameters
+    ----------
+    sigma2 : (float, float), default (0.2, 1e-6)
+        (α, q), for σ² ~ InverseGamma(α/2, q/2).
+    tau2 : (float, float), default (0.4, 0.04)
+        The same for τ².
+    beta_variance : float, default 1.0
+        B, for β₀ ~ N(0, B I).
+    rho : float, default 1.0
+        ρ less the number of basis functions, for W⁻¹ ~ Wishart(I/ρ, ρ).
     """
 
     sigma2: tuple[float, float] = attrs.field(default=(0.2, 1e-6), validator=_positive)
@@ -58,7 +64,9 @@ class Hierarchy:
         weights = log_inverse_gamma(alpha, q)(logs)
         return np.exp(logs), weights - logsumexp(weights)
 
-    def draw(self, beta: Array, scales: Array, shared: Shared, rng: np.random.Generator) -> Shared:
+    def draw(
+        self, beta: Array, scales: Array, shared: TrendPrior, rng: np.random.Generator
+    ) -> TrendPrior:
         """A Gibbs step for β₀ and then W, given each leaf's β (a row) and σ²τ²."""
         leaves, q = beta.shape
         inverse = np.linalg.inv(shared.root)
@@ -71,7 +79,7 @@ class Hierarchy:
         scatter = np.linalg.cholesky(rho * np.eye(q) + spread.T @ spread)
         bartlett = np.tril(rng.standard_normal((q, q)), -1)
         bartlett.flat[:: q + 1] = np.sqrt(rng.chisquare(rho + leaves - np.arange(q)))
-        return Shared(centre, np.linalg.solve(bartlett, scatter.T).T.copy())
+        return TrendPrior(centre, np.linalg.solve(bartlett, scatter.T).T.copy())
 
 
 class Marginals:

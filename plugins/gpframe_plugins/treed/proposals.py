@@ -12,7 +12,7 @@ import numpy as np
 from gpframe import Array, Target
 from gpframe.numerics import cholesky, find_modes, maximise, solve
 from gpframe_plugins.treed.leaf import Leaf, Problem, leaf_at
-from gpframe_plugins.treed.priors import Shared
+from gpframe_plugins.treed.priors import TrendPrior
 from gpframe_plugins.treed.tree import Region, Split, within
 
 _DF = 8.0
@@ -112,7 +112,7 @@ class Proposals:
         """
         problem, rows, n = self._problem, region.rows, len(region.rows)
         scores = np.zeros(np.diff(region.edges).shape)
-        neutral = Shared.neutral(problem.H.shape[1])
+        neutral = TrendPrior.neutral(problem.H.shape[1])
         if leaf := leaf_at(problem, rows, self.theta(region).mode, neutral):
             H, y = problem.H[rows], problem.y[rows]
             K = leaf.factor.matrix(leaf.factor.jitter) + leaf.typical_tau2 * H @ H.T
@@ -141,7 +141,7 @@ class _LeafTarget(Target):
 
     def __init__(self, problem: Problem, rows: Array) -> None:
         self._problem, self._rows = problem, rows
-        self._shared = Shared.neutral(problem.H.shape[1])
+        self._shared = TrendPrior.neutral(problem.H.shape[1])
         self._lengths = np.array([p.is_length for p in problem.parameters], dtype=bool)
         self._nugget = np.array([p.name == "nugget" for p in problem.parameters], dtype=bool)
         self.names = tuple(p.name for p in problem.parameters)

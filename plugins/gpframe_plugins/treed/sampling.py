@@ -11,7 +11,7 @@ from gpframe import Array
 from gpframe.numerics import check_convergence, progress_bar
 from gpframe_plugins.treed.chain import Chain, Draw
 from gpframe_plugins.treed.leaf import Problem
-from gpframe_plugins.treed.priors import Shared
+from gpframe_plugins.treed.priors import TrendPrior
 from gpframe_plugins.treed.proposals import Proposals
 from gpframe_plugins.treed.tree import Partition, TreePrior, from_lists, shape
 
@@ -55,7 +55,7 @@ class Sample:
             map(from_lists, state["trees"]),
             np.split(state["theta"], ends),
             np.split(state["scales"], ends),
-            map(Shared, state["beta"], state["root"]),
+            map(TrendPrior, state["beta"], state["root"]),
         )
         return cls(draws, best, state["probability"], state["traces"], state["tables"])
 
