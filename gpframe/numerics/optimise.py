@@ -1,22 +1,64 @@
-"""Finding the modes of a target by damped Newton steps."""
+"""Finding the modes of a target by damped Newton steps.
+
+Heights and gains are in units of log density. Distances are in strides: multiples of the target's
+`scale` in each coordinate. Apart from the guards against rounding, the constants are judgements,
+and each says what it trades off.
+"""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
-from scipy.linalg import lapack
 
 from gpframe.core.errors import DataError
 from gpframe.core.kinds.sampler import Target
 from gpframe.core.types import Array
+from gpframe.numerics.newton import Secant, damped_step, modelled_gain, with_secants
 
-_RIVAL = 4.0  # log units: a mode of a coarser target this near the best is followed up as well
+# A coarser target only supplies starts, so precision there is wasted.
+_COARSE_TOLERANCE = 0.3
+# Its ranking of modes may be wrong, but each one that is followed up costs a climb at full size.
+_MOST_FOLLOWED = 2
+_RIVAL_GAP = 4.0  # a mode this far below the best is not followed up
+
+# More damping gives shorter steps, which are more often accepted but gain less.
+_FIRST_DAMPING = 1.0  # holds a step to one stride
+_LEAST_DAMPING = 0.01  # the curvature is a stand-in, so it is never trusted wholly
+_GOOD_SHARE = 0.6  # of the promised gain: a step that makes more bears the quadratic model out
+_AFTER_GOOD_STEP = 0.3  # factors of the damping
+_AFTER_POOR_STEP = 1.5
+_AFTER_FAILURE = 4
+_LEAST_AFTER_FAILURE = 0.5  # from the least damping, factors alone would waste several attempts
+_MOST_ATTEMPTS = 8  # at one step: by then the damping has grown thousands of times
+
+_SECANTS = 4  # more would correct more directions, but with curvature from farther back
+_UNCHECKED_GAIN = 1e-9  # rounding could hide a gain this small, so its step is taken on trust
+
+# Progress is judged over several steps, so that one poor step does not end a climb.
+_RECENT_STEPS = 3
+_STALLED_TOLERANCES = 5  # recent steps that together gain fewer tolerances have stalled
+_OPTIMISM = 2  # a climb is taken to have at most this many times its recent gain still to come
+
+# Wider limits would end repeated climbs sooner, but merge modes that are distinct.
+_SAME_MODE_DISTANCE = 1  # in standard deviations, and in strides
+_SAME_MODE_EXCESS = 0.1  # a point promised to be this far above a mode is on the way to another
 
 
 @attrs.frozen(eq=False)
 class Mode:
-    """A local maximum, its log density, and any `curvature` that the last step there used."""
+    """A local maximum of a target.
+
+    Attributes
+    ----------
+    x : ndarray of shape (coordinates,)
+        Where it lies.
+    height : float
+        The log density there.
+    curvature : ndarray of shape (coordinates, coordinates) or None
+        The target's `curvature` that the last step used, if there was one.
+    """
 
     x: Array
     height: float
@@ -24,18 +66,31 @@ class Mode:
 
 
 def find_modes(target: Target, starts: int, rng: np.random.Generator) -> list[Mode]:
-    """The distinct modes reached from several starts, highest first.
+    """Find the distinct modes that are reached from several starts.
 
     Where the target has a coarser form the starts are tried on that, and only the best followed.
+
+    Parameters
+    ----------
+    target : Target
+        The log density to climb.
+    starts : int
+        How many starts to ask the target for.
+    rng : numpy.random.Generator
+        For the starts, and for any coarser form.
+
+    Returns
+    -------
+    list of Mode
+        Highest first. Those that the target calls spurious are left out, unless all are.
+
+    Raises
+    ------
+    DataError
+        If the density is zero at every start.
     """
-    if (coarser := target.coarser(rng)) is None:
-        points = list(target.starts(starts, rng))
-    else:
-        coarser.tolerance = max(coarser.tolerance, 0.3)
-        found = find_modes(coarser, starts, rng)
-        points = [mode.x for mode in found[:2] if mode.height > found[0].height - _RIVAL]
     modes: list[Mode] = []
-    for point in points:
+    for point in _starting_points(target, starts, rng):
         mode = maximise(target, point, known=modes)
         if mode.height > -math.inf and not any(mode is other for other in modes):
             modes.append(mode)
@@ -45,7 +100,8 @@ def find_modes(target: Target, starts: int, rng: np.random.Generator) -> list[Mo
             "definite for this many inputs, and that the prior allows moderate values."
         )
     if len(modes) > 1:
-        modes = [mode for mode in modes if not target.spurious(mode.x)] or modes
+        genuine = [mode for mode in modes if not target.spurious(mode.x)]
+        modes = genuine or modes
     return sorted(modes, key=lambda mode: -mode.height)
 
 
@@ -57,100 +113,154 @@ def maximise(
     steps: int = 100,
     floor: float = -math.inf,
 ) -> Mode:
-    """Climb from x, unless there is no prospect of reaching the height `floor`.
+    """Climb from a point to a mode, within the target's box.
 
-    A climb that heads into a `known` mode stops early and returns that.
+    Parameters
+    ----------
+    target : Target
+        The log density to climb. Its `tolerance` says when to stop.
+    x : ndarray of shape (coordinates,)
+        The start. One outside the box is moved to its edge.
+    known : sequence of Mode, optional
+        A climb that heads into one of these stops early, and returns that very object.
+    steps : int, default 100
+        The most steps to take.
+    floor : float, default -inf
+        The climb is given up once there is no prospect of reaching this height.
+
+    Returns
+    -------
+    Mode
+        Where the climb ended. Its height is -inf if the density is zero at the start.
+
+    Examples
+    --------
+    The top of this hill is at (1, 3), but the box ends at 2.
+
+    >>> import numpy as np
+    >>> from gpframe import Target
+    >>> from gpframe.numerics import maximise
+    >>> class Hill(Target):
+    ...     names = ("a", "b")
+    ...     start = np.zeros(2)
+    ...     low = np.full(2, -2.0)
+    ...     high = np.full(2, 2.0)
+    ...     scale = np.ones(2)
+    ...
+    ...     def log_density(self, x):
+    ...         return -np.sum((x - [1, 3]) ** 2) if self.holds(x) else -np.inf
+    >>> mode = maximise(Hill(), np.zeros(2))
+    >>> mode.x.round(3)
+    array([1., 2.])
+    >>> print(f"{mode.height:.3f}")
+    -1.000
     """
-    x = np.clip(x, target.low, target.high)
-    height, damping, own = target.log_density(x), 1.0, np.zeros((len(x), len(x)))
-    secants: list[tuple[Array, Array]] = []
-    previous: tuple[Array, Array] | None = None
-    gains = [math.inf] * 3
-    for _ in range(steps if height > -math.inf else 0):
-        gradient, own = target.gradient(x)[1], target.curvature(x)
-        if previous is not None:
-            secants = [*secants[-3:], (x - previous[0], previous[1] - gradient)]
-        curvature = _corrected(own, secants, target.scale)
-        for attempt in range(8):
-            step = _step(target, x, gradient, curvature, damping)
-            promised = float(step @ (gradient - curvature @ step / 2))
-            if reached := _within(known, x + step, height + promised, curvature, target):
-                return reached
-            if promised < target.tolerance * (1 if damping <= 1 or attempt else 1 / damping):
-                return Mode(x + step if promised < 1e-9 else x, height, own)  # too small to check
-            if (gain := target.log_density(x + step) - height) > 0:
-                break
-            damping = max(4 * damping, 0.5)
-        else:
-            break  # rounding noise in the density now outweighs what is left to gain
-        damping = max(damping * (0.3 if gain > 0.6 * promised else 1.5), 0.01)
-        previous, gains = (x, gradient), [*gains[1:], gain]
-        x, height = np.clip(x + step, target.low, target.high), height + gain
-        if sum(gains) < 5 * target.tolerance or height + 2 * sum(gains) < floor:
+    climb = _Climb(target, x, known)
+    if not climb.height > -math.inf:
+        return climb.here()
+    for _ in range(steps):
+        end = climb.advance()
+        if end is not None:
+            return end
+        if climb.has_stalled() or climb.best_prospect() < floor:
             break
-    return Mode(x, height, own)
+    return climb.here()
 
 
-def _step(target: Target, x: Array, gradient: Array, curvature: Array, damping: float) -> Array:
-    """A Newton step within the box, damped in proportion to each coordinate's own gradient.
-
-    That holds a flat coordinate to one stride without slowing the rest, and vanishes at the mode.
-    """
-    scale = target.scale
-    # In strides, with a margin so that rounding never carries x + step outside.
-    low = np.minimum((target.low - x) / scale + 1e-12, 0)
-    high = np.maximum((target.high - x) / scale - 1e-12, 0)
-    pull = gradient * scale
-    free = np.where(pull < 0, -low, high) > 1e-9
-    ridge = damping * (np.abs(pull) + 0.05 * np.abs(pull[free]).max(initial=0)) + 1e-9
-    matrix = curvature * np.outer(scale, scale) + np.diag(ridge)
-    reach = 1 / max(damping, 0.7)
-    low, high = np.maximum(low, -reach), np.minimum(high, reach)
-    step, best, most = np.zeros(len(x)), np.zeros(len(x)), 0.0
-    while len(index := free.nonzero()[0]):
-        # Hold the coordinates that overshoot at their limits, and solve again for the rest.
-        move = np.zeros(len(x))
-        move[index] = _solve_definite(matrix[index][:, index], (pull - matrix @ step)[index])
-        held = np.minimum(np.maximum(step + move, low), high)
-        if (inside := held == step + move).all() and not step.any():
-            return np.asarray(held * scale)
-        shortened = step + move * np.min((held - step)[~inside] / move[~inside], initial=1.0)
-        for trial in (shortened, held):
-            if (gain := trial @ (pull - matrix @ trial / 2)) > most:
-                best, most = trial, gain
-        step, free = held, free & inside & ~inside.all()
-    return np.asarray(best * scale)
+def _starting_points(target: Target, starts: int, rng: np.random.Generator) -> list[Array]:
+    """The target's own starts, or the best modes of its coarser form."""
+    coarser = target.coarser(rng)
+    if coarser is None:
+        return list(target.starts(starts, rng))
+    coarser.tolerance = max(coarser.tolerance, _COARSE_TOLERANCE)
+    found = find_modes(coarser, starts, rng)
+    lowest = found[0].height - _RIVAL_GAP
+    return [mode.x for mode in found[:_MOST_FOLLOWED] if mode.height > lowest]
 
 
-def _solve_definite(matrix: Array, vector: Array) -> Array:
-    """Solve, with any negative curvature taken as positive."""
-    _, solution, failed = lapack.dposv(matrix, vector)
-    if failed:
-        values, vectors = np.linalg.eigh(matrix)
-        solution = vectors @ (vector @ vectors / (np.abs(values) + 1e-9))
-    return np.asarray(solution)
+class _Climb:
+    """One ascent: where it stands, how far it trusts its model, and what its last steps showed."""
 
+    def __init__(self, target: Target, start: Array, known: Sequence[Mode]) -> None:
+        self._target = target
+        self._known = known
+        self.x = np.clip(start, target.low, target.high)
+        self.height = target.log_density(self.x)
+        self._own_curvature: Array = np.zeros((len(self.x), len(self.x)))
+        self._damping = _FIRST_DAMPING
+        self._last_point_and_gradient: tuple[Array, Array] | None = None
+        self._secants: deque[Secant] = deque(maxlen=_SECANTS)
+        self._gains = deque([math.inf] * _RECENT_STEPS, maxlen=_RECENT_STEPS)
 
-def _corrected(curvature: Array, secants: Sequence[tuple[Array, Array]], scale: Array) -> Array:
-    """BFGS updates along the last few short steps, which mend what the curvature leaves out."""
-    for step, change in secants:
-        image = curvature @ step
-        modelled, observed = step @ image, step @ change
-        if np.abs(step / scale).max() < 0.5 and modelled > 0:
-            share = 1.0 if observed > 0.2 * modelled else 0.8 * modelled / (modelled - observed)
-            blend = share * change + (1 - share) * image  # Powell's damping keeps it definite
-            curvature = curvature - image[:, None] * (image / modelled)
-            curvature += blend[:, None] * (blend / (step @ blend))
-    return curvature
+    def here(self) -> Mode:
+        return Mode(self.x, self.height, self._own_curvature)
 
+    def has_stalled(self) -> bool:
+        return sum(self._gains) < _STALLED_TOLERANCES * self._target.tolerance
 
-def _within(
-    known: Sequence[Mode], x: Array, height: float, curvature: Array, target: Target
-) -> Mode | None:
-    """The known mode, if any, that x is on the slope of."""
-    for mode in known:
-        gap = x - mode.x
-        near = gap @ curvature @ gap < 1 and np.abs(gap / target.scale).max() < 1
-        if near and height < mode.height + 0.1:
-            return mode
-    return None
+    def best_prospect(self) -> float:
+        return self.height + _OPTIMISM * sum(self._gains)
+
+    def advance(self) -> Mode | None:
+        """Take one step uphill, damping it until it gains. If the climb ends instead, say where."""
+        target = self._target
+        gradient, curvature = self._quadratic_model()
+        for attempt in range(_MOST_ATTEMPTS):
+            step = damped_step(target, self.x, gradient, curvature, self._damping)
+            there = self.x + step
+            promised = modelled_gain(step, gradient, curvature)
+
+            reached = self._known_mode_at(there, self.height + promised, curvature)
+            if reached is not None:
+                return reached
+            if promised < self._least_worth_trying(attempt):
+                end = there if promised < _UNCHECKED_GAIN else self.x
+                return Mode(end, self.height, self._own_curvature)
+
+            gain = target.log_density(there) - self.height
+            if gain > 0:
+                self._adapt_damping(gain, promised)
+                self._move(there, gain, gradient)
+                return None
+            self._damping = max(_AFTER_FAILURE * self._damping, _LEAST_AFTER_FAILURE)
+        # Rounding noise in the density now outweighs what is left to gain.
+        return self.here()
+
+    def _quadratic_model(self) -> tuple[Array, Array]:
+        """The gradient here, and the target's curvature as corrected by the last steps."""
+        _, gradient = self._target.gradient(self.x)
+        self._own_curvature = self._target.curvature(self.x)
+        if self._last_point_and_gradient is not None:
+            last_x, last_gradient = self._last_point_and_gradient
+            self._secants.append(Secant(step=self.x - last_x, fall=last_gradient - gradient))
+        return gradient, with_secants(self._own_curvature, self._secants, self._target.scale)
+
+    def _least_worth_trying(self, attempt: int) -> float:
+        """The promised gain below which the climb is over."""
+        if attempt == 0 and self._damping > 1:
+            # Damping left over from earlier steps shrinks the promise, however far the mode is.
+            return self._target.tolerance * (1 / self._damping)
+        return self._target.tolerance
+
+    def _adapt_damping(self, gain: float, promised: float) -> None:
+        factor = _AFTER_GOOD_STEP if gain > _GOOD_SHARE * promised else _AFTER_POOR_STEP
+        self._damping = max(self._damping * factor, _LEAST_DAMPING)
+
+    def _move(self, there: Array, gain: float, gradient: Array) -> None:
+        self._last_point_and_gradient = (self.x, gradient)
+        self._gains.append(gain)
+        self.x = np.clip(there, self._target.low, self._target.high)
+        self.height = self.height + gain
+
+    def _known_mode_at(self, x: Array, height: float, curvature: Array) -> Mode | None:
+        """The known mode, if any, that x is on the slope of."""
+        for mode in self._known:
+            gap = x - mode.x
+            # Both tests are needed: where the density is flat, a standard deviation is vast.
+            if (
+                gap @ curvature @ gap < _SAME_MODE_DISTANCE**2
+                and np.abs(gap / self._target.scale).max() < _SAME_MODE_DISTANCE
+                and height < mode.height + _SAME_MODE_EXCESS
+            ):
+                return mode
+        return None
