@@ -10,6 +10,12 @@ from scipy.special import expit
 from gpframe import Array, Kernel, Parameter, RadialKernel, SpecError, part
 from gpframe.numerics import SlopeSums, blocks, gaps, tiled
 
+# The priors on logit wₖ. The common part is wide and leans towards small weights, so that the
+# runs decide between a sum and a product. Each input's own is narrower, so that they decide it
+# mostly together. At the bounds a weight is within 1e-5 of 0 or of 1.
+_INTERACTION = Parameter("interaction", start=-1.5, sd=3.0, low=-12.0, high=12.0)
+_IMPORTANCE_SD = 1.5
+
 
 @attrs.frozen
 class Anova(Kernel):
@@ -19,7 +25,10 @@ class Anova(Kernel):
     weights give an additive function, and weights of 1 a product kernel. logit wₖ is a common
     `interaction` plus each input's own `importance`.
 
-    kernel: a radial kernel, whose profile is c.
+    Parameters
+    ----------
+    kernel : RadialKernel, default "squared_exponential"
+        A radial kernel, whose profile is c.
     """
 
     kernel: Kernel = part("kernel", "squared_exponential")
@@ -35,63 +44,72 @@ class Anova(Kernel):
         return True
 
     def parameters(self, p: int) -> tuple[Parameter, ...]:
-        own = (Parameter("importance", 0.0, 1.5, column=k) for k in range(p))
-        common = Parameter("interaction", -1.5, 3.0, -12.0, 12.0)
-        return (*map(Parameter.length, range(p)), common, *own)
+        lengths = map(Parameter.length, range(p))
+        importances = (Parameter("importance", sd=_IMPORTANCE_SD, column=k) for k in range(p))
+        return (*lengths, _INTERACTION, *importances)
 
     def correlation(self, X1: Array, X2: Array, theta: Array) -> Array:
-        rates, w = _unpack(theta)
+        rates, w = _rates_and_weights(theta)
         return tiled(partial(self._tile, w=w), X1 * rates, X2 * rates, len(w))
 
     def matrix(self, X: Array, theta: Array) -> Array:
-        rates, w = _unpack(theta)
+        rates, w = _rates_and_weights(theta)
         Z = X * rates
         return tiled(partial(self._tile, w=w), Z, Z, len(w))
 
     def slopes(self, X: Array, theta: Array, motions: Sequence[Array] = ()) -> Iterator[Array]:
-        rates, w = _unpack(theta)
-        Z, C = X * rates, self.matrix(X, theta)
+        rates, w = _rates_and_weights(theta)
+        Z = X * rates
+        C = self.matrix(X, theta)
 
-        def parts() -> Iterator[tuple[Array, Array]]:
+        def by_column() -> Iterator[tuple[Array, Array]]:
+            """Gᵏ and Mᵏ, made afresh each time so that only one column's are ever held."""
             for k in range(len(rates)):
                 G, M = self._tile_slopes(Z[:, [k]], Z[:, [k]], w[[k]], C)
                 yield G[0], M[0]
 
         def along(velocity: Array) -> Iterator[Array]:
-            return (G * (v - v[:, None]) for (G, _), v in zip(parts(), velocity.T, strict=True))
+            """∂C = Gᵏ ∘ (vᵀ - v), as each column k of Z moves by itself."""
+            for (G, _), v in zip(by_column(), velocity.T, strict=True):
+                yield G * (v - v[:, None])
 
+        # The lengths, for which ∂z / ∂ ln δ = -z.
         yield from along(-Z)
-        yield sum((M for _, M in parts()), np.zeros_like(C))
-        yield from (M for _, M in parts())
+        # The interaction moves every logit wₖ, and each importance moves one.
+        yield sum((M for _, M in by_column()), np.zeros_like(C))
+        yield from (M for _, M in by_column())
         for motion in motions:
             yield from along(motion * rates)
 
     def contract(
         self, X: Array, theta: Array, C: Array, W: Array, a: Array, motions: Sequence[Array] = ()
     ) -> tuple[Array, Array]:
-        rates, w = _unpack(theta)
-        sums, MW, Ma = SlopeSums(X, rates, W, a, motions), np.zeros(len(w)), np.zeros(X.T.shape)
-        for rows, columns, tile in sums.tiles(C, len(w)):
+        rates, w = _rates_and_weights(theta)
+        n, p = X.shape
+        sums = SlopeSums(X, rates, W, a, motions)
+        weight_traces = np.zeros(p)
+        weight_images = np.zeros((p, n))
+        for rows, columns, tile in sums.tiles(C, p):
             G, M = self._tile_slopes(sums.Z[rows], sums.Z[columns], w, tile)
             sums.add(rows, columns, G)
-            MW += 2 * (M.reshape(len(w), -1) @ W[rows, columns].ravel())
-            Ma[:, rows] += M @ a[columns]
-            Ma[:, columns] += a[rows] @ M
-
-        def ordered(moved: Array, own: Array) -> Array:
-            return np.concatenate([moved[0], own.sum(axis=0, keepdims=True), own, *moved[1:]])
-
+            # Σ W ∘ Mᵏ and Mᵏ a. Each tile stands also for its mirror image, Mᵀ.
+            weight_traces += 2 * (M.reshape(p, -1) @ W[rows, columns].ravel())
+            weight_images[:, rows] += M @ a[columns]
+            weight_images[:, columns] += a[rows] @ M
         traces, images = sums.result()
-        return ordered(traces, MW), ordered(images, Ma)
+        return _in_order(traces, weight_traces), _in_order(images, weight_images)
 
     def gradient(self, X1: Array, X2: Array, theta: Array, a: Array) -> Array:
-        rates, w = _unpack(theta)
-        Z1, Z2, result = X1 * rates, X2 * rates, np.empty(X1.shape)
+        rates, w = _rates_and_weights(theta)
+        Z1 = X1 * rates
+        Z2 = X2 * rates
+        # ∂(C a) / ∂xₖ = -Gᵏ a / δₖ
+        Ga = np.empty(X1.shape)
         for rows in blocks(len(X1), X2.size):
-            result[rows] = (
-                self._tile_slopes(Z1[rows], Z2, w, self._tile(Z1[rows], Z2, w))[0] @ a
-            ).T
-        return np.asarray(-result * rates)
+            C = self._tile(Z1[rows], Z2, w)
+            G, _ = self._tile_slopes(Z1[rows], Z2, w, C)
+            Ga[rows] = (G @ a).T
+        return np.asarray(-Ga * rates)
 
     @property
     def _radial(self) -> RadialKernel:
@@ -99,6 +117,7 @@ class Anova(Kernel):
         return self.kernel
 
     def _tile(self, Z1: Array, Z2: Array, w: Array) -> Array:
+        """Π (1 - wₖ + wₖ cₖ), for points that are already divided by the lengths."""
         r = gaps(Z1, Z2)
         factors = self._radial.profile(np.abs(r, out=r))
         factors *= w
@@ -106,20 +125,35 @@ class Anova(Kernel):
         return np.asarray(factors.prod(axis=0))
 
     def _tile_slopes(self, Z1: Array, Z2: Array, w: Array, C: Array) -> tuple[Array, Array]:
-        """G as `SlopeSums` defines it, and the slope in each logit wₖ."""
+        """Each Gᵏ, as `SlopeSums` defines it, and each Mᵏ = ∂C / ∂ logit wₖ."""
         G = gaps(Z1, Z2)
         r = np.abs(G)
-        share = self._radial.profile(r)  # becomes the part of C that column k's profile carries
-        share *= w
-        share /= share + (1 - w)
-        share *= C
+
+        # The part of C that column k's profile carries: Sᵏ = C wₖcₖ / (1 - wₖ + wₖcₖ).
+        S = self._radial.profile(r)
+        S *= w
+        S /= S + (1 - w)
+        S *= C
+
+        # Gᵏ = (zₖ - zₖ′) decay(r) Sᵏ
         G *= self._radial.decay(r)
-        G *= share
-        share -= np.multiply(w, C, out=r)
-        return G, share
+        G *= S
+
+        # Mᵏ = Sᵏ - wₖ C, in the memory of S and r, which are no longer needed.
+        M = np.subtract(S, np.multiply(w, C, out=r), out=S)
+        return G, M
 
 
-def _unpack(theta: Array) -> tuple[Array, Array]:
+def _rates_and_weights(theta: Array) -> tuple[Array, Array]:
     """The reciprocal lengths, and the weights shaped to multiply a tile."""
     p = len(theta) // 2
-    return np.exp(-theta[:p]), expit(theta[p] + theta[p + 1 :])[:, None, None]
+    log_lengths = theta[:p]
+    interaction = theta[p]
+    importances = theta[p + 1 :]
+    return np.exp(-log_lengths), expit(interaction + importances)[:, None, None]
+
+
+def _in_order(moved: Array, by_weight: Array) -> Array:
+    """The lengths, the interaction, the importances and the motions, as `slopes` gives them."""
+    interaction = by_weight.sum(axis=0, keepdims=True)
+    return np.concatenate([moved[0], interaction, by_weight, *moved[1:]])

@@ -10,6 +10,14 @@ from gpframe import Array, Parameter, RadialKernel, SpecError
 
 Form = Literal["product", "radial"]
 
+# exp(-230) is 1e-100: as good as 0, but far from the subnormal numbers, which would slow all
+# the arithmetic that follows.
+_LARGEST_EXPONENT = 230
+_NEAREST = (
+    1e-100  # a distance below this counts as 0, where the decay of a rough kernel is infinite
+)
+_MOST_SPHERICAL_INPUTS = 3  # for which the radial form is positive definite
+
 
 @attrs.frozen
 class SquaredExponential(RadialKernel):
@@ -17,7 +25,7 @@ class SquaredExponential(RadialKernel):
 
     def profile(self, r: Array) -> Array:
         exponent = np.square(r)
-        np.minimum(exponent, 230, out=exponent)  # subnormal numbers would slow all that follows
+        np.minimum(exponent, _LARGEST_EXPONENT, out=exponent)
         return np.exp(np.negative(exponent, out=exponent), out=exponent)
 
     def decay(self, r: Array) -> Array:
@@ -28,8 +36,12 @@ class SquaredExponential(RadialKernel):
 class PowerExponential(RadialKernel):
     """From rough to smooth: exp(-r^γ), equation (2.3.5).
 
-    power: γ, in (0, 2], or "estimate".
-    form: the "product" of one profile for each input, or one "radial" profile of the distance.
+    Parameters
+    ----------
+    power : float or "estimate", default 1.9
+        γ, in (0, 2].
+    form : {"product", "radial"}, default "product"
+        The product of one profile for each input, or one radial profile of the distance.
     """
 
     power: float | Literal["estimate"] = attrs.field(default=1.9)
@@ -42,9 +54,11 @@ class PowerExponential(RadialKernel):
 
     @property
     def separable(self) -> bool:
+        # With γ = 2 the two forms are one function, and the radial one is cheaper.
         return self.form == "product" and self.power != 2
 
     def estimated(self) -> tuple[Parameter, ...]:
+        # The coordinate is logit(γ/2): γ starts at 1.76, and runs from 0.09 to all but 2.
         power = Parameter("power", start=2.0, sd=3.0, low=-3.0, high=12.0, decode=_up_to_two)
         return (power,) if self.power == "estimate" else ()
 
@@ -56,14 +70,18 @@ class PowerExponential(RadialKernel):
 
     def decay(self, r: Array) -> Array:
         power = float(self.power)
-        return power * np.power(r, power - 2, out=np.zeros(r.shape), where=r > 1e-100)
+        # γ r^(γ - 2)
+        return power * np.power(r, power - 2, out=np.zeros(r.shape), where=r > _NEAREST)
 
 
 @attrs.frozen
 class RationalQuadratic(RadialKernel):
     """A mixture of squared exponentials of many lengths: (1 + r²/α)^(-α).
 
-    alpha: α > 0, or "estimate". As α grows, this becomes the squared exponential.
+    Parameters
+    ----------
+    alpha : float or "estimate", default 2.0
+        α > 0. As α grows, this becomes the squared exponential.
     """
 
     alpha: float | Literal["estimate"] = attrs.field(default=2.0)
@@ -74,6 +92,7 @@ class RationalQuadratic(RadialKernel):
             raise SpecError(f'Give a positive number or "estimate", not {alpha}.', ("alpha",))
 
     def estimated(self) -> tuple[Parameter, ...]:
+        # The coordinate is ln α: α starts at 2.7, and runs from 0.02 to 3,000.
         alpha = Parameter("alpha", start=1.0, sd=2.0, low=-4.0, decode=np.exp)
         return (alpha,) if self.alpha == "estimate" else ()
 
@@ -89,7 +108,11 @@ class RationalQuadratic(RadialKernel):
 class Spherical(RadialKernel):
     """Rough, and zero beyond one length: 1 - 3r/2 + r³/2 for r < 1.
 
-    form: "product", or "radial", which is positive definite for up to three inputs only.
+    Parameters
+    ----------
+    form : {"product", "radial"}, default "product"
+        The product of one profile for each input, or one radial profile of the distance, which
+        is positive definite for up to three inputs only.
     """
 
     form: Form = "product"
@@ -99,7 +122,7 @@ class Spherical(RadialKernel):
         return self.form == "product"
 
     def parameters(self, p: int) -> tuple[Parameter, ...]:
-        if p > 3 and not self.separable:
+        if p > _MOST_SPHERICAL_INPUTS and not self.separable:
             raise SpecError(
                 f"The radial spherical kernel is not positive definite for {p} inputs, only for "
                 'up to three. Use form="product".'
@@ -107,12 +130,14 @@ class Spherical(RadialKernel):
         return super().parameters(p)
 
     def profile(self, r: Array) -> Array:
+        # In factors, (1 - r)² (1 + r/2), which rounding cannot make negative.
         return np.asarray(np.maximum(1 - r, 0) ** 2 * (1 + r / 2))
 
     def decay(self, r: Array) -> Array:
-        inside = (r > 1e-100) & (r < 1)
-        span = r * (1 - r) * (2 + r)
-        return np.asarray(np.divide(3 * (1 + r), span, out=np.zeros(r.shape), where=inside))
+        # 3 (1 + r) / [r (1 - r) (2 + r)]
+        inside = (r > _NEAREST) & (r < 1)
+        divisor = r * (1 - r) * (2 + r)
+        return np.asarray(np.divide(3 * (1 + r), divisor, out=np.zeros(r.shape), where=inside))
 
 
 def _up_to_two(x: Array) -> Array:

@@ -7,9 +7,15 @@ import numpy as np
 
 from gpframe import Array, Kernel, Parameter, Space, part
 
-_GAUSS = np.polynomial.legendre.leggauss(6)
-_NODES = np.append((1 + _GAUSS[0]) / 2, 1)[:, None, None]
-_WEIGHTS = np.append(_GAUSS[1] / 2, 1)
+# The bound on c₁, at which the slope at either end is e⁶ times, or e⁻⁶ times, that in the middle.
+_STEEPEST = 12.0
+
+# A Gauss-Legendre rule, moved from [-1, 1] to [0, 1]. The rule defines the warp, so its error does
+# no harm: more nodes would follow a steep slope more closely, at more cost in every evaluation.
+# An extra node at 1 carries the straight line beyond the range.
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
+_NODES = np.append((1 + _GAUSS_NODES) / 2, 1)[:, None, None]
+_WEIGHTS = np.append(_GAUSS_WEIGHTS / 2, 1)
 
 
 @attrs.frozen
@@ -19,9 +25,14 @@ class Warped(Kernel):
     With one term, w(u) = ½ + (exp(c (u - ½)) - 1) / c. Beyond the training range w goes on as
     a straight line, so that extrapolation meets no explosion and no plateau.
 
-    kernel: c. Its lengths are those at the middle of each range.
-    terms: how many cⱼ each input has. Two or more let the middle differ from both ends.
-    spread: the prior standard deviation of c₁. Later terms have twice that of the one before.
+    Parameters
+    ----------
+    kernel : Kernel, default "matern"
+        c. Its lengths are those at the middle of each range.
+    terms : int, default 1
+        How many cⱼ each input has, up to 6. Two or more let the middle differ from both ends.
+    spread : float, default 1.0
+        The prior standard deviation of c₁. Later terms have twice that of the one before.
     """
 
     kernel: Kernel = part("kernel", "matern")
@@ -32,11 +43,7 @@ class Warped(Kernel):
         return attrs.evolve(self, kernel=self.kernel.within(space))
 
     def parameters(self, p: int) -> tuple[Parameter, ...]:
-        own = (
-            Parameter(f"warp{j + 1}", 0.0, self.spread * 2**j, -12.0 * 2**j, 12.0 * 2**j, column=k)
-            for j in range(self.terms)
-            for k in range(p)
-        )
+        own = (self._coefficient(j, k) for j in range(1, self.terms + 1) for k in range(p))
         return (*self.kernel.parameters(p), *own)
 
     def correlation(self, X1: Array, X2: Array, theta: Array) -> Array:
@@ -52,6 +59,7 @@ class Warped(Kernel):
         return self.kernel.diagonal(_Warp(X, c).value, inner)
 
     def slopes(self, X: Array, theta: Array, motions: Sequence[Array] = ()) -> Iterator[Array]:
+        # To the inner kernel, a change in a coefficient is one more motion of the points.
         inner, c = self._split(X, theta)
         warp = _Warp(X, c)
         return self.kernel.slopes(warp.value, inner, warp.motions(motions))
@@ -66,40 +74,67 @@ class Warped(Kernel):
     def gradient(self, X1: Array, X2: Array, theta: Array, a: Array) -> Array:
         inner, c = self._split(X1, theta)
         warp = _Warp(X1, c)
-        return np.asarray(
-            self.kernel.gradient(warp.value, _Warp(X2, c).value, inner, a) * warp.slope
-        )
+        # ∂/∂x = w′(x) ∂/∂w
+        along_warp = self.kernel.gradient(warp.value, _Warp(X2, c).value, inner, a)
+        return np.asarray(along_warp * warp.slope)
+
+    def _coefficient(self, j: int, column: int) -> Parameter:
+        """cⱼ of one column. As (u - ½)ʲ reaches only 2⁻ʲ, each term gets twice the room."""
+        room = 2 ** (j - 1)
+        bound = _STEEPEST * room
+        return Parameter(f"warp{j}", sd=self.spread * room, low=-bound, high=bound, column=column)
 
     def _split(self, X: Array, theta: Array) -> tuple[Array, Array]:
+        """The inner kernel's θ, and the coefficients, (terms, columns)."""
         count = self.terms * X.shape[1]
         return theta[:-count], theta[-count:].reshape(self.terms, -1)
 
 
 class _Warp:
-    """w at some points: ½ plus the integral of its slope from ½, by Gauss-Legendre quadrature."""
+    """The `value` w and the `slope` w′ at some points, each (points, columns).
+
+    For u, the nearest point to x in [0, 1]:
+
+        w(x) = ½ + (u - ½) ∫₀¹ w′(½ + t (u - ½)) dt + (x - u) w′(u)
+    """
 
     def __init__(self, X: Array, c: Array) -> None:
+        self._terms = len(c)
         inside = np.minimum(np.maximum(X, 0), 1)
-        # The last node is the point itself, and its weight is the distance beyond the range.
-        self._terms, self._nodes = len(c), _NODES * (inside - 0.5)
-        pieces = c[-1] * self._nodes
-        for coefficient in c[-2::-1]:
-            pieces += coefficient
-            pieces *= self._nodes
-        self._pieces = np.exp(pieces, out=pieces)
+        from_middle = inside - 0.5
+
+        # w′ at each offset t (u - ½), (nodes, points, columns). The last node is u itself.
+        self._offsets = _NODES * from_middle
+        pieces = _slope_at(self._offsets, c)
         self.slope: Array = pieces[-1].copy()
-        pieces[:-1] *= inside - 0.5
+
+        # Each slope, times the distance over which it acts.
+        pieces[:-1] *= from_middle
         pieces[-1] *= X - inside
+        self._pieces = pieces
         self.value = 0.5 + _integral(pieces)
 
     def motions(self, outer: Sequence[Array]) -> list[Array]:
         """How w moves with each coefficient, and then with each motion of the points."""
-        own, pieces = [], self._pieces
+        # ∂w′/∂cⱼ = offsetʲ w′, so ∂w/∂cⱼ is the same integral with j more factors of the offset.
+        own = []
+        pieces = self._pieces
         for _ in range(self._terms):
-            pieces = pieces * self._nodes
+            pieces = pieces * self._offsets
             own.append(_integral(pieces))
         return [*own, *(self.slope * motion for motion in outer)]
 
 
+def _slope_at(offsets: Array, c: Array) -> Array:
+    """w′ = exp Σ cⱼ offsetʲ, by Horner's rule in place."""
+    exponent: Array = c[-1] * offsets
+    for coefficient in c[-2::-1]:
+        exponent += coefficient
+        exponent *= offsets
+    return np.exp(exponent, out=exponent)
+
+
 def _integral(pieces: Array) -> Array:
-    return np.asarray(_WEIGHTS @ pieces.reshape(len(pieces), -1)).reshape(pieces.shape[1:])
+    """The weighted sum over the nodes, which are the first axis."""
+    flat = pieces.reshape(len(pieces), -1)
+    return np.asarray(_WEIGHTS @ flat).reshape(pieces.shape[1:])
