@@ -2,54 +2,16 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
 
 import attrs
 import numpy as np
 
 from gpframe.core.errors import DataError, FormatError, SpecError
-from gpframe.core.options import build
+from gpframe.core.ranges import FORMS, Range, is_list
 from gpframe.core.types import Array
 from gpframe.data.columns import label, numbers
 from gpframe.io.config import read_config
 from gpframe.io.reading import AUTOMATIC, Reading
-
-_FORMS = 'Write [low, high], or [low, high, "log"] for a logarithmic range'
-
-
-@attrs.frozen
-class Range:
-    """The values of one input. Equal ends hold it fixed."""
-
-    low: float
-    high: float
-    scale: Literal["linear", "log"] = "linear"
-
-    def __attrs_post_init__(self) -> None:
-        if not 0 <= self.high - self.low < np.inf:
-            raise SpecError(f"Give finite ends, the lower first, not {self.low} and {self.high}.")
-        if self.scale == "log" and self.low <= 0:
-            raise SpecError(f"A logarithmic range must lie above 0. This starts at {self.low}.")
-
-    @classmethod
-    def of(cls, given: Any) -> "Range":
-        if isinstance(given, Mapping):
-            return build(cls, given)
-        if not _is_list(given) or len(given) not in (2, 3):
-            raise SpecError(f"{_FORMS}, not {given!r:.80}.")
-        return build(cls, dict(zip(("low", "high", "scale"), given, strict=False)))
-
-    def from_unit(self, u: Array) -> Array:
-        low, high = self._even(np.array([self.low, self.high]))
-        even = low + u * (high - low)
-        return np.asarray((np.exp(even) if self.scale == "log" else even).clip(self.low, self.high))
-
-    def to_unit(self, values: Array) -> Array:
-        low, high = self._even(np.array([self.low, self.high]))
-        return np.asarray((self._even(values) - low) / (high - low))
-
-    def _even(self, values: Array) -> Array:
-        return np.log(values) if self.scale == "log" else values
 
 
 @attrs.frozen
@@ -60,21 +22,16 @@ class Bounds:
     named: bool = True
 
     @classmethod
-    def of(cls, given: Any) -> "Bounds":
+    def of(cls, given: object) -> "Bounds":
         """From ranges in order, or a mapping of them by name."""
         if isinstance(given, Bounds):
             return given
-        named = isinstance(given, Mapping)
-        if not named:
-            if not _is_list(given):
-                raise SpecError(f"Give a range for each input. {_FORMS}.", ("bounds",))
-            alone = len(given) and np.isscalar(given[0])
-            given = {f"x{k + 1}": item for k, item in enumerate([given] if alone else given)}
+        by_name = given if isinstance(given, Mapping) else _numbered(given)
         ranges = {}
-        for name, item in given.items():
+        for name, item in by_name.items():
             with SpecError.under("bounds", str(name)):
                 ranges[str(name)] = item if isinstance(item, Range) else Range.of(item)
-        bounds = cls(ranges, named)
+        bounds = cls(ranges, named=isinstance(given, Mapping))
         if not bounds.varying:
             raise SpecError("Give at least one input a range with different ends.", ("bounds",))
         return bounds
@@ -96,8 +53,11 @@ class Bounds:
 
     def to_unit(self, X: Array) -> Array:
         for k, item in self.varying.items():
-            if not np.all(np.isfinite(X[:, k]) & ((X[:, k] > 0) | (item.scale == "linear"))):
-                need = "positive" if item.scale == "log" else "finite"
+            usable = np.isfinite(X[:, k])
+            if item.logarithmic:
+                usable &= X[:, k] > 0
+            if not usable.all():
+                need = "positive" if item.logarithmic else "finite"
                 raise DataError(f"Every value of {self.names[k]!r} must be a {need} number.")
         return np.column_stack([item.to_unit(X[:, k]) for k, item in self.varying.items()])
 
@@ -126,5 +86,10 @@ def read_bounds(path: Path, reading: Reading = AUTOMATIC) -> Bounds:
     return Bounds.of(dict(zip(names, rows, strict=True)))
 
 
-def _is_list(value: object) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+def _numbered(given: object) -> dict[str, object]:
+    """Ranges in order, or one by itself, under the names x1, x2, ..."""
+    if not is_list(given):
+        raise SpecError(f"Give a range for each input. {FORMS}.", ("bounds",))
+    alone = len(given) > 0 and np.isscalar(given[0])
+    ranges = [given] if alone else given
+    return {f"x{k + 1}": item for k, item in enumerate(ranges)}

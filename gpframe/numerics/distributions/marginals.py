@@ -3,24 +3,40 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import attrs
 import numpy as np
 
 from gpframe.core.errors import SpecError, listing
+from gpframe.core.ranges import Range
 from gpframe.core.types import Array
 
 _FORMS = 'Give a number, [low, high], [low, high, "log"], or a mapping with a distribution\'s name'
 _EXAMPLE = '{"name": "norm", "loc": 0, "scale": 1}'
+_PROBES = (0.01, 0.5, 0.99)  # both tails and the middle: bad parameters give NaN there
 
 
 @attrs.frozen(eq=False)
 class Marginal:
-    """A distribution in the user's units. `low` and `high` are its ends, if they were stated.
+    """The distribution of one numeric input, in the user's units.
 
-    `log_density` holds between the ends, up to a constant. It is None if there is no density.
+    Attributes
+    ----------
+    quantiles : callable
+        From an array of probabilities to the values at them, of the same shape.
+    log_density : callable or None
+        From values to their log density, up to a constant. It holds between the ends, and is
+        None if there is no density.
+    low, high : float
+        The ends if they were stated, and otherwise infinite.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpframe.numerics import Marginal
+    >>> Marginal.of([1, 100, "log"]).quantiles(np.array([0.0, 0.5, 1.0])).round(6).tolist()
+    [1.0, 10.0, 100.0]
     """
 
     quantiles: Callable[[Array], Array]
@@ -29,35 +45,58 @@ class Marginal:
     high: float = math.inf
 
     @classmethod
-    def of(cls, spec: Any) -> "Marginal":
-        """From a number, a range, a mapping that names a scipy.stats family, or a distribution."""
+    def of(cls, spec: object) -> "Marginal":
+        """Read a distribution from any of the ways in which an option may describe it.
+
+        Parameters
+        ----------
+        spec : float, sequence, mapping or distribution
+            A number, which holds the input fixed; `[low, high]` for a uniform distribution, or
+            `[low, high, "log"]` for a log-uniform one; a mapping with the `name` of a family of
+            scipy.stats, its parameters, and `low` or `high` to cut it; or an object with a `ppf`
+            or an `icdf` method.
+
+        Returns
+        -------
+        Marginal
+            The distribution.
+        """
         if isinstance(spec, Mapping):
             return _named(**{"name": None, **spec})
-        if method := getattr(spec, "ppf", None) or getattr(spec, "icdf", None):
-            discrete = hasattr(spec, "pmf") and hasattr(spec, "ppf")
-            return cls(_checked(method), None if discrete else getattr(spec, "logpdf", None))
-        return _range(spec)
+        inverse_cdf = getattr(spec, "ppf", None) or getattr(spec, "icdf", None)
+        if not inverse_cdf:
+            return _uniform(_range(spec))
+        discrete = hasattr(spec, "pmf") and hasattr(spec, "ppf")
+        return cls(_checked(inverse_cdf), None if discrete else getattr(spec, "logpdf", None))
 
 
-def _range(spec: Any) -> Marginal:
-    ends = list(spec) if isinstance(spec, list | tuple) or np.ndim(spec) else [spec, spec]
-    if not (
-        len(ends) > 1 and all(map(_finite, ends[:2])) and ends[2:] in ([], ["log"], ["linear"])
-    ):
+def _range(spec: Any) -> Range:
+    """A range, or a number as one with equal ends. An error offers every form of a marginal."""
+    listed = isinstance(spec, list | tuple) or np.ndim(spec) > 0
+    try:
+        found = Range.parse(list(spec) if listed else [spec, spec])
+    except SpecError:
+        found = None
+    if found is None or math.isinf(found.low) or math.isinf(found.high):
         raise SpecError(f"{_FORMS}, not {spec!r:.80}.")
-    low, high, log = float(ends[0]), float(ends[1]), ends[2:] == ["log"]
-    if low > high or (log and low <= 0):
+    if found.low > found.high or not found.suits_scale:
         raise SpecError(f"Give the lower end first, above 0 if logarithmic, not {spec!r}.")
-    quantiles = _geometric if log else _linear
-    density: Callable[[Any], Any] = _reciprocal if log else np.zeros_like
-    return Marginal(partial(quantiles, low, high), density if low < high else None, low, high)
+    return found
 
 
-def _finite(value: Any) -> bool:
-    return not isinstance(value, bool) and isinstance(value, Real) and math.isfinite(value)
+def _uniform(over: Range) -> Marginal:
+    """The distribution that is uniform on a range's scale."""
+    quantiles = partial(_geometric if over.logarithmic else _linear, over.low, over.high)
+    if over.low == over.high:
+        return Marginal(quantiles, None, over.low, over.high)
+    log_density: Callable[[Any], Any] = _reciprocal if over.logarithmic else np.zeros_like
+    return Marginal(quantiles, log_density, over.low, over.high)
 
 
-def _named(name: Any, low: Any = -math.inf, high: Any = math.inf, **parameters: Any) -> Marginal:
+def _named(
+    name: object, low: float = -math.inf, high: float = math.inf, **parameters: object
+) -> Marginal:
+    """A family of scipy.stats, cut to the values from `low` to `high`."""
     from scipy import stats  # slow to import
 
     family = getattr(stats, str(name), None)
@@ -71,7 +110,9 @@ def _named(name: Any, low: Any = -math.inf, high: Any = math.inf, **parameters: 
     discrete = isinstance(family, stats.rv_discrete)
     try:
         frozen = family(**parameters)
-        first, last = frozen.cdf([np.ceil(low) - 1 if discrete else low, high])
+        # first = P(X < low) and last = P(X ≤ high)
+        below = np.ceil(low) - 1 if discrete else low
+        first, last = frozen.cdf([below, high])
     except (TypeError, ValueError):
         takes = listing(filter(None, [family.shapes, "loc" if discrete else "loc, scale"]))
         raise SpecError(f"{name} takes the numbers {takes}; and low and high to cut it.") from None
@@ -81,14 +122,18 @@ def _named(name: Any, low: Any = -math.inf, high: Any = math.inf, **parameters: 
     return Marginal(quantiles, None if discrete else frozen.logpdf, low, high)
 
 
-def _checked(ppf: Callable[[Array], Any], first: float = 0.0, last: float = 1.0) -> partial[Array]:
+def _checked(
+    ppf: Callable[[Array], object], first: float = 0.0, last: float = 1.0
+) -> partial[Array]:
+    """The quantiles of a distribution cut at two probabilities, once they prove finite."""
     quantiles = partial(_between, ppf, first, last)
-    if not np.isfinite(quantiles(np.array([0.01, 0.5, 0.99]))).all():
+    if not np.isfinite(quantiles(np.array(_PROBES))).all():
         raise SpecError("The distribution has no finite quantiles. Check its parameters.")
     return quantiles
 
 
-def _between(ppf: Callable[[Array], Any], first: float, last: float, u: Array) -> Array:
+def _between(ppf: Callable[[Array], object], first: float, last: float, u: Array) -> Array:
+    # x = F⁻¹(first + u (last − first))
     return np.asarray(ppf(_linear(first, last, u)), dtype=float)
 
 
@@ -100,5 +145,6 @@ def _geometric(low: float, high: float, u: Array) -> Array:
     return np.asarray(low * (high / low) ** u)
 
 
-def _reciprocal(x: Any) -> Any:
+def _reciprocal(x: Array | float) -> Array | float:
+    # p(x) ∝ 1 / x
     return -np.log(x)
