@@ -1,7 +1,5 @@
 """Designs in the user's units."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 
@@ -17,6 +15,8 @@ from gpframe.data.columns import Columns, numbers
 from gpframe.model.model import Model
 from gpframe.numerics.runtime.threads import threads_for
 
+_COPIES = 4  # an allowance for the arrays, each the size of the points, that are held at once
+
 
 @attrs.frozen
 class _Request:
@@ -24,15 +24,49 @@ class _Request:
 
 
 def design(
-    name: object, n: int, bounds: Any, seed: Seed = 0, *, training: Any = None, **options: Any
+    name: object,
+    n: int,
+    bounds: object,
+    seed: Seed = 0,
+    *,
+    training: object = None,
+    **options: object,
 ) -> Array:
-    """n points at which to run a simulator: an (n, inputs) array in the units of `bounds`.
+    """Choose points at which to run a simulator.
 
-    name: the spec of a design. Further keywords are its options.
-    bounds: for each input (low, high), or (low, high, "log"); in order, or in a mapping by name.
-    training: runs already made, as points or as a model, for a design that takes account of them.
+    Parameters
+    ----------
+    name : str, mapping or Design
+        The spec of a design, such as "maximin_lhs".
+    n : int
+        The number of points.
+    bounds : sequence or mapping
+        For each input `(low, high)`, or `(low, high, "log")`: in order, or in a mapping by name.
+        Equal ends hold an input fixed.
+    seed : int, numpy.random.Generator or None, default 0
+        The source of randomness. None gives other points every time.
+    training : array, table or Model, optional
+        Runs already made, as points or as a model, for a design that takes account of them.
+    **options
+        The options of the design.
+
+    Returns
+    -------
+    ndarray of shape (n, inputs)
+        The points, in the units and the order of `bounds`.
+
+    Examples
+    --------
+    >>> import gpframe
+    >>> bounds = {"speed": (0, 8), "drag": (1e-4, 1, "log")}
+    >>> X = gpframe.design("lhs", 4, bounds, centred=True)
+    >>> X.shape
+    (4, 2)
+    >>> sorted(X[:, 0].round(6).tolist())
+    [1.0, 3.0, 5.0, 7.0]
     """
-    chosen, region = create("design", name, **options), Bounds.of(bounds)
+    chosen = create("design", name, **options)
+    region = Bounds.of(bounds)
     request = build(_Request, {"n": n})
     rng = generator(seed)
     if training is not None and type(chosen).beside is Design.beside:
@@ -46,7 +80,7 @@ def place(
 ) -> Array:
     """A design's points, with `training` and the result both in the units of `bounds`."""
     p = len(bounds.varying)
-    require_memory(4 * n * p, f"A design of {n:,} points", "Ask for fewer.")
+    require_memory(_COPIES * n * p, f"A design of {n:,} points", "Ask for fewer.")
     with threads_for(0):
         if training is None:
             U = chosen.points(n, p, rng)
@@ -57,7 +91,8 @@ def place(
     return bounds.from_unit(U)
 
 
-def _training_points(training: Any, bounds: Bounds) -> Array:
+def _training_points(training: object, bounds: Bounds) -> Array:
+    """Runs already made, with a column for each input of `bounds`."""
     if isinstance(training, Model):
         table = training.runs.space.table(training.runs.inputs)
         columns = Columns.of(table if training.named else training.runs.inputs, "training")

@@ -1,10 +1,11 @@
 """From a design and a simulator to runs. Nothing here reads a file, writes one or prints."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal, cast
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpframe.core import defaults
 from gpframe.core.errors import DataError, InputError, SpecError, listing, suggest, warn
@@ -14,14 +15,19 @@ from gpframe.core.options import build
 from gpframe.core.specs import create
 from gpframe.core.types import Array, Table
 from gpframe.data.bounds import Bounds
+from gpframe.data.columns import default_names
 from gpframe.data.data_files import Tables
 from gpframe.experiments.design import place
 
 OneRun = Callable[[Array], object]
 """From one run's inputs to a number, a sequence of numbers, or a mapping of them by name."""
 
-_RUNS_PER_INPUT = 10
-_TEST_STREAM, _SIMULATOR_STREAM = (0, 1), (0, 2)  # apart from what else draws on the seed
+RUNS_PER_INPUT = 10
+"""The size of a design when none is given: the usual rule of thumb."""
+
+# Random streams that are apart from each other, and from whatever else draws on the seed.
+_TEST_STREAM = (0, 1)
+_SIMULATOR_STREAM = (0, 2)
 
 
 @attrs.frozen
@@ -48,14 +54,16 @@ class Plan:
         try:
             design = create("design", chosen)
         except SpecError as error:
-            if error.path and (hint := suggest(error.path[0], own)).startswith("Did"):
+            hint = suggest(error.path[0], own) if error.path else ""
+            if hint.startswith("Did"):  # one of the plan's own options, misspelt
                 raise SpecError(f"No such option. {hint}", error.path) from None
             raise
         return build(cls, {key: spec[key] for key in own & set(spec)} | {"design": design})
 
     def points(self, bounds: Bounds, seed: int) -> tuple[Array, Array]:
         """Training and test points. The first are those of `gpframe.design` with this seed."""
-        n, rng = self.runs or _RUNS_PER_INPUT * len(bounds.varying), np.random.default_rng(seed)
+        n = self.runs or RUNS_PER_INPUT * len(bounds.varying)
+        rng = np.random.default_rng(seed)
         if isinstance(self.test_design, str) or not self.test_runs:
             X = place(self.design, n + self.test_runs, bounds, rng)
             return X[:n], X[n:]
@@ -112,21 +120,14 @@ class Experiment:
         self.results.clear()
         yield from self._attempt(_together(simulator, self.X, rng))
 
-    def record(self, row: int, result: Any) -> None:
+    def record(self, row: int, result: object) -> None:
         """Keep a result. Unless the outputs were named, the first result decides them."""
-        names, given = self.outputs, result
+        names = self.outputs
         if isinstance(result, Mapping):
             names = names or tuple(result)
-            given = [result.get(name) for name in names]
-        values = np.ravel(given)
-        if values.dtype.kind not in "biuf" or not values.size or not np.isfinite(values).all():
-            wanted = f"a finite number for {listing(names)}" if names else "a finite number"
-            raise _BadOutput(f"Returned {_brief(result)} instead of {wanted}.")
-        if names and len(values) != len(names):
-            raise _BadOutput(f"Returned {len(values)} values for the outputs {listing(names)}.")
-        count = range(1, len(values) + 1)
-        self.outputs = names or tuple(self._unused(f"y{k}" if count[1:] else "y") for k in count)
-        self.results[row] = values.astype(float)
+        values = _values_of(result, names)
+        self.outputs = names or tuple(map(self._unused, default_names("y", len(values))))
+        self.results[row] = values
 
     def check(self) -> None:
         """Warn of any failed runs, and raise if they leave nothing to fit."""
@@ -140,7 +141,10 @@ class Experiment:
         warn(f"{text} and were left out. {first}")
 
     def _attempt(self, outcome: Callable[[int], object]) -> Iterator[int]:
-        for row in (row for row in range(len(self.X)) if row not in self.results):
+        """Record the result or the error of each row that has no result, and yield the row."""
+        for row in range(len(self.X)):
+            if row in self.results:
+                continue
             try:
                 self.record(row, outcome(row))
             except _BadOutput as error:
@@ -156,18 +160,14 @@ class Experiment:
         return Tables(self.bounds.table(self.X[done]), dict(zip(names, y.T, strict=True)))
 
     def _unused(self, name: str) -> str:
-        return self._unused(f"{name}_") if name in self.bounds.ranges else name
+        """The name, with underscores after it until no input has it."""
+        while name in self.bounds.ranges:
+            name += "_"
+        return name
 
 
-def simulate(simulator: Simulator, plan: Plan, seed: int, bounds: Any = None) -> Experiment:
-    """Lay out a plan and make all its runs. `bounds` replaces some of the simulator's ranges."""
-    experiment = Experiment.of(plan, region_of(simulator, bounds), seed)
-    list(experiment.run_all(simulator, seed))
-    experiment.check()
-    return experiment
-
-
-def region_of(simulator: Simulator, changes: Mapping[str, Any] | None) -> Bounds:
+def region_of(simulator: Simulator, changes: Mapping[str, object] | None) -> Bounds:
+    """A simulator's ranges, with some of them replaced."""
     for name in changes or {}:
         if name not in simulator.bounds:
             message = f"The simulator has no such input. {suggest(name, simulator.bounds)}"
@@ -179,8 +179,22 @@ class _BadOutput(Exception):
     """A run that ended without usable numbers."""
 
 
+def _values_of(result: object, names: Sequence[str]) -> Array:
+    """A run's result as finite numbers, one for each of `names` if there are any."""
+    given = [result.get(name) for name in names] if isinstance(result, Mapping) else result
+    values = np.ravel(cast(ArrayLike, given))
+    if values.dtype.kind not in "biuf" or not values.size or not np.isfinite(values).all():
+        wanted = f"a finite number for {listing(names)}" if names else "a finite number"
+        raise _BadOutput(f"Returned {_brief(result)} instead of {wanted}.")
+    if names and len(values) != len(names):
+        raise _BadOutput(f"Returned {len(values)} values for the outputs {listing(names)}.")
+    return values.astype(float)
+
+
 def _brief(result: object) -> str:
-    return f"{result.tolist() if isinstance(result, np.ndarray | np.generic) else result!r:.80}"
+    if isinstance(result, np.ndarray | np.generic):
+        result = result.tolist()
+    return f"{result!r:.80}"
 
 
 def _together(simulator: Simulator, X: Array, rng: np.random.Generator) -> Callable[[int], object]:

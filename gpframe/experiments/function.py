@@ -13,12 +13,16 @@ import attrs
 
 from gpframe.core.errors import SpecError, listing, suggest
 from gpframe.core.types import Array
+from gpframe.data.bounds import Bounds
+from gpframe.experiments.experiment import OneRun
+from gpframe.experiments.program import Program
+from gpframe.experiments.running import Pointwise
 
 _WHERE = ("simulator", "function")
 
 
 @attrs.frozen
-class Function:
+class Function(Program):
     """The [simulator] table that names a function. Reading it imports nothing."""
 
     function: str = attrs.field()
@@ -32,23 +36,27 @@ class Function:
             raise SpecError(message, ("function",))
 
     @property
+    def name(self) -> str:
+        return self.function
+
+    @property
     def outputs(self) -> tuple[str, ...]:
         return (self.output,) if isinstance(self.output, str) else self.output
 
-    def file(self, folder: Path) -> Path | None:
-        source = self.function.rpartition(":")[0]
-        return folder / source if source.endswith(".py") else None
+    def files(self, folder: Path) -> list[Path]:
+        file = self._file(folder)
+        return [file] if file else []
 
-    def text(self, folder: Path) -> str:
-        """The code of its file or module, once that is loaded. A compiled module has none."""
-        module = sys.modules.get(self.function.rpartition(":")[0])
-        file = self.file(folder) or Path(getattr(module, "__file__", None) or "")
+    def code(self, folder: Path) -> str:
+        """The text of its file or module, once that is loaded. A compiled module has none."""
+        module = sys.modules.get(self._source)
+        file = self._file(folder) or Path(getattr(module, "__file__", None) or "")
         return file.read_text("utf-8", errors="replace") if file.suffix == ".py" else ""
 
-    def load(self, folder: Path, inputs: Sequence[str]) -> Callable[[Array], object]:
+    def load(self, folder: Path, bounds: Bounds) -> Pointwise:
         """Import the function, and adapt it to take one run's inputs as a vector."""
         source, _, name = self.function.rpartition(":")
-        module = _import(source, self.file(folder), folder)
+        module = _import(source, self._file(folder), folder)
         try:
             target = attrgetter(name)(module)
         except AttributeError:
@@ -56,14 +64,24 @@ class Function:
             raise SpecError(f"{source} has no {name!r}. {suggest(name, offered)}", _WHERE) from None
         if not callable(target):
             raise SpecError(f"{name!r} in {source} is not a function.", _WHERE)
-        return _adapt(target, name, inputs, self.options)
+        return Pointwise(_adapt(target, name, bounds.names, self.options), bounds, self.outputs)
+
+    @property
+    def _source(self) -> str:
+        """The file or the module, as it was written."""
+        return self.function.rpartition(":")[0]
+
+    def _file(self, folder: Path) -> Path | None:
+        return folder / self._source if self._source.endswith(".py") else None
 
 
 def _import(source: str, file: Path | None, folder: Path) -> object:
+    """The module that `source` names. A file is run afresh each time."""
     if file and not file.is_file():
         raise SpecError(f"There is no file {file}. Its path is relative to the study.", _WHERE)
     # As for a script, the modules beside it can be imported, now or when the function runs.
-    if (beside := str((file.parent if file else folder).resolve())) not in sys.path:
+    beside = str((file.parent if file else folder).resolve())
+    if beside not in sys.path:
         sys.path.insert(0, beside)
     try:
         if file is None:
@@ -78,8 +96,8 @@ def _import(source: str, file: Path | None, folder: Path) -> object:
 
 
 def _adapt(
-    target: Callable[..., object], name: str, inputs: Sequence[str], options: Mapping[str, Any]
-) -> Callable[[Array], object]:
+    target: Callable[..., object], name: str, inputs: Sequence[str], options: Mapping[str, object]
+) -> OneRun:
     """Call by keyword if the function takes the inputs' names, and otherwise with a vector."""
 
     def by_keyword(x: Array) -> object:
@@ -88,7 +106,8 @@ def _adapt(
     def with_vector(x: Array) -> object:
         return target(x.copy(), **options)
 
-    if both := [key for key in options if key in inputs]:
+    both = [key for key in options if key in inputs]
+    if both:
         raise SpecError(f"{both[0]!r} is an input already. Remove one.", ("simulator", "options"))
     try:
         signature = inspect.signature(target)

@@ -13,15 +13,19 @@ from gpframe.experiments.experiment import Experiment
 from gpframe.io.reading import Reading
 from gpframe.io.tables import read_table, write_table
 
-TRAINING, TEST, FAILED = RUN_FILES = ("runs.csv", "test-runs.csv", "failed-runs.csv")
+TRAINING = "runs.csv"
+TEST = "test-runs.csv"
+FAILED = "failed-runs.csv"
+RUN_FILES = (TRAINING, TEST, FAILED)
 
-_SECONDS_AT_RISK = 1.0
+_SECONDS_AT_RISK = 1.0  # the work that a kill may lose, against rewriting the files for every run
 
 
 @contextmanager
 def saving(experiment: Experiment, folder: Path) -> Iterator[Callable[[], None]]:
     """A context that gives a function to call after each run, and saves however it ends."""
-    saved, started = time.monotonic(), False
+    saved = time.monotonic()
+    started = False
 
     def ran() -> None:
         nonlocal saved, started
@@ -40,7 +44,7 @@ def saving(experiment: Experiment, folder: Path) -> Iterator[Callable[[], None]]
 def _save_runs(experiment: Experiment, folder: Path) -> None:
     if experiment.results:  # a broken simulator must not wipe out the runs of a working one
         for name, tables in ((TRAINING, experiment.training), (TEST, experiment.test)):
-            write_table(folder / name, tables and {**tables.X, **tables.y})
+            write_table(folder / name, {**tables.X, **tables.y} if tables else None)
     write_table(folder / FAILED, experiment.failures if experiment.errors else None)
 
 

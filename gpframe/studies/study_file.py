@@ -1,6 +1,6 @@
 """What a study file says, checked in full before anything is run."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +10,15 @@ from gpframe.analysis import files_read
 from gpframe.core.errors import SpecError, suggest
 from gpframe.core.kinds.analysis import Analysis
 from gpframe.core.kinds.diagnostic import Diagnostic
-from gpframe.core.kinds.simulator import Simulator
 from gpframe.core.options import build, relative_to
-from gpframe.core.specs import create, options_of
-from gpframe.data.bounds import Bounds, read_bounds
+from gpframe.data.bounds import read_bounds
 from gpframe.data.data_files import DataFiles
-from gpframe.experiments.experiment import Plan, region_of
-from gpframe.experiments.function import Function
+from gpframe.experiments.experiment import Plan
 from gpframe.io.config import read_config
 from gpframe.model.recipe import Recipe
+from gpframe.studies.simulated import Simulated, program_of
+from gpframe.studies.source import Source
+from gpframe.studies.tabulated import Tabulated
 from gpframe.validation.groups import PARTITION
 from gpframe.validation.request import Options
 
@@ -40,45 +40,41 @@ class Checks:
     def __attrs_post_init__(self) -> None:
         Options(self.simulations, self.folds, self.reestimate, self.fresh_fits)
 
-    def suit(self, source: "DataFiles | Simulation") -> None:
+    def suit(self, source: Source) -> None:
         """Raise now what `validate` would raise only after the runs and the fit."""
-        tested = source.test if isinstance(source, DataFiles) else source.design.test_runs
-        if (self.folds or self.fresh_fits) and tested:
+        if (self.folds or self.fresh_fits) and source.has_test_runs:
             message = "Folds divide the training runs. Remove them, or the test runs."
             raise SpecError(message, ("folds" if self.folds else "fresh_fits",))
-        if isinstance(source, Simulation):
-            choices = (*source.bounds.names, PARTITION)
-            if self.groups not in (None, *choices):
-                message = f"Cannot group by {self.groups!r}. {suggest(self.groups, choices)}"
-                raise SpecError(message, ("groups",))
+        if self.groups is None or source.input_names is None:
+            return
+        choices = (*source.input_names, PARTITION)
+        if self.groups not in choices:
+            message = f"Cannot group by {self.groups!r}. {suggest(self.groups, choices)}"
+            raise SpecError(message, ("groups",))
 
 
 @attrs.frozen
 class Simulation:
-    """The `simulator`, `bounds` and `design` of a study that makes its own runs."""
+    """The keys of a file that makes its own runs, as they were written."""
 
-    simulator: Simulator | Function
-    bounds: Bounds
-    design: Plan
+    simulator: object
+    bounds: object = None
+    design: object = attrs.field(factory=dict)
 
-    @classmethod
-    def of(cls, config: Mapping[str, Any], folder: Path) -> "Simulation":
-        spec, ranges = config["simulator"], config.get("bounds")
+    def source(self, folder: Path) -> Simulated:
+        """Check the keys. Paths in them are relative to `folder`."""
+        ranges = self.bounds
         if isinstance(ranges, str):
             ranges = read_bounds(folder / ranges).ranges
         if not isinstance(ranges, Mapping | None):
             message = "Give a table with a range for each input by name, or the name of a file."
             raise SpecError(message, ("bounds",))
         with SpecError.under("simulator"):
-            simulator = _simulator(spec)
-        if isinstance(simulator, Simulator):
-            bounds = region_of(simulator, ranges)
-        elif ranges:
-            bounds = Bounds.of(ranges)
-        else:
-            raise SpecError("A function needs a [bounds] table, with lines like x = [0, 1].")
+            program = program_of(self.simulator)
+        bounds = program.region(ranges)
         with SpecError.under("design"):
-            return cls(simulator, bounds, Plan.of(config.get("design", {})))
+            plan = Plan.of(self.design)
+        return Simulated(program, bounds, plan, folder)
 
 
 @attrs.frozen
@@ -96,7 +92,7 @@ class StudyFile:
 
     path: Path
     config: Mapping[str, Any]
-    source: DataFiles | Simulation
+    source: Source
     recipe: Recipe
     validation: Checks
     analyses: tuple[Analysis, ...] = ()
@@ -106,12 +102,10 @@ class StudyFile:
         config = read_config(path)
         if "problems" in config:
             raise SpecError(f"{path} compares methods. Give it to `gpframe compare`.")
-        known = [*_STUDY_KEYS, *attrs.fields_dict(Recipe)]
-        for key in (key for key in config if key not in known):
-            raise SpecError(f"No such key. {suggest(key, known)}", (key,))
-        own = {key: config[key] for key in attrs.fields_dict(_Tables) if key in config}
+        refuse_unknown(config, [*_STUDY_KEYS, *attrs.fields_dict(Recipe)])
         with relative_to(path.parent):
-            recipe, tables = Recipe.of(fit_keywords(config)), build(_Tables, own)
+            recipe = Recipe.of(fit_keywords(config))
+            tables = build(_Tables, _keys_of(_Tables, config))
             source = _source(config, tables.data, path.parent)
         with SpecError.under("validation"):
             tables.validation.suit(source)
@@ -121,13 +115,13 @@ class StudyFile:
     @property
     def reads(self) -> list[Path]:
         """Every file that the study depends on, itself included."""
-        files, folder = [self.path, *options_of(self.source).values()], self.path.parent
-        if isinstance(bounds := self.config.get("bounds"), str):
-            files.append(folder / bounds)
-        if isinstance(self.source, Simulation) and isinstance(self.source.simulator, Function):
-            files.append(self.source.simulator.file(folder))
-        files += [file for analysis in self.analyses for file in files_read(analysis)]
-        return [file for file in files if isinstance(file, Path)]
+        files = [self.path, *self.source.reads]
+        bounds = self.config.get("bounds")
+        if isinstance(bounds, str):
+            files.append(self.path.parent / bounds)
+        for analysis in self.analyses:
+            files += files_read(analysis)
+        return files
 
 
 _STUDY_KEYS = (*attrs.fields_dict(_Tables), *attrs.fields_dict(Simulation))
@@ -138,27 +132,28 @@ def fit_keywords(config: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in config.items() if key not in _STUDY_KEYS}
 
 
-def _source(
-    config: Mapping[str, Any], data: DataFiles | None, folder: Path
-) -> DataFiles | Simulation:
+def refuse_unknown(keys: Iterable[str], known: Collection[str]) -> None:
+    """Raise for the first key at the top of a file that means nothing there."""
+    for key in keys:
+        if key not in known:
+            raise SpecError(f"No such key. {suggest(key, known)}", (key,))
+
+
+def _keys_of(table: type, config: Mapping[str, object]) -> dict[str, object]:
+    """The part of a file that an attrs class has fields for, in the order of the fields."""
+    return {key: config[key] for key in attrs.fields_dict(table) if key in config}
+
+
+def _source(config: Mapping[str, object], data: DataFiles | None, folder: Path) -> Source:
+    simulation = _keys_of(Simulation, config)
     if data is not None:
-        for key in (key for key in attrs.fields_dict(Simulation) if key in config):
-            raise SpecError("The runs come from [data] already. Remove one or the other.", (key,))
-        return data
-    if "simulator" not in config:
+        if simulation:
+            message = "The runs come from [data] already. Remove one or the other."
+            raise SpecError(message, (next(iter(simulation)),))
+        return Tabulated(data)
+    if "simulator" not in simulation:
         raise SpecError(
             'A study needs a [data] table or a simulator. A line such as simulator = "borehole" '
             "must come before the first table."
         )
-    return Simulation.of(config, folder)
-
-
-def _simulator(spec: object) -> Simulator | Function:
-    if isinstance(spec, Mapping) and "name" not in spec:
-        return build(Function, spec)
-    if isinstance(spec, str) and ".py" in spec:
-        raise SpecError(f'To run code of your own, write simulator = {{ function = "{spec}" }}.')
-    if callable(spec) and not isinstance(spec, Simulator):
-        raise SpecError('Name the function, as in simulator = { function = "file.py:name" }.')
-    simulator: Simulator = create("simulator", spec)
-    return simulator
+    return Simulation(**simulation).source(folder)

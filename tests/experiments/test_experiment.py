@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpframe
 from gpframe.data.bounds import Bounds
-from gpframe.experiments.experiment import Experiment, Plan, simulate
+from gpframe.experiments.experiment import Experiment, Plan
+from gpframe.experiments.running import Pointwise, make_runs, simulate
 
 SINE = gpframe.create("simulator", "sine_1d")
 LINE = Bounds.of({"x": (0, 1)})
@@ -87,3 +88,18 @@ def test_anything_else_is_a_failed_run(result):
     list(experiment.run_each(lambda x: result))
     with pytest.raises(gpframe.DataError, match="8 of 8 runs failed"):
         experiment.check()
+
+
+def test_a_function_is_a_simulator():
+    simulator = Pointwise(lambda x: 1 / x.item(), LINE)
+    assert isinstance(simulator, gpframe.Simulator)
+    assert simulator.bounds == {"x": (0, 1)}
+    assert_array_equal(simulator({"x": [0.5, 0, 0.25]}), [2, np.nan, 4])
+    assert_array_equal(Pointwise(lambda x: {"a": 1, "b": 2}, LINE, ("b", "a"))([0.5]), [[2, 1]])
+
+
+def test_only_a_pointwise_simulator_keeps_earlier_runs():
+    for simulator, made in [(Pointwise(np.sin, LINE), 7), (SINE, 8)]:
+        experiment = Experiment.of(plan(), LINE, 0)
+        experiment.record(3, 0.5)
+        assert len(list(make_runs(experiment, simulator, 0))) == made

@@ -21,7 +21,7 @@ def path(tmp_path_factory):
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_a_study_reads_alike_however_it_was_saved(path, encoding, newline):
     path.write_text(STUDY, encoding, newline=newline)
-    assert StudyFile.read(path).source.train.name == "débit.csv"
+    assert StudyFile.read(path).source.files.train.name == "débit.csv"
 
 
 @pytest.mark.parametrize(

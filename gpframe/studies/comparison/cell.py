@@ -20,7 +20,7 @@ from gpframe.model.model import Model, fit
 from gpframe.model.recipe import Recipe
 from gpframe.numerics.runtime.threads import threads_for
 from gpframe.studies.comparison.identity import digest, seed_of
-from gpframe.studies.comparison.sources import Sample, Simulated, Tabulated
+from gpframe.studies.source import Population, Sample
 from gpframe.validation import validate
 from gpframe.validation.scoring import by_name, measure
 
@@ -41,7 +41,7 @@ class Cell:
     """
 
     labels: Mapping[str, str]
-    source: Simulated | Tabulated
+    source: Population
     design: Mapping[str, Any]
     runs: int
     tests: tuple[int, ...]
@@ -88,8 +88,9 @@ def release() -> str:
 
 
 def _load(cell: Cell) -> tuple[Recipe, list[Diagnostic]]:
+    """The cell's components. One that is missing ends the study, rather than failing the cell."""
     try:
-        cell.source.load(cell.design)
+        cell.source.check(cell.design)
         diagnostics = [create("diagnostic", spec) for spec in cell.checks["diagnostics"].values()]
         return Recipe.of(cell.method), diagnostics
     except FormatError as error:
@@ -104,7 +105,8 @@ def _load(cell: Cell) -> tuple[Recipe, list[Diagnostic]]:
 
 def _score(
     cell: Cell, model: Model, sample: Sample, tests: int, diagnostics: list[Diagnostic]
-) -> dict[str, Any]:
+) -> dict[str, object]:
+    """The scores on so many test runs, or by cross-validation for none."""
     if len(model.outputs) > 1:
         raise DataError("A problem has one output. Name it with `output`.")
     if tests and sample.test is None:
@@ -112,28 +114,33 @@ def _score(
     test = sample.test.take(slice(tests)) if tests and sample.test else None
     if not test and any(cell.tests):  # joint diagnostics are meant for the other tests
         diagnostics = [diagnostic for diagnostic in diagnostics if not diagnostic.joint]
-    began, simulations, verdict = time.perf_counter(), cell.checks["simulations"], {}
+    began = time.perf_counter()
+    simulations = cell.checks["simulations"]
+    verdict = {}
     if test and not simulations and not any(diagnostic.simulated for diagnostic in diagnostics):
         holdout = _unpredicted(model, test.X, test.y, sample.truth or {})
         scores = [measure(name, each, holdout) for name, each in by_name(diagnostics).items()]
     else:
+        held_out = test._asdict() if test else {key: cell.checks[key] for key in _FOLDS}
         validation = validate(
             model,
-            **(test._asdict() if test else {key: cell.checks[key] for key in _FOLDS}),
+            **held_out,
             diagnostics=diagnostics,
             simulations=simulations,
             truth=sample.truth,
             seed=cell.sample_seed,  # so that all methods get the same folds
         )
         scores = list(validation.scores.values())
-        verdict = {"verdict": validation.verdict} if simulations else {}
+        if simulations:
+            verdict["verdict"] = validation.verdict
     numbers = {name: value for score in scores for name, value in _numbers(score)}
-    return numbers | verdict | {"score_seconds": time.perf_counter() - began}
+    return {**numbers, **verdict, "score_seconds": time.perf_counter() - began}
 
 
-def _unpredicted(model: Model, X: Table, y: Table, truth: Mapping[str, Any]) -> Holdout:
+def _unpredicted(model: Model, X: Table, y: Table, truth: Mapping[str, object]) -> Holdout:
     """For diagnostics that ignore the outputs: a prediction that is made only if they ask."""
-    inputs, (outputs,) = model.encode(X), map(np.asarray, y.values())
+    inputs = model.encode(X)
+    (outputs,) = map(np.asarray, y.values())
     predict = partial(model.fitted.predict, noise=True)
     prediction = Chunked(predict, model.runs.space.to_unit(inputs), len(inputs))
     return Holdout(prediction, outputs, model.runs.y, inputs, draws=model.fitted.draws, truth=truth)

@@ -1,7 +1,7 @@
 """What a comparison's file says, checked in full before anything is run."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any, Literal
@@ -18,14 +18,18 @@ from gpframe.model.recipe import Recipe
 from gpframe.model.summary import cell as as_cell
 from gpframe.studies.comparison.cell import TIMES, Cell
 from gpframe.studies.comparison.identity import plain
-from gpframe.studies.comparison.sources import Simulated, Tabulated
-from gpframe.studies.study_file import Checks
+from gpframe.studies.source import Population, Source
+from gpframe.studies.study_file import Checks, Simulation, refuse_unknown
+from gpframe.studies.tabulated import Tabulated
 from gpframe.validation.scoring import by_name
 
 Goal = Literal["low", "high"] | float
 """What counts as best in a score."""
 
 Sizes = int | str | tuple[int | str, ...]
+"""Numbers of runs, each as it is or as "10p" for ten an input."""
+
+_NO_METHOD = 'There is no method. Add a table such as [methods.gp] with emulator = "gp".'
 
 
 @attrs.frozen
@@ -56,8 +60,9 @@ class _Shared:
 
     def __attrs_post_init__(self) -> None:
         Checks(simulations=self.simulations, folds=self.folds)
-        _sizes(self.runs, 2, "runs", 2)  # only the form: a problem knows its number of inputs
-        _sizes(self.test_runs, 2, "test_runs", 0)
+        # Only the form is checked here: a problem knows its number of inputs.
+        _sizes(self.runs, "runs", inputs=2, least=2)
+        _sizes(self.test_runs, "test_runs", inputs=2, least=0)
         if self.diagnostics == () or self.designs == ():
             key = "designs" if self.designs == () else "diagnostics"
             raise SpecError("Give at least one, or leave this out.", (key,))
@@ -65,14 +70,25 @@ class _Shared:
 
 @attrs.frozen
 class _Problem(_Shared):
+    """One table under [problems], with the settings that it inherits."""
+
     simulator: Any = None
     bounds: Any = None
     data: DataFiles | None = None
 
+    def source(self, folder: Path) -> Source:
+        if (self.simulator is None) == (self.data is None):
+            raise SpecError("Give either a simulator or data.")
+        if self.data is None:
+            return Simulation(self.simulator, self.bounds).source(folder)
+        if self.bounds is not None:
+            raise SpecError("Bounds belong to a simulator. Remove them.", ("bounds",))
+        return Tabulated(self.data)
+
 
 @attrs.frozen
 class Grid:
-    """`first` holds the cells of the first replicate, and `reads` the data files."""
+    """`first` holds the cells of the first replicate, and `reads` the files of their runs."""
 
     config: Mapping[str, Any]
     first: tuple[Cell, ...]
@@ -83,39 +99,24 @@ class Grid:
 
     @classmethod
     def of(cls, config: Mapping[str, Any], folder: Path) -> "Grid":
-        own, inherited = attrs.fields_dict(_Study), attrs.fields_dict(_Shared)
-        if {"simulator", "data"} & {*config}:
-            raise SpecError(
-                "A comparison has its simulators and data under [problems.NAME]. A single study "
-                "is for `gpframe run`."
-            )
-        for key in (key for key in config if key not in own | inherited):
-            raise SpecError(f"No such key. {suggest(key, own | inherited)}", (key,))
-        if not config.get("problems"):
-            raise SpecError('Add a table such as [problems.first], with simulator = "borehole".')
-        shared = {key: value for key, value in config.items() if key in inherited}
-        study = build(_Study, {key: value for key, value in config.items() if key in own})
+        """Check a file's contents. Paths in them are relative to `folder`."""
+        study, inherited = _split(config)
         cells: list[Cell] = []
         reads: list[Path] = []
         with relative_to(folder):
-            _methods(build(_Shared, shared))  # so that a fault is reported where it stands
+            _methods(build(_Shared, inherited))  # so that a fault is reported where it stands
             for label, table in study.problems.items():
                 with SpecError.under("problems", label):
-                    if isinstance(file := _table(table).get("data"), str | Path):
-                        table = {**table, "data": {"train": file}}
-                    problem = build(_Problem, _merged(shared, table))
-                    cells += _cells(label, problem, folder, study.seed)
-                files = attrs.astuple(problem.data) if problem.data else ()
-                reads += [file for file in files if isinstance(file, Path)]
-        methods = [cell.labels["method"] for cell in cells]
-        if study.baseline not in (None, *methods):
-            raise SpecError(f"No such method. {suggest(study.baseline, {*methods})}", ("baseline",))
-        with SpecError.under("goals"):
-            goals = {name: checked(name, goal, Goal) for name, goal in study.goals.items()}
-        scored = {name for cell in cells for name in cell.checks["diagnostics"]} | {*TIMES}
-        for name in (name for name in goals if not {name, name.rpartition(".")[0]} & scored):
-            raise SpecError(f"No such score. {suggest(name, scored)}", ("goals", name))
-        baseline = study.baseline or methods[0]
+                    problem = _problem(table, inherited)
+                    methods = _methods(problem)
+                    if not methods:
+                        raise SpecError(_NO_METHOD)
+                    source = problem.source(folder)
+                    population = _population(source, methods.values())
+                    cells += _cells(label, problem, population, methods, study.seed)
+                reads += source.reads
+        baseline = _baseline(study, cells)
+        goals = _goals(study, cells)
         return cls(config, tuple(cells), study.replicates, baseline, goals, tuple(reads))
 
     def __len__(self) -> int:
@@ -127,42 +128,86 @@ class Grid:
             yield from (attrs.evolve(cell, replicate=replicate) for cell in self.first)
 
 
-def _cells(label: str, problem: _Problem, folder: Path, seed: int) -> Iterator[Cell]:
-    if not (methods := _methods(problem)):
+def _split(config: Mapping[str, Any]) -> tuple[_Study, dict[str, object]]:
+    """The settings of the whole file, and those that its problems inherit."""
+    own = attrs.fields_dict(_Study)
+    inherited = attrs.fields_dict(_Shared)
+    if "simulator" in config or "data" in config:
         raise SpecError(
-            'There is no method. Add a table such as [methods.gp] with emulator = "gp".'
+            "A comparison has its simulators and data under [problems.NAME]. A single study "
+            "is for `gpframe run`."
         )
-    source = _source(problem, folder, methods.values())
-    designs = _designs(problem) if isinstance(source, Simulated) else {"random rows": {}}
-    tests = _sizes(problem.test_runs, source.inputs, "test_runs", 0)
-    tests = tests or ((0,) if problem.folds else ())
-    sizes = [
-        source.sizes(n, tests) for n in _sizes(problem.runs, source.inputs, "runs", 2) or [None]
-    ]
+    refuse_unknown(config, own | inherited)
+    if not config.get("problems"):
+        raise SpecError('Add a table such as [problems.first], with simulator = "borehole".')
+    study = build(_Study, {key: value for key, value in config.items() if key in own})
+    return study, {key: value for key, value in config.items() if key in inherited}
+
+
+def _problem(given: object, inherited: Mapping[str, object]) -> _Problem:
+    """A problem's table on top of the inherited settings. Its data may be just a path."""
+    table = _table(given)
+    if isinstance(table.get("data"), str | Path):
+        table = {**table, "data": {"train": table["data"]}}
+    return build(_Problem, _merged(inherited, table))
+
+
+def _population(source: Source, methods: Collection[Mapping[str, Any]]) -> Population:
+    """Runs that every one of the methods can take."""
+    categorical = [key for method in methods for key in method.get("categorical", ())]
+    drop_failed = all(method.get("drop_failed") for method in methods)
+    return source.population(categorical, drop_failed)
+
+
+def _baseline(study: _Study, cells: Sequence[Cell]) -> str:
+    """The method that the others are measured against, by default the first."""
+    methods = [cell.labels["method"] for cell in cells]
+    if study.baseline not in (None, *methods):
+        raise SpecError(f"No such method. {suggest(study.baseline, {*methods})}", ("baseline",))
+    return study.baseline or methods[0]
+
+
+def _goals(study: _Study, cells: Sequence[Cell]) -> dict[str, Goal]:
+    """The file's goals, each for a score or for a part of one, such as `errors.mean`."""
+    with SpecError.under("goals"):
+        goals = {name: checked(name, goal, Goal) for name, goal in study.goals.items()}
+    scored = {name for cell in cells for name in cell.checks["diagnostics"]} | {*TIMES}
+    for name in goals:
+        whole = name.rpartition(".")[0]
+        if name not in scored and whole not in scored:
+            raise SpecError(f"No such score. {suggest(name, scored)}", ("goals", name))
+    return goals
+
+
+def _cells(
+    label: str, problem: _Problem, population: Population, methods: Mapping[str, Any], seed: int
+) -> Iterator[Cell]:
+    """A problem's cells in the first replicate."""
+    designs = _designs(problem) if population.designed else {"random rows": {}}
+    sizes = _training_and_test_sizes(problem, population)
     given = problem.diagnostics or defaults.SCORES
     named = by_name(given if isinstance(given, tuple) else [given])
     checks = {"diagnostics": plain(named), "simulations": problem.simulations}
     folds = {"folds": problem.folds, "fresh_fits": problem.fresh_fits}
     for design, (runs, tests), method in product(designs, sizes, methods):
         labels = {"problem": label, "design": design, "method": method}
-        own = checks | folds if 0 in tests else checks
-        yield Cell(labels, source, designs[design], runs, tests, methods[method], own, seed)
+        own = checks | folds if 0 in tests else checks  # folds count only where they are used
+        yield Cell(labels, population, designs[design], runs, tests, methods[method], own, seed)
 
 
-def _source(
-    problem: _Problem, folder: Path, methods: Collection[Mapping[str, Any]]
-) -> Simulated | Tabulated:
-    if (problem.simulator is None) == (problem.data is None):
-        raise SpecError("Give either a simulator or data.")
-    if problem.data is None:
-        return Simulated.of({"simulator": problem.simulator, "bounds": problem.bounds}, folder)
-    if problem.bounds is not None:
-        raise SpecError("Bounds belong to a simulator. Remove them.", ("bounds",))
-    categorical = [key for method in methods for key in method.get("categorical", ())]
-    return Tabulated.of(problem.data, categorical, all(m.get("drop_failed") for m in methods))
+def _training_and_test_sizes(
+    problem: _Problem, population: Population
+) -> list[tuple[int, tuple[int, ...]]]:
+    """Each number of training runs, with the numbers of test runs that its fit is scored on."""
+    tests = _sizes(problem.test_runs, "test_runs", population.inputs, least=0)
+    if problem.folds and not tests:
+        tests = (0,)
+    runs = _sizes(problem.runs, "runs", population.inputs, least=2)
+    return [population.sizes(n, tests) for n in runs or [None]]
 
 
 def _methods(settings: _Shared) -> dict[str, Any]:
+    """The keywords of `fit` for each method, as plain data."""
     methods = {}
     for label, keywords in settings.methods.items():
         with SpecError.under("methods", label):
@@ -184,15 +229,24 @@ def _designs(problem: _Problem) -> dict[str, Any]:
     return designs
 
 
-def _sizes(given: Sizes, inputs: int, key: str, least: int) -> tuple[int, ...]:
+def _sizes(given: Sizes, key: str, inputs: int, least: int) -> tuple[int, ...]:
+    """The different numbers of runs that the option `key` asks for, in rising order."""
     sizes = set()
     for size in given if isinstance(given, tuple) else [given]:
-        match = re.fullmatch(r"([0-9]+)(p?)", str(size))
-        if not match or (number := int(match[1]) * (inputs if match[2] else 1)) < least:
+        number = _size(size, inputs)
+        if number is None or number < least:
             wanted = f'a number from {least} up, "10p" for 10 an input, or a list like [20, "5p"]'
             raise SpecError(f"Give {wanted}, not {size!r}.", (key,))
         sizes.add(number)
     return tuple(sorted(sizes))
+
+
+def _size(given: int | str, inputs: int) -> int | None:
+    match = re.fullmatch(r"(?P<count>[0-9]+)(?P<per_input>p?)", str(given))
+    if not match:
+        return None
+    count = int(match["count"])
+    return count * inputs if match["per_input"] else count
 
 
 def _merged(general: Any, special: Any) -> Any:

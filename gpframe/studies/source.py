@@ -1,0 +1,93 @@
+"""Where runs come from. Studies and comparisons ask a `Source`, and never which sort it is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import ClassVar, Protocol
+
+import attrs
+
+from gpframe.core.results import Section
+from gpframe.data.data_files import Tables
+
+
+@attrs.frozen(eq=False)
+class Sample:
+    """Runs to fit and runs to test on, with any parameters that are known to be true."""
+
+    training: Tables
+    test: Tables | None
+    truth: Mapping[str, object] | None = None
+
+
+@attrs.frozen(eq=False)
+class Gathered:
+    """A study's runs, with the warnings that its model keeps and the sections of its report."""
+
+    sample: Sample
+    warnings: Sequence[str]
+    sections: Sequence[Section] = ()
+
+
+class Population(Protocol):
+    """What the replicates of a comparison draw their runs from.
+
+    It is plain data, so that it can go to any worker.
+    """
+
+    designed: ClassVar[bool]
+    """Whether a design chooses the points."""
+
+    @property
+    def identity(self) -> str:
+        """A digest of all that decides the runs. The keys of stored cells depend on it."""
+
+    @property
+    def inputs(self) -> int:
+        """The number of inputs, by which a size such as "10p" is multiplied."""
+
+    def sizes(self, runs: int | None, tests: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
+        """The numbers of training and test runs, with defaults for those not given."""
+
+    def is_all(self, runs: int) -> bool:
+        """Whether so many runs leave no choice of them."""
+
+    def check(self, design: Mapping[str, object]) -> None:
+        """Raise if this process lacks a plugin or a file that `sample` needs."""
+
+    def sample(self, design: Mapping[str, object], runs: int, tests: int, seed: int) -> Sample:
+        """The runs that every method sees in one replicate."""
+
+
+class Source(ABC):
+    """The origin of runs that a file describes. Making one reads no runs and executes no code."""
+
+    writes: ClassVar[tuple[str, ...]] = ()
+    """The names of the files that `gather` writes."""
+
+    @property
+    @abstractmethod
+    def reads(self) -> list[Path]:
+        """The files that the runs depend on."""
+
+    @property
+    @abstractmethod
+    def has_test_runs(self) -> bool:
+        """Whether `gather` is meant to give test runs."""
+
+    @property
+    def input_names(self) -> tuple[str, ...] | None:
+        """The names of the inputs, if they are known before the runs are."""
+        return None
+
+    def spelt_out(self) -> dict[str, object]:
+        """Its keys of a study file that have defaults which a later version might change."""
+        return {}
+
+    @abstractmethod
+    def gather(self, out: Path, seed: int, resume: bool) -> Gathered:
+        """The runs of a study. New ones are kept in `out`, and found there again to `resume`."""
+
+    @abstractmethod
+    def population(self, categorical: Sequence[str | int], drop_failed: bool) -> Population:
+        """The runs of a comparison whose methods have these keywords of `fit`."""
