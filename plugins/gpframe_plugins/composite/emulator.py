@@ -12,10 +12,15 @@ from gpframe.numerics import check_fit, check_settings, find_modes, maximise, re
 from gpframe_plugins.composite.fitted import FittedComposite, standardised
 from gpframe_plugins.composite.likelihood import Likelihood
 
-_FEWEST = 4
+_FEWEST = 4  # distinct runs
 _TELLING = 20  # runs; with fewer, even a smooth output takes the parameters to their limits
 _SAME = 1e-7  # a distance in the unit cube whose square is lost in rounding
+_STEEP = 1e3  # ranges of the output per unit of distance; a steeper change is taken for noise
 _POLISHED_UP_TO = 50  # runs; the last digits of the maximum are cheap up to here
+_POLISH_TOLERANCE = 1e-9
+_POLISH_STEPS = 20
+_AT_LIMIT = 1e-6  # the distance from a bound within which a coordinate is on it
+_MATRICES = 14  # of n × n, that a fit holds at once
 
 
 def _rates(_: object, field: "attrs.Attribute[Any]", value: Array | None) -> None:
@@ -74,7 +79,10 @@ class Composite(Emulator):
                 f"A composite emulator needs at least {_FEWEST} distinct runs, and there are "
                 f"{len(runs)}. Add runs."
             )
-        if self.nugget == 0 and len(rows := _replicates(runs)):
+        if self.nugget != 0:
+            return
+        rows = _replicates(runs)
+        if len(rows):
             raise DataError(
                 f"Rows {listing(rows + 1)} repeat inputs with different outputs, which nugget=0 "
                 'rules out. Use nugget="estimate" to treat them as replicates.'
@@ -89,9 +97,13 @@ class Composite(Emulator):
         target = self._likelihood(runs)
         if not (isinstance(previous, FittedComposite) and {*target.names} <= {*previous.values}):
             return self.fit(runs, rng)
+        # A value of 0 has no logarithm to start from, so it starts afresh. b needs none.
         known = {name: value for name, value in previous.values.items() if value.all()}
-        x = target.point(target.values(target.start) | known | {"b": previous.values["b"]})
-        return _finish(target, maximise(target, x).x if target.names else x, runs)
+        known["b"] = previous.values["b"]
+        x = target.point(target.values(target.start) | known)
+        if target.names:
+            x = maximise(target, x).x
+        return _finish(target, x, runs)
 
     def restore(
         self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]
@@ -99,28 +111,47 @@ class Composite(Emulator):
         return FittedComposite(runs, state)
 
     def _likelihood(self, runs: Runs) -> Likelihood:
-        n, space = len(runs), runs.space
-        require_memory(14 * n * n, f"A composite fit to {n:,} runs", 'Use emulator="vecchia".')
-        if not (np.ptp(runs.y) or (runs.noise is not None and runs.noise.any())):  # as a fold can
+        n = len(runs)
+        require_memory(
+            _MATRICES * n * n, f"A composite fit to {n:,} runs", 'Use emulator="vecchia".'
+        )
+        has_noise = runs.noise is not None and runs.noise.any()
+        if not (np.ptp(runs.y) or has_noise):  # as can happen in a fold
             raise DataError("These outputs are all the same. Add runs at which they differ.")
         y, noise, _ = standardised(runs)
-        nugget = None if self.nugget == "estimate" else self.nugget
-        if nugget == "auto":
-            nugget = None if len(_replicates(runs)) else 0.0
-        given = {"ratio": self.lambda_, "kappa": self.kappa, "b": self.b, "nugget": nugget}
-        given["precision"] = None if noise.any() else 0.0
-        fixed = {name: np.array([value]) for name, value in given.items() if value is not None}
-        for name, rates in (("theta", self.theta), ("alpha", self.alpha)):
-            if rates is not None:
-                fixed[name] = space.per_column(rates, name) * space.width**2
+        fixed = self._fixed(runs, noise)
         separate = self.separate or self.alpha is not None
         return Likelihood(runs.X, y, noise, fixed, separate, self.min_lambda)
 
+    def _fixed(self, runs: Runs, noise: Array) -> dict[str, Array]:
+        """The parameters that are not estimated, in the unit cube."""
+        scalars = {
+            "ratio": self.lambda_,
+            "kappa": self.kappa,
+            "b": self.b,
+            "nugget": self._fixed_nugget(runs),
+            "precision": None if noise.any() else 0.0,
+        }
+        fixed = {name: np.array([value]) for name, value in scalars.items() if value is not None}
+        for name, rates in (("theta", self.theta), ("alpha", self.alpha)):
+            if rates is not None:
+                fixed[name] = runs.space.per_column(rates, name) * runs.space.width**2
+        return fixed
+
+    def _fixed_nugget(self, runs: Runs) -> float | None:
+        """None if it is to be estimated."""
+        if self.nugget == "estimate":
+            return None
+        if self.nugget == "auto":
+            return None if len(_replicates(runs)) else 0.0
+        return self.nugget
+
 
 def _finish(target: Likelihood, x: Array, runs: Runs) -> FittedComposite:
+    """Polish a maximum if that is cheap, fit there, and warn of what looks wrong."""
     if target.names and len(runs) <= _POLISHED_UP_TO:
-        target.tolerance = 1e-9
-        x = maximise(target, x, steps=20).x
+        target.tolerance = _POLISH_TOLERANCE
+        x = maximise(target, x, steps=_POLISH_STEPS).x
     fitted = FittedComposite(runs, target.values(x))
     check_fit(fitted.conditioned, runs.rows)
     noiseless = not fitted.conditioned.nugget and runs.noise is None
@@ -133,9 +164,11 @@ def _finish(target: Likelihood, x: Array, runs: Runs) -> FittedComposite:
 
 
 def _roughest(target: Likelihood, x: Array) -> bool:
-    names = np.array(target.names)
-    at_limit = (x > target.high - 1e-6)[np.isin(names, ["theta", "ratio"])]
-    return "theta" in target.names and bool(at_limit.all())
+    """Whether every θ, and λ if it is free, is at its upper limit."""
+    if "theta" not in target.names:
+        return False
+    at_limit = x > target.high - _AT_LIMIT
+    return bool(at_limit[np.isin(target.names, ["theta", "ratio"])].all())
 
 
 def _replicates(runs: Runs) -> Array:
@@ -144,5 +177,5 @@ def _replicates(runs: Runs) -> Array:
     pairs = KDTree(exact.X).query_pairs(_SAME, output_type="ndarray")
     first, second = pairs.T
     gaps = np.linalg.norm(exact.X[first] - exact.X[second], axis=1)
-    steep = np.abs(exact.y[first] - exact.y[second]) > 1e3 * gaps * np.ptp(runs.y)
+    steep = np.abs(exact.y[first] - exact.y[second]) > _STEEP * gaps * np.ptp(runs.y)
     return np.unique(exact.rows[pairs[steep]])

@@ -24,7 +24,7 @@ from gpframe_plugins.composite.likelihood import setting
 from gpframe_plugins.composite.loop import Loop, Setting, decay, distances
 from gpframe_plugins.composite.parts import Parts, section
 
-_CHUNK = 2000  # points
+_CHUNK = 2000  # points at a time, which bounds the memory for their correlations with the runs
 
 
 def decompose(model: Model, X: object) -> Parts:
@@ -64,8 +64,13 @@ def decompose(model: Model, X: object) -> Parts:
             'Only a composite model has parts. Fit one varying output with emulator="composite".'
         )
     unit = model.runs.space.to_unit(model.encode(X))
-    chunks = map(model.fitted.parts, np.split(unit, range(_CHUNK, len(unit), _CHUNK)))
-    return Parts(*map(np.concatenate, zip(*map(attrs.astuple, chunks), strict=True)))
+    starts = range(_CHUNK, len(unit), _CHUNK)
+    chunks = [model.fitted.parts(points) for points in np.split(unit, starts)]
+    return Parts(
+        global_mean=np.concatenate([chunk.global_mean for chunk in chunks]),
+        local_mean=np.concatenate([chunk.local_mean for chunk in chunks]),
+        local_variance=np.concatenate([chunk.local_variance for chunk in chunks]),
+    )
 
 
 def standardised(runs: Runs) -> tuple[Array, Array, float]:
@@ -110,19 +115,26 @@ class FittedComposite(Fitted):
     """`values` holds the parameters in the unit cube, as `Likelihood.values` gives them."""
 
     def __init__(self, runs: Runs, values: Mapping[str, Array]) -> None:
-        self.runs, self.values = runs, values
+        self.runs = runs
+        self.values = values
         y, noise, unit = standardised(runs)
         at = setting(values)
         loop = Loop(runs.X, y, noise, at)
+
+        # In the output's own units τ² is unit² times larger, and φ has a term n ln τ².
         self._tau2 = loop.tau2 * unit**2
         self._objective = loop.objective + 2 * len(y) * float(np.log(unit))
+
+        # Once v is settled, this is an ordinary Gaussian process with a constant mean.
         self._kernel = _Covariance(at, runs.X, loop.squares)
-        known, ones = runs.noise if noise.any() else None, np.ones((len(y), 1))
+        known = runs.noise if noise.any() else None
+        ones = np.ones((len(y), 1))
         process = Process(self._kernel, runs.X, ones, runs.y, float(at.nugget), known, self._tau2)
         self.conditioned = Conditioned(process, np.empty(0))
 
     def predict(self, X: Array, noise: bool) -> Normal:
-        at, ones = self.conditioned, np.ones((len(X), 1))
+        at = self.conditioned
+        ones = np.ones((len(X), 1))
         return Normal(
             lambda: at.mean(X, ones)[:, 0],
             lambda: self._tau2 * at.spread(X, ones, noise),
@@ -131,16 +143,22 @@ class FittedComposite(Fitted):
 
     def parts(self, X: Array) -> Parts:
         """Equations (5.3.16) and (5.3.17), and σ²v(x), at points of the unit cube."""
-        at, kernel, sites = self.conditioned, self._kernel, self.conditioned.process.sites.X
+        sites = self.conditioned.process.sites.X
+        mu = self.conditioned.beta[0, 0]
+        a = self.conditioned.a[:, 0]
         return Parts(
-            at.beta[0, 0] + kernel.of_global(X, sites) @ at.a[:, 0],
-            kernel.of_local(X, sites) @ at.a[:, 0],
-            self._tau2 * kernel.share(X),
+            # μ̂ + g(x)ᵀ a
+            global_mean=mu + self._kernel.of_global(X, sites) @ a,
+            # λ √v(x) l(x)ᵀ Σ^½ a
+            local_mean=self._kernel.of_local(X, sites) @ a,
+            # τ² λ v(x)
+            local_variance=self._tau2 * self._kernel.share(X),
         )
 
     @cached_property
     def parameters(self) -> Mapping[str, Any]:
-        at, space = self._kernel.at, self.runs.space
+        at = self._kernel.at
+        space = self.runs.space
         return {
             "lambda": float(at.ratio),
             "theta": space.per_input(at.theta / space.width**2, 0.0),
@@ -160,4 +178,5 @@ class FittedComposite(Fitted):
         return ClosedForm(self.conditioned, folds)
 
     def sections(self) -> Sequence[Section]:
-        return [section(self.parts, self.runs, int(np.argmax(self._kernel.at.theta)))]
+        fastest = int(np.argmax(self._kernel.at.theta))
+        return [section(self.parts, self.runs, fastest)]

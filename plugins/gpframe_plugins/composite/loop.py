@@ -1,10 +1,15 @@
 """The variance loop at one setting of the parameters, the objective, and its derivatives.
 
-Equation numbers are those of Al-Taweel (2018). Q = G + K + diag(white), where K = R L R is the
-covariance of the local part and R = (λΣ)^½. P and a = Py are as in `gpframe.numerics`.
+Equation numbers are those of Al-Taweel (2018). The covariance of the runs is τ²Q, with
+
+    Q = G + K + diag(white),    K = R L R,    R = (λΣ)^½,    Σ = diag(v).
+
+G and L are the correlations of the global part and the local part. P and a = Py are as in
+`gpframe.numerics`. A name that starts with `d_` holds slopes, with a column for each coordinate.
 """
 
 import math
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -13,8 +18,10 @@ from scipy.spatial.distance import cdist
 from gpframe import Array
 from gpframe.numerics import inverse, solve, with_jitter
 
-PASSES = 4
+PASSES = 4  # updates of v; a fixed number keeps the objective a smooth function of the parameters
 _NEGLIGIBLE = 80.0  # an exponent; products of anything smaller are subnormal, and slow
+_LEAST_SQUARE = 1e-100  # keeps v positive where the local part vanishes
+_EPS = float(np.finfo(float).eps)
 
 
 @attrs.frozen(eq=False)
@@ -32,6 +39,13 @@ class Setting:
     precision: Array
 
 
+class Derivatives(NamedTuple):
+    """The gradient of -objective / 2, and the average information."""
+
+    gradient: Array
+    information: Array
+
+
 def distances(X1: Array, X2: Array, rates: Array) -> Array:
     """Σ rateₖ (xₖ - x′ₖ)² for each pair of points."""
     roots = np.sqrt(rates)
@@ -41,31 +55,39 @@ def distances(X1: Array, X2: Array, rates: Array) -> Array:
 def decay(exponents: Array) -> Array:
     """exp(-exponents), in place."""
     np.minimum(exponents, _NEGLIGIBLE, out=exponents)
-    return np.asarray(np.exp(np.negative(exponents, out=exponents), out=exponents))
+    np.negative(exponents, out=exponents)
+    return np.asarray(np.exp(exponents, out=exponents))
 
 
 class _Pass:
-    """One factorisation of Q, with `root` on the diagonal of R."""
+    """One factorisation of Q, with `root` on the diagonal of R. `columns` are 1 and y."""
 
     def __init__(self, G: Array, L: Array, root: Array, white: Array, columns: Array) -> None:
         n = len(G)
         self.root = root
 
         def matrix(jitter: float) -> Array:
+            # Q = R L R + G + diag(white)
             Q: Array = L * root
             Q *= root[:, None]
             Q += G
             Q.flat[:: n + 1] += white + jitter
             return Q
 
-        self.factor = factor = with_jitter(matrix, 2 * n * float(np.finfo(float).eps))[0]
-        whitened = solve(factor, columns)
+        # Q = F Fᵀ
+        self.factor, _ = with_jitter(matrix, 2 * n * _EPS)
+
+        # F⁻¹(y - μ̂1) is F⁻¹y less its projection on F⁻¹1.
+        whitened = solve(self.factor, columns)
         self._trend = whitened[:, :1] / np.linalg.norm(whitened[:, 0])
         self.residual = self._off_trend(whitened[:, 1:])
-        self.a = solve(factor, self.residual, transposed=True)
-        # (5.3.17) is y less (5.3.16) without the cancellation, and without any noise.
+
+        # a = Q⁻¹(y - μ̂1)
+        self.a = solve(self.factor, self.residual, transposed=True)
+
+        # s = K a, by (5.3.17): y less (5.3.16) without the cancellation, and without any noise.
         self.local = root[:, None] * (L @ (root[:, None] * self.a))
-        self.squares = self.local**2 + 1e-100
+        self.squares = self.local**2 + _LEAST_SQUARE
 
     def whiten(self, V: Array) -> Array:
         """Z such that ZᵀZ = VᵀPV."""
@@ -83,66 +105,157 @@ class Loop:
 
     def __init__(self, X: Array, y: Array, noise: Array, at: Setting) -> None:
         n = len(X)
-        self._X, self._noise, self._at = X - 0.5, noise, at
+        self._at = at
+        self._noise = noise
+        self._X = X - 0.5  # centred, so that less cancels in `_rate_slopes`
         self._powers = np.hstack([np.ones((n, 1)), self._X, self._X**2])
+
+        # Bᵢⱼ ∝ exp(-b Σ θₖ (xᵢₖ - xⱼₖ)²), with rows that sum to 1: (5.3.10)
         exponents = distances(X, X, at.theta)
         self._B = decay(at.b * exponents)
         self._B /= self._B.sum(axis=1, keepdims=True)
-        self._G, self._L = decay(exponents), decay(distances(X, X, at.alpha))
-        white, columns = at.nugget + at.precision * noise, np.array([np.ones(n), y]).T
-        self._passes = [_Pass(self._G, self._L, np.full(n, at.ratio**0.5), white, columns)]
-        for _ in range(PASSES):
-            squares = self._passes[-1].squares[:, 0]
-            v = self._B @ squares
-            self.squares = squares / v.mean()
-            root = np.sqrt(at.ratio / v.mean() * v)
-            self._passes.append(_Pass(self._G, self._L, root, white, columns))
+
+        # Gᵢⱼ = exp(-Σ θₖ (xᵢₖ - xⱼₖ)²), and L is the same with α.
+        self._G = decay(exponents)
+        self._L = decay(distances(X, X, at.alpha))
+
+        self._passes, self.squares = self._settle(y)
         last = self._passes[-1]
+
+        # S = (y - μ̂1)ᵀ Q⁻¹ (y - μ̂1), and τ² = S / n unless known noise makes it a parameter.
         self._S = float(np.sum(last.residual**2))
         self.tau2 = float(1 / at.precision) if at.precision else self._S / n
-        volume = 2 * float(np.log(last.factor.diagonal()).sum())
-        self.objective = n * math.log(self.tau2) + volume + self._S / self.tau2 - n
 
-    def derivatives(self, d: Setting) -> tuple[Array, Array]:
+        # φ = n ln τ² + ln det Q + S / τ² - n, which is (5.3.18) when τ² = S / n.
+        log_determinant = 2 * float(np.log(last.factor.diagonal()).sum())
+        self.objective = n * math.log(self.tau2) + log_determinant + self._S / self.tau2 - n
+
+    def _settle(self, y: Array) -> tuple[list[_Pass], Array]:
+        """Every pass of the loop, and the rescaled s² that gave the last one its v."""
+        at = self._at
+        n = len(y)
+        white = at.nugget + at.precision * self._noise
+        columns = np.array([np.ones(n), y]).T
+
+        # R = √λ I
+        root = np.full(n, at.ratio**0.5)
+        passes = [_Pass(self._G, self._L, root, white, columns)]
+        for _ in range(PASSES):
+            # v = B s²: (5.3.9)
+            squares = passes[-1].squares[:, 0]
+            v = self._B @ squares
+
+            # R = (λ v / v̄)^½: (5.3.11)
+            root = np.sqrt(at.ratio / v.mean() * v)
+            passes.append(_Pass(self._G, self._L, root, white, columns))
+        return passes, squares / v.mean()
+
+    def derivatives(self, d: Setting) -> Derivatives:
         """The gradient of -objective / 2 along the slopes `d`, and the average information.
 
         Carrying the slopes forward through the loop costs O(n²p), as carrying them back would,
         and leaves the vectors ∂Q a that make up the information matrix.
         """
-        at, last, n = self._at, self._passes[-1], len(self._X)
+        at = self._at
+        last = self._passes[-1]
         d_white = d.nugget + np.outer(self._noise, d.precision)
-        d_rates = at.b * d.theta + np.outer(at.theta, d.b)
-        d_total = self._moved(self._B, 1.0) @ d_rates
-        d_root = start = np.tile(d.ratio / at.ratio / 2, (n, 1))  # of the logarithm
-        for step in self._passes:
-            root = step.root[:, None]
-            d_local = self._L @ (root * step.a * d_root)
-            d_local += self._moved(self._L, root * step.a) @ d.alpha
-            d_local = root * d_local + step.local * d_root
-            V = d_local + self._moved(self._G, step.a) @ d.theta + d_white * step.a
-            if step is last:
-                break
-            d_a = -solve(step.factor, step.whiten(V), transposed=True)
-            d_local += root * (self._L @ (root * d_a))
-            v = self._B @ step.squares
-            d_v = self._B @ (2 * step.local * d_local) - v * d_total
-            d_v += self._moved(self._B, step.squares) @ d_rates
-            d_root = start + (d_v / v - d_v.mean(axis=0) / v.mean()) / 2
-        W = inverse(last.factor)
-        WK = W * self._L * np.outer(last.root, last.root)
-        traces = self._moved(W * self._G, 1.0).sum(axis=0) @ d.theta + W.diagonal() @ d_white
-        traces += self._moved(WK, 1.0).sum(axis=0) @ d.alpha + 2 * WK.sum(axis=1) @ d_root
-        along, Z = last.a[:, 0] @ V, last.whiten(V)
-        if at.precision:  # τ² scales the whole of Q
-            d_scale = -d.precision / at.precision
-            traces, along = traces + n * d_scale, along + self._S * d_scale
-            Z += last.residual * d_scale
-        else:
-            Z -= last.residual * along / self._S
-        return (along / self.tau2 - traces) / 2, Z.T @ Z / (2 * self.tau2)
+        d_log_root = self._carry_forward(d, d_white)
 
-    def _moved(self, M: Array, w: Array | float) -> Array:
+        # V = ∂Q a
+        _, V = self._slopes_at_fixed_a(last, d, d_log_root, d_white)
+
+        # -∂φ = aᵀ ∂Q a / τ² - tr(Q⁻¹ ∂Q)
+        traces = self._traces(d, d_log_root, d_white)
+        along = last.a[:, 0] @ V
+
+        # The average information is Vᵀ P V / 2τ² = ZᵀZ / 2τ².
+        Z = last.whiten(V)
+
+        if at.precision:
+            # τ² scales the whole of Q, so ∂Q gains Q ∂ln τ².
+            d_log_tau2 = -d.precision / at.precision
+            traces = traces + len(self._X) * d_log_tau2
+            along = along + self._S * d_log_tau2
+            Z += last.residual * d_log_tau2
+        else:
+            # τ² is profiled out, which takes away the information along the residual.
+            Z -= last.residual * along / self._S
+
+        gradient = (along / self.tau2 - traces) / 2
+        information = Z.T @ Z / (2 * self.tau2)
+        return Derivatives(gradient, information)
+
+    def _carry_forward(self, d: Setting, d_white: Array) -> Array:
+        """∂ln R in the last pass, by following each pass before it."""
+        at = self._at
+
+        # ∂(bθ) = b ∂θ + θ ∂b, and what that does to the sum that each row of B is divided by.
+        d_rates = at.b * d.theta + np.outer(at.theta, d.b)
+        d_log_total = self._rate_slopes(self._B, 1.0) @ d_rates
+
+        # ∂ln R = ∂λ / 2λ in the first pass
+        d_log_first_root = np.tile(d.ratio / at.ratio / 2, (len(self._X), 1))
+        d_log_root = d_log_first_root
+        for step in self._passes[:-1]:
+            root = step.root[:, None]
+            d_local, V = self._slopes_at_fixed_a(step, d, d_log_root, d_white)
+
+            # ∂a = -P ∂Q a
+            d_a = -solve(step.factor, step.whiten(V), transposed=True)
+
+            # ∂s = ∂K a + K ∂a
+            d_local += root * (self._L @ (root * d_a))
+
+            # ∂v = B (2 s ∂s) + ∂B s²
+            v = self._B @ step.squares
+            d_v = self._B @ (2 * step.local * d_local) - v * d_log_total
+            d_v += self._rate_slopes(self._B, step.squares) @ d_rates
+
+            # ∂ln R = (∂λ / λ + ∂v / v - ∂v̄ / v̄) / 2
+            d_log_root = d_log_first_root + (d_v / v - d_v.mean(axis=0) / v.mean()) / 2
+        return d_log_root
+
+    def _slopes_at_fixed_a(
+        self, step: _Pass, d: Setting, d_log_root: Array, d_white: Array
+    ) -> tuple[Array, Array]:
+        """∂K a and ∂Q a in one pass."""
+        root = step.root[:, None]
+        Ra = root * step.a
+
+        # ∂K a = R (L ∂R a + ∂L R a) + ∂R L R a
+        inner = self._L @ (Ra * d_log_root)
+        inner += self._rate_slopes(self._L, Ra) @ d.alpha
+        dK_a = root * inner + step.local * d_log_root
+
+        # ∂Q a = ∂K a + ∂G a + ∂white a
+        dG_a = self._rate_slopes(self._G, step.a) @ d.theta
+        return dK_a, dK_a + dG_a + d_white * step.a
+
+    def _traces(self, d: Setting, d_log_root: Array, d_white: Array) -> Array:
+        """tr(W ∂Q) in the last pass, where W = Q⁻¹."""
+        last = self._passes[-1]
+        W = inverse(last.factor)
+
+        # tr(W ∂G) + tr(W ∂white)
+        of_global = self._rate_slopes(W * self._G, 1.0).sum(axis=0) @ d.theta
+        of_white = W.diagonal() @ d_white
+
+        # tr(W ∂K) = tr(W R ∂L R) + 2 Σᵢⱼ Wᵢⱼ Kᵢⱼ ∂ln Rᵢ
+        WK = W * self._L * np.outer(last.root, last.root)
+        of_alpha = self._rate_slopes(WK, 1.0).sum(axis=0) @ d.alpha
+        of_root = 2 * WK.sum(axis=1) @ d_log_root
+        return np.asarray((of_global + of_white) + (of_alpha + of_root))
+
+    def _rate_slopes(self, M: Array, w: Array | float) -> Array:
         """-Σⱼ Mᵢⱼ (xᵢₖ - xⱼₖ)² wⱼ: the slope of M w in each rate, for a squared exponential M."""
-        X, sums = self._X, M @ (w * self._powers)
+        X = self._X
         p = X.shape[1]
-        return np.asarray(X * (2 * sums[:, 1 : p + 1] - X * sums[:, :1]) - sums[:, p + 1 :])
+
+        # One product gives Σⱼ Mᵢⱼ wⱼ xⱼₖᵐ for m = 0, 1 and 2.
+        sums = M @ (w * self._powers)
+        zeroth = sums[:, :1]
+        first = sums[:, 1 : p + 1]
+        second = sums[:, p + 1 :]
+
+        # -(x - x′)² = x (2x′ - x) - x′²
+        return np.asarray(X * (2 * first - X * zeroth) - second)

@@ -12,6 +12,8 @@ from gpframe import Array, Runs, Section
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_CURVE_POINTS = 300
+
 
 @attrs.frozen(eq=False)
 class Parts:
@@ -34,14 +36,18 @@ class Parts:
 
 def section(parts: Callable[[Array], Parts], runs: Runs, column: int) -> Section:
     """Each part along one column, through the run where the local variance is greatest."""
-    space, at_runs = runs.space, parts(runs.X)
-    name, output, busiest = space.columns[column], runs.outputs[0], at_runs.local_variance.argmax()
+    space = runs.space
+    name = space.columns[column]
+    output = runs.outputs[0]
+    at_runs = parts(runs.X)
+    busiest = at_runs.local_variance.argmax()
     several = runs.X.shape[1] > 1
 
     def plot(field: str, label: str, ax: "Axes") -> None:
-        line = np.tile(runs.X[busiest], (300, 1))
+        line = np.tile(runs.X[busiest], (_CURVE_POINTS, 1))
         line[:, column] = np.linspace(0, 1, len(line))
-        x, dots = (space.low[column] + X[:, column] * space.width[column] for X in (line, runs.X))
+        x = space.low[column] + line[:, column] * space.width[column]
+        dots = space.low[column] + runs.X[:, column] * space.width[column]
         through = f"through row {runs.rows[busiest] + 1}" if several else "between the runs"
         ax.plot(x, getattr(parts(line), field), label=through)
         ax.plot(dots, getattr(at_runs, field), ".", color="0.3", label="at the runs")
