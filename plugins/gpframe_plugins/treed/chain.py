@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from gpframe_plugins.treed.priors import TrendPrior
 from gpframe_plugins.treed.proposals import Proposals
 from gpframe_plugins.treed.tree import Partition, Path, Region, Tree, TreePrior, exchange, replace
 
+_T = TypeVar("_T")
+
 _LEAST_EFFORT = 0.15  # the chance of trying to cut a region that shows no promise
 _STEPS = 3  # for each leaf's θ in one iteration
-_STEP_SIZES = (0.2, 0.5, 0.7, 0.9, 1.0)
+_STEP_SIZES = (0.2, 0.5, 0.7, 0.9, 1.0)  # from a short step to an independent draw
+_SHIFT_DF = 2  # of a shift's Student-t, whose heavy tails let a cut pass many runs now and then
 
 
 class Draw(NamedTuple):
@@ -36,12 +39,17 @@ class Chain:
     def __init__(
         self, problem: Problem, prior: TreePrior, proposals: Proposals, rng: np.random.Generator
     ) -> None:
-        self._problem, self._prior, self._proposals, self._rng = problem, prior, proposals, rng
+        self._problem = problem
+        self._prior = prior
+        self._proposals = proposals
+        self._rng = rng
         self.shared = TrendPrior.neutral(problem.H.shape[1])
-        partition, leaf = prior.lay(None), self._leaf(prior.root, proposals.theta(prior.root).mode)
+        partition = prior.lay(None)
+        leaf = self._leaf(prior.root, proposals.theta(prior.root).mode)
         if not (partition and leaf):
             raise DataError("The runs have no likelihood under this kernel. Try a larger nugget.")
-        self.partition, self.leaves = partition, [leaf]
+        self.partition = partition
+        self.leaves = [leaf]
         self.tried: Counter[str] = Counter()
         self.accepted: Counter[str] = Counter()
 
@@ -58,22 +66,29 @@ class Chain:
     def sprout(self, path: Path = ()) -> None:
         """Start by trying promising cuts only: a needless one near the root is hard to undo."""
         region = next(tip.region for tip in self.partition.tips if tip.path == path)
-        if region.divisible:
-            cuts = self._proposals.cuts(region)
-            split = cuts.draw(self._rng, informed=True)
-            if new := self._prior.lay(replace(self.partition.tree, path, split)):
-                self._jump("grow", new, -cuts.log_density(split))
-                if self.partition is new:
-                    self.sprout((*path, 0))
-                    self.sprout((*path, 1))
+        if not region.divisible:
+            return
+        cuts = self._proposals.cuts(region)
+        split = cuts.draw(self._rng, informed=True)
+        new = self._with_subtree(path, split)
+        if new is None:
+            return
+        self._jump("grow", new, -cuts.log_density(split))
+        if self.partition is new:
+            self.sprout((*path, 0))
+            self.sprout((*path, 1))
 
     def restart_from(self, other: "Chain") -> None:
-        self.partition, self.leaves, self.shared = other.partition, [*other.leaves], other.shared
+        self.partition = other.partition
+        self.leaves = list(other.leaves)
+        self.shared = other.shared
 
     def advance(self) -> None:
         """One iteration: two moves of the tree, some of each θ, and a draw of β₀ and W."""
-        (self.grow, self.prune)[self._rng.integers(2)]()
-        (self.shift, self.shift, self.change, self.swap)[self._rng.integers(4)]()
+        resize = self._pick([self.grow, self.prune])
+        resize()
+        rearrange = self._pick([self.shift, self.shift, self.change, self.swap])
+        rearrange()
         for k in range(len(self.leaves)):
             self.move_theta(k)
         self.move_shared()
@@ -87,49 +102,68 @@ class Chain:
     def grow(self) -> None:
         """Cut a leaf in two."""
         old = self.partition
-        path, region = old.tips[self._rng.integers(len(old.tips))]
-        if region.divisible and self._rng.random() < self._effort(region):
-            cuts = self._proposals.cuts(region)
-            split = cuts.draw(self._rng)
-            if new := self._prior.lay(replace(old.tree, path, split)):
-                there = cuts.log_density(split) + math.log(self._effort(region) / len(old.tips))
-                self._jump("grow", new, -math.log(len(new.twigs)) - there)
+        path, region = self._pick(old.tips)
+        if not (region.divisible and self._rng.random() < self._effort(region)):
+            return
+        cuts = self._proposals.cuts(region)
+        split = cuts.draw(self._rng)
+        new = self._with_subtree(path, split)
+        if new is None:
+            return
+
+        # q(new | old) = q(cut) effort / leaves, and q(old | new) = 1 / twigs
+        there = cuts.log_density(split) + math.log(self._effort(region) / len(old.tips))
+        back = -math.log(len(new.twigs))
+        self._jump("grow", new, back - there)
 
     def prune(self) -> None:
         """Join two leaves that have the same parent."""
-        if twigs := self.partition.twigs:
-            path, region, split = twigs[self._rng.integers(len(twigs))]
-            if new := self._prior.lay(replace(self.partition.tree, path, None)):
-                back = self._proposals.cuts(region).log_density(split)
-                back += math.log(self._effort(region) / len(new.tips))
-                self._jump("prune", new, back + math.log(len(twigs)))
+        twigs = self.partition.twigs
+        if not twigs:
+            return
+        path, region, split = self._pick(twigs)
+        new = self._with_subtree(path, None)
+        if new is None:
+            return
+
+        # q(new | old) = 1 / twigs, and q(old | new) = q(cut) effort / leaves
+        there = -math.log(len(twigs))
+        back = self._proposals.cuts(region).log_density(split)
+        back += math.log(self._effort(region) / len(new.tips))
+        self._jump("prune", new, back - there)
 
     def change(self) -> None:
         """Draw a node's rule afresh, with a new θ for each leaf that this alters."""
-        if branches := self.partition.branches:
-            path, region, old = branches[self._rng.integers(len(branches))]
-            cuts = self._proposals.cuts(region)
-            split = cuts.draw(self._rng)._replace(left=old.left, right=old.right)
-            if new := self._prior.lay(replace(self.partition.tree, path, split)):
-                self._jump("change", new, cuts.log_density(old) - cuts.log_density(split))
+        if not self.partition.branches:
+            return
+        path, region, old = self._pick(self.partition.branches)
+        cuts = self._proposals.cuts(region)
+        split = cuts.draw(self._rng)._replace(left=old.left, right=old.right)
+        new = self._with_subtree(path, split)
+        if new is not None:
+            self._jump("change", new, cuts.log_density(old) - cuts.log_density(split))
 
     def shift(self) -> None:
         """Change a cut by a little."""
-        if branches := self.partition.branches:
-            path, region, split = branches[self._rng.integers(len(branches))]
-            spacing = np.ptp(region.X[region.rows, split.column]) / len(region.rows)
-            cut = split.cut + float(spacing * self._rng.standard_t(2))
-            self._rearrange("shift", replace(self.partition.tree, path, split._replace(cut=cut)))
+        if not self.partition.branches:
+            return
+        path, region, split = self._pick(self.partition.branches)
+        spacing = np.ptp(region.X[region.rows, split.column]) / len(region.rows)
+        cut = split.cut + float(spacing * self._rng.standard_t(_SHIFT_DF))
+        self._rearrange("shift", path, split._replace(cut=cut))
 
     def swap(self) -> None:
         """Swap the rules of a node and its parent, or rotate them if they share a column."""
-        if len(branches := self.partition.branches) > 1:
-            path, _, child = branches[self._rng.integers(1, len(branches))]
-            parent = next(branch.split for branch in branches if branch.path == path[:-1])
-            tree = replace(self.partition.tree, path[:-1], exchange(parent, child, path[-1]))
-            self._rearrange("rotate" if parent.column == child.column else "swap", tree)
+        branches = self.partition.branches
+        if len(branches) < 2:
+            return
+        path, _, child = branches[self._rng.integers(1, len(branches))]  # any but the root
+        parent = next(branch.split for branch in branches if branch.path == path[:-1])
+        move = "rotate" if parent.column == child.column else "swap"
+        self._rearrange(move, path[:-1], exchange(parent, child, path[-1]))
 
     def move_theta(self, k: int) -> None:
+        """Steps that are reversible under the proposal, so only the weights enter the ratio."""
         region = self.partition.tips[k].region
         proposal = self._proposals.theta(region)
         weight = self._weight(region, self.leaves[k])
@@ -138,9 +172,11 @@ class Chain:
             leaf = self._leaf(region, theta)
             proposed = self._weight(region, leaf)
             if self._accept("leaf parameters", proposed - weight) and leaf:
-                self.leaves[k], weight = leaf, proposed
+                self.leaves[k] = leaf
+                weight = proposed
 
     def move_shared(self) -> None:
+        """Draw each leaf's σ², τ² and β, and then β₀ and W given those."""
         scales = self._scales()
         pairs = zip(self.leaves, scales, strict=True)
         beta = np.array([leaf.draw_beta(own, self._rng) for leaf, own in pairs])
@@ -157,40 +193,54 @@ class Chain:
         gone = dict(zip((tip.region for tip in self.partition.tips), self.leaves, strict=True))
         leaves = []
         for _, region in new.tips:
-            if (leaf := gone.pop(region, None)) is None:
+            leaf = gone.pop(region, None)
+            if leaf is None:
                 leaf = self._leaf(region, self._proposals.theta(region).draw(self._rng))
                 log_ratio += self._weight(region, leaf)
             leaves.append(leaf)
         log_ratio -= sum(self._weight(*pair) for pair in gone.items())
         self._settle(move, new, leaves, log_ratio)
 
-    def _rearrange(self, move: str, tree: Tree) -> None:
+    def _rearrange(self, move: str, path: Path, subtree: Tree) -> None:
         """Try a symmetric proposal of a tree whose leaves, from left to right, keep their θ."""
-        if new := self._prior.lay(tree):
-            leaves = [
-                leaf if tip.region == old.region else self._leaf(tip.region, leaf.factor.theta)
-                for tip, old, leaf in zip(new.tips, self.partition.tips, self.leaves, strict=True)
-            ]
-            gain = sum(leaf.log_likelihood if leaf else -math.inf for leaf in leaves)
-            self._settle(move, new, leaves, gain - self.log_likelihood)
+        new = self._with_subtree(path, subtree)
+        if new is None:
+            return
+        leaves = [
+            leaf if tip.region == old.region else self._leaf(tip.region, leaf.factor.theta)
+            for tip, old, leaf in zip(new.tips, self.partition.tips, self.leaves, strict=True)
+        ]
+        proposed = sum(leaf.log_likelihood if leaf else -math.inf for leaf in leaves)
+        self._settle(move, new, leaves, proposed - self.log_likelihood)
 
     def _settle(
         self, move: str, new: Partition, leaves: Sequence[Leaf | None], log_ratio: float
     ) -> None:
+        """Complete the ratio with the prior of the tree, and move there if it is accepted."""
         if self._accept(move, log_ratio + new.log_prior - self.partition.log_prior):
-            self.partition, self.leaves = new, list(filter(None, leaves))
+            self.partition = new
+            self.leaves = [leaf for leaf in leaves if leaf is not None]
 
     def _accept(self, move: str, log_ratio: float) -> bool:
+        # u < ratio for a uniform u, and -ln u is exponential.
         accepted = bool(self._rng.standard_exponential() > -log_ratio)
         self.tried[move] += 1
-        self.accepted[move] += accepted
+        self.accepted[move] += int(accepted)
         return accepted
+
+    def _pick(self, choices: Sequence[_T]) -> _T:
+        return choices[int(self._rng.integers(len(choices)))]
+
+    def _with_subtree(self, path: Path, subtree: Tree) -> Partition | None:
+        """The partition with one node replaced. None if a leaf would have too few runs."""
+        return self._prior.lay(replace(self.partition.tree, path, subtree))
 
     def _effort(self, region: Region) -> float:
         """Proposals for new leaves are dear, so hopeless regions are tried less often."""
         return max(self._proposals.cuts(region).promise, _LEAST_EFFORT)
 
     def _weight(self, region: Region, leaf: Leaf | None) -> float:
+        """ln of a leaf's posterior density over the density of proposing its θ."""
         if leaf is None:
             return -math.inf
         return leaf.log_density - self._proposals.theta(region).log_density(leaf.factor.theta)

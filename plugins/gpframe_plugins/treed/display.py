@@ -41,20 +41,25 @@ class Display:
     def text(self) -> str:
         leaves = {tip.path: self._leaf(k, ", ") for k, tip in enumerate(self.partition.tips)}
         lines = [leaves.get((), "all runs")]
-        for path in sorted({*leaves, *(branch.path for branch in self.partition.branches)} - {()}):
+        nodes = {*leaves, *(branch.path for branch in self.partition.branches)}
+        for path in sorted(nodes - {()}):
             stem = "".join("   " if side else "│  " for side in path[:-1])
             ending = f": {leaves[path]}" if path in leaves else ""
-            lines.append(f"{stem}{'└' if path[-1] else '├'}─ {self._condition(path)}{ending}")
+            fork = "└" if path[-1] else "├"
+            lines.append(f"{stem}{fork}─ {self._condition(path)}{ending}")
         return "\n".join(lines)
 
     def plot(self, ax: "Axes") -> None:
         """Each node is labelled with the condition that leads to it."""
-        tips, branches = self.partition.tips, self.partition.branches
+        tips = self.partition.tips
         x = {tip.path: float(k) for k, tip in enumerate(tips)}
-        for path, *_ in reversed(branches):
-            left, right, depth = x[*path, 0], x[*path, 1], len(path)
+        for path, *_ in reversed(self.partition.branches):  # children before their parents
+            left = x[*path, 0]
+            right = x[*path, 1]
             x[path] = (left + right) / 2
-            bar, below = depth + 0.45, depth + 1
+            depth = len(path)
+            bar = depth + 0.45
+            below = depth + 1
             ax.plot([left, left, right, right], [below, bar, bar, below], color="0.5", lw=1)
             ax.plot([x[path]] * 2, [depth, bar], color="0.5", lw=1)
         leaves = {tip.path: self._leaf(k, "\n") for k, tip in enumerate(tips)}
@@ -81,7 +86,8 @@ class Display:
     def _condition(self, path: Path) -> str:
         """What takes a point from the parent of this node to it."""
         branch = next(b for b in self.partition.branches if b.path == path[:-1])
-        column, side = branch.split.column, path[-1]
+        column = branch.split.column
+        side = path[-1]
         item = self.space.inputs[self.space.source[column]]
         if len(item.levels) == 2:
             return f"{item.name} = {item.levels[side]}"

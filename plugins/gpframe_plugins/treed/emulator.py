@@ -36,9 +36,18 @@ from gpframe_plugins.treed.priors import (
 from gpframe_plugins.treed.sampling import Sample, sample
 from gpframe_plugins.treed.tree import Region, TreePrior
 
+# Bounds on the logarithms of g and σ², far from 1 on either side as the outputs are standardised.
 _NUGGET = Parameter("nugget", low=math.log(1e-12), high=7.0, decode=np.exp)
 _SIGMA2 = Parameter("sigma2", low=-30.0, high=20.0, decode=np.exp)
 _PUBLISHED = Hierarchy(sigma2=(5.0, 10.0), tau2=(5.0, 10.0))
+_LEAST_LEAF = 10  # runs; smaller leaves could follow finer regimes, but tell little of their θ
+_MATRICES = 10  # of n × n, that a fit is allowed
+
+# The log-normal priors for a deterministic simulator: the nugget is expected to be negligible,
+# but its prior is wide enough for noise to overrule that.
+_LENGTH_SD = 1.5
+_NUGGET_MEDIAN = 1e-6
+_NUGGET_SD = 6
 
 _at_least = attrs.validators.ge
 
@@ -111,7 +120,8 @@ class Treed(Emulator):
 
     @split.validator
     def _probability(self, _: object, split: tuple[float, float]) -> None:
-        if not (0 <= split[0] < 1 and 0 <= split[1] < np.inf):
+        a, b = split
+        if not (0 <= a < 1 and 0 <= b < np.inf):
             raise SpecError(f"Give (a, b) with 0 ≤ a < 1 and b ≥ 0, not {split}.", ("split",))
 
     def check(self, runs: Runs) -> None:
@@ -122,15 +132,22 @@ class Treed(Emulator):
         if self._exact(runs, basis):
             return self._stationary.fit(runs, rng)
         n = len(runs)
-        require_memory(10 * n * n, f"A treed fit to {n:,} runs", 'Use emulator="vecchia".')
+        require_memory(_MATRICES * n * n, f"A treed fit to {n:,} runs", 'Use emulator="vecchia".')
         problem, prior = self._posterior(runs, basis)
         if not prior.root.divisible:
             warn(
                 f"No cut of these {n} runs leaves {prior.root.least} on each side, so the tree has "
                 "one leaf. Add runs, or lower min_leaf."
             )
-        counts = {"chains": self.chains, "warmup": self.warmup, "iterations": self.iterations}
-        drawn = sample(problem, prior, rng, keep=self.trees, **counts)
+        drawn = sample(
+            problem,
+            prior,
+            rng,
+            chains=self.chains,
+            warmup=self.warmup,
+            iterations=self.iterations,
+            keep=self.trees,
+        )
         fitted = FittedTreed(runs, basis, problem, prior, drawn)
         fitted.check()
         return fitted
@@ -161,7 +178,9 @@ class Treed(Emulator):
         return _noise(runs) is None and Process(self.kernel, runs.X, basis(runs.X), runs.y).exact
 
     def _posterior(self, runs: Runs, basis: Trend) -> tuple[Problem, TreePrior]:
-        noise, H = _noise(runs), basis(runs.X)
+        """What leaves have in common, and the prior of the tree."""
+        noise = _noise(runs)
+        H = basis(runs.X)
         hierarchy = self.hierarchy or (_PUBLISHED if self.priors == "published" else Hierarchy())
         nugget = None if self.nugget == "estimate" else self.nugget
         if runs.noise is not None and nugget is None:
@@ -169,7 +188,8 @@ class Treed(Emulator):
         process = Process(self.kernel.within(runs.space), runs.X, H, runs.y, nugget)
         parameters = [_NUGGET if x.name == "nugget" else x for x in process.parameters]
         densities = self._densities(process, runs.space)
-        centre, scale = runs.y.mean(), runs.y.std()
+        centre = runs.y.mean()
+        scale = runs.y.std()
         if noise is not None:
             parameters.append(_SIGMA2)
             densities.append(log_inverse_gamma(*hierarchy.sigma2))
@@ -188,7 +208,7 @@ class Treed(Emulator):
             centre=centre,
             scale=scale,
         )
-        least = self.min_leaf or max(10, len(set(runs.space.source)) + 2)
+        least = self.min_leaf or max(_LEAST_LEAF, len(set(runs.space.source)) + 2)
         return problem, TreePrior(Region(runs.X, np.arange(len(runs)), least), *self.split)
 
     def _densities(self, process: Process, space: Space) -> list[LogDensity]:
@@ -198,20 +218,21 @@ class Treed(Emulator):
         tabulated = cache(log_density_of)  # most inputs have the same prior
 
         def density(k: int, parameter: Parameter) -> LogDensity:
-            if parameter.is_length or parameter.name == "nugget":
-                prior = (
-                    self.prior or lengths if parameter.is_length else self.nugget_prior or nugget
-                )
-                return tabulated(prior.bind(process, np.array([k]), start, space))
-            return log_normal(parameter.start, parameter.sd)
+            if parameter.is_length:
+                prior = self.prior or lengths
+            elif parameter.name == "nugget":
+                prior = self.nugget_prior or nugget
+            else:
+                return log_normal(parameter.start, parameter.sd)
+            return tabulated(prior.bind(process, np.array([k]), start, space))
 
         return [density(*pair) for pair in enumerate(process.parameters)]
 
     def _default_priors(self, p: int) -> tuple[Prior, Prior]:
         """On a length, and on a nugget."""
         if self.priors == "deterministic":
-            lengths = create("prior", "log_normal", median=math.sqrt(p), sd=1.5)
-            return lengths, create("prior", "log_normal", median=1e-6, sd=6)
+            lengths = create("prior", "log_normal", median=math.sqrt(p), sd=_LENGTH_SD)
+            return lengths, create("prior", "log_normal", median=_NUGGET_MEDIAN, sd=_NUGGET_SD)
         # Equation (5.2.4) is for the δ of (5.2.2), which is a length raised to the kernel's power.
         power = getattr(self.kernel, "power", 2)
         lengths = create("prior", "gamma_mixture", power=2 if power == "estimate" else power)
@@ -219,4 +240,5 @@ class Treed(Emulator):
 
 
 def _noise(runs: Runs) -> Array | None:
+    """The known noise variances, unless they are all 0."""
     return runs.noise if runs.noise is not None and runs.noise.any() else None

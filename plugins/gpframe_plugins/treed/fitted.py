@@ -32,20 +32,27 @@ from gpframe_plugins.treed.predictive import HeldOut, Piecewise
 from gpframe_plugins.treed.sampling import Sample
 from gpframe_plugins.treed.tree import TreePrior, route
 
-_CACHED_FLOATS = 2**24
+_CACHED_FLOATS = 2**24  # 128 MiB of factorisations; any others are made again when needed
 
 
 class FittedTreed(Fitted):
+    """Predictions are an equal mixture over the draws that the sample kept."""
+
     def __init__(
         self, runs: Runs, basis: Trend, problem: Problem, prior: TreePrior, sample: Sample
     ) -> None:
-        self._runs, self._basis, self._problem = runs, basis, problem
-        self._prior, self._sample = prior, sample
+        self._runs = runs
+        self._basis = basis
+        self._problem = problem
+        self._prior = prior
+        self._sample = sample
         self._each = range(len(sample.draws))
         self._cache: dict[int, Piecewise] = {}
 
     def predict(self, X: Array, noise: bool) -> Mixture:
-        H, centre, scale = self._basis(X), self._problem.centre, self._problem.scale
+        H = self._basis(X)
+        centre = self._problem.centre
+        scale = self._problem.scale
 
         def given(k: int) -> Normal:
             return Normal(
@@ -71,8 +78,10 @@ class FittedTreed(Fitted):
     @cached_property
     def parameters(self) -> Mapping[str, Any]:
         """Of the most probable tree: its cuts, parents first, and its leaves from left to right."""
-        display, problem = self._display, self._problem
-        splits, tips = display.splits(), display.partition.tips
+        display = self._display
+        problem = self._problem
+        splits = display.splits()
+        tips = display.partition.tips
         values = in_user_units(problem.parameters, self._sample.best.theta, self._runs.space)
         return {
             "probability": self._sample.probability,
@@ -96,7 +105,9 @@ class FittedTreed(Fitted):
         return MixedForm(lambda k: HeldOut(self._at(k), folds), np.ones(len(self._each)))
 
     def sections(self) -> Sequence[Section]:
-        display, sample, values = self._display, self._sample, self.parameters
+        display = self._display
+        sample = self._sample
+        values = self.parameters
         tables = {"Cuts": display.splits()} if display.partition.branches else {}
         if "lengths" in values:
             lengths = {f"leaf {k + 1}": row for k, row in enumerate(values["lengths"])}
@@ -110,8 +121,10 @@ class FittedTreed(Fitted):
 
     def check(self) -> None:
         """Warn of leaves in the most probable tree that needed jitter, or found no correlation."""
-        problem, leaves = self._problem, Piecewise(self._problem, self._sample.best).leaves
-        for region, at in zip(self._display.regions(), (x.factor for x in leaves), strict=True):
+        problem = self._problem
+        leaves = Piecewise(problem, self._sample.best).leaves
+        for region, leaf in zip(self._display.regions(), leaves, strict=True):
+            at = leaf.factor
             noise = None if problem.noise is None else problem.noise[at.rows]
             own = Process(
                 problem.kernel, at.X, at.H[:, :0], problem.y[at.rows], problem.nugget, noise
@@ -131,6 +144,7 @@ class FittedTreed(Fitted):
     def _at(self, k: int) -> Piecewise:
         """Only as many factorisations are kept as a fixed budget holds."""
         at = self._cache.get(k) or Piecewise(self._problem, self._sample.draws[k])
-        if 2 * (len(self._cache) + 1) * len(self._runs) ** 2 < _CACHED_FLOATS:
+        floats_each = 2 * len(self._runs) ** 2  # C and L, if one leaf holds every run
+        if (len(self._cache) + 1) * floats_each < _CACHED_FLOATS:
             self._cache[k] = at
         return at

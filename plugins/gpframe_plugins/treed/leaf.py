@@ -1,7 +1,8 @@
 """The Gaussian process in one leaf, with β, σ² and τ² integrated out.
 
 With K = A + τ²HWHᵀ, the outputs are N(Hβ₀, σ²K). If A = LLᵀ, W = MMᵀ and L⁻¹HM = U diag(s) Vᵀ,
-then K = L (I + U diag(τ²s²) Uᵀ) Lᵀ, so one factorisation serves every τ².
+then K = L (I + U diag(τ²s²) Uᵀ) Lᵀ, so one factorisation serves every τ². The whitened residual
+L⁻¹(y - Hβ₀) is held in two parts: its coordinates *along* U, and what lies *across* U.
 """
 
 import math
@@ -17,6 +18,7 @@ from gpframe.numerics import inverse, solve, with_jitter
 from gpframe_plugins.treed.priors import Hierarchy, Marginals, TrendPrior
 
 _EPS = float(np.finfo(float).eps)
+_EXACT = 10  # times less than the prior expects: what is left of outputs that the trend explains
 
 
 @attrs.frozen(eq=False)
@@ -45,18 +47,31 @@ class Factor:
     """The part of a leaf that depends on θ and its runs alone. `LinAlgError` if there is none."""
 
     def __init__(self, problem: Problem, rows: Array, theta: Array) -> None:
-        self.problem, self.rows, self.theta = problem, rows, theta
-        self.X, self.kernel_theta = problem.X[rows], theta[: problem.kernel_size]
-        estimated = problem.nugget is None
-        self.nugget = math.exp(theta[problem.kernel_size]) if estimated else problem.nugget or 0.0
-        self.sigma2 = None if problem.noise is None else math.exp(theta[-1])
-        self.known = 0.0 if problem.noise is None else problem.noise[rows] / self.sigma2
+        self.problem = problem
+        self.rows = rows
+        self.theta = theta
+        self.X = problem.X[rows]
+        self.kernel_theta = theta[: problem.kernel_size]
+        if problem.nugget is None:
+            self.nugget = math.exp(theta[problem.kernel_size])
+        else:
+            self.nugget = problem.nugget
+
+        # Known noise enters A as a share of σ², which is then a parameter.
+        self.sigma2: float | None = None
+        self.known: Array | float = 0.0
+        if problem.noise is not None:
+            self.sigma2 = math.exp(theta[-1])
+            self.known = problem.noise[rows] / self.sigma2
+
+        # A = C + g I + diag(known) = LLᵀ
         self.C = problem.kernel.matrix(self.X, self.kernel_theta)
-        L, self.jitter = with_jitter(self.matrix, 2 * len(rows) * _EPS)
-        self.L = L
-        self.H = solve(L, problem.H[rows])
-        self.y = solve(L, problem.y[rows, None])[:, 0]
-        self.volume = np.log(L.diagonal()).sum()
+        self.L, self.jitter = with_jitter(self.matrix, 2 * len(rows) * _EPS)
+
+        # L⁻¹H, L⁻¹y and ln det L
+        self.H = solve(self.L, problem.H[rows])
+        self.y = solve(self.L, problem.y[rows, None])[:, 0]
+        self.volume = np.log(self.L.diagonal()).sum()
 
     def matrix(self, jitter: float) -> Array:
         """A, as a new array."""
@@ -70,19 +85,32 @@ class Scales(NamedTuple):
     tau2: float
 
 
+class _ByTau2(NamedTuple):
+    """At each τ² of the grid: ln p(y, τ²), and S = (y - Hβ₀)ᵀK⁻¹(y - Hβ₀)."""
+
+    log_joint: Array
+    S: Array
+
+
 class Leaf:
     """A factor together with the β₀ and W that leaves share."""
 
     def __init__(self, factor: Factor, shared: TrendPrior) -> None:
-        self.factor, self.shared, self.problem = factor, shared, factor.problem
+        self.factor = factor
+        self.shared = shared
+        self.problem = factor.problem
         n, q = factor.H.shape
+
+        # L⁻¹HM = U diag(s) Vᵀ. Rows of zeros keep V square if there are fewer runs than functions.
         B = factor.H @ shared.root
-        U, self._s, self._VT, failed = lapack.dgesdd(
-            B if n >= q else np.vstack([B, np.zeros((q - n, q))]), full_matrices=0
-        )
+        if n < q:
+            B = np.vstack([B, np.zeros((q - n, q))])
+        U, self._s, self._VT, failed = lapack.dgesdd(B, full_matrices=0)
         if failed:
             raise np.linalg.LinAlgError("The singular value decomposition did not converge.")
         self._U = U[:n]
+
+        # L⁻¹(y - Hβ₀) = U along + across
         residual = factor.y - factor.H @ shared.beta
         self._along = residual @ self._U
         self._across = residual - self._U @ self._along
@@ -90,7 +118,7 @@ class Leaf:
     @cached_property
     def log_likelihood(self) -> float:
         """ln p(y | θ, β₀, W), with every constant."""
-        terms = self._by_tau2[0]
+        terms = self._by_tau2.log_joint
         top = terms.max()
         return float(top + math.log(np.exp(terms - top).sum()))
 
@@ -100,49 +128,65 @@ class Leaf:
 
     def draw_scales(self, rng: np.random.Generator) -> Scales:
         """σ² and τ² from their posterior."""
-        terms, S = self._by_tau2
-        k = np.argmax(terms + rng.gumbel(size=len(terms)))
-        alpha, q = self.problem.hierarchy.sigma2
+        hierarchy = self.problem.hierarchy
+        log_joint, S = self._by_tau2
+
+        # With Gumbel noise added, each term is the largest with its posterior probability.
+        k = np.argmax(log_joint + rng.gumbel(size=len(log_joint)))
+        tau2 = hierarchy.tau2_grid.values[k]
+
+        # σ² | τ², y ~ (S + q) / χ²(n + α)
+        alpha, q = hierarchy.sigma2
         sigma2 = self.factor.sigma2 or (S[k] + q) / rng.chisquare(len(self._U) + alpha)
-        return Scales(float(sigma2), float(self.problem.hierarchy.tau2_grid[0][k]))
+        return Scales(float(sigma2), float(tau2))
 
     def draw_beta(self, scales: Scales, rng: np.random.Generator) -> Array:
-        noise = np.sqrt(scales.sigma2 * self._shrunk(scales.tau2)) * rng.normal(size=len(self._s))
+        """β from its posterior, whose covariance is σ² M V diag(τ² / (1 + τ²s²)) Vᵀ Mᵀ."""
+        sd = np.sqrt(scales.sigma2 * self._shrunk(scales.tau2))
+        noise = sd * rng.normal(size=len(self._s))
         return np.asarray(self.beta(scales.tau2) + self.shared.root @ (noise @ self._VT))
 
     @cached_property
     def typical_tau2(self) -> float:
         """The posterior geometric mean."""
-        terms = self._by_tau2[0]
+        terms = self._by_tau2.log_joint
         weights = np.exp(terms - terms.max())
-        return math.exp(weights @ np.log(self.problem.hierarchy.tau2_grid[0]) / weights.sum())
+        logs = np.log(self.problem.hierarchy.tau2_grid.values)
+        return math.exp(weights @ logs / weights.sum())
 
     @property
     def exact(self) -> bool:
         """Whether the trend leaves less to explain than the prior on σ² expects at the least."""
         left = self._across @ self._across
-        return bool(left < (self.factor.sigma2 or self.problem.hierarchy.sigma2[1]) / 10)
+        _, q = self.problem.hierarchy.sigma2
+        return bool(left < (self.factor.sigma2 or q) / _EXACT)
 
     def beta(self, tau2: float) -> Array:
         """The posterior mean of β: Al-Taweel (2018), (5.2.7)."""
+        # β = β₀ + M V diag(τ²s / (1 + τ²s²)) along
         shift = (self._shrunk(tau2) * self._s * self._along) @ self._VT
         return np.asarray(self.shared.beta + self.shared.root @ shift)
 
     def weights(self, tau2: float) -> Array:
         """K⁻¹(y - Hβ₀), which is also A⁻¹(y - Hβ)."""
+        # L⁻ᵀ (across + U diag(1 / (1 + τ²s²)) along)
         white = self._across + self._U @ (self._along / (1 + tau2 * self._s**2))
         return solve(self.factor.L, white[:, None], transposed=True)[:, 0]
 
     def precision(self, tau2: float) -> Array:
-        """K⁻¹."""
+        """K⁻¹ = A⁻¹ - L⁻ᵀ U diag(τ²s² / (1 + τ²s²)) Uᵀ L⁻¹."""
         trend = solve(self.factor.L, self._trend_root(tau2), transposed=True)
         return inverse(self.factor.L, less=trend)
 
     def explain(self, X: Array, H: Array, tau2: float) -> tuple[Array, Array]:
         """Roots of the variance that the runs remove at X, and of what not knowing β adds."""
         at = self.factor
+
+        # L⁻¹c(x)
         cross = self.problem.kernel.correlation(X, at.X, at.kernel_theta)
         explained = solve(at.L, cross.T, overwrite=True)
+
+        # VᵀMᵀ (h(x) - HᵀA⁻¹c(x))
         trend = self._VT @ (H @ self.shared.root).T - (self._U * self._s).T @ explained
         return explained, np.sqrt(self._shrunk(tau2))[:, None] * trend
 
@@ -151,47 +195,75 @@ class Leaf:
 
         They only shape proposals, so it does no harm that τ² is held still.
         """
-        at, tau2, n = self.factor, self.typical_tau2, len(self._U)
+        at = self.factor
+        tau2 = self.typical_tau2
+        n = len(self._U)
         alpha, q = self.problem.hierarchy.sigma2
+
+        # S = (y - Hβ₀)ᵀK⁻¹(y - Hβ₀), and σ² = (S + q) / (n + α) unless it is a parameter.
         S = self._across @ self._across + self._along**2 @ (1 / (1 + tau2 * self._s**2))
         sigma2 = at.sigma2 or (S + q) / (n + alpha)
+
+        # The gradient is -tr(W ∂K) / 2, with a = K⁻¹(y - Hβ₀) / σ and W = K⁻¹ - aaᵀ.
+        # V has a row ∂K a for each coordinate.
         a = self.weights(tau2) / math.sqrt(sigma2)
         W = self.precision(tau2) - a[:, None] * a
         traces, V = self.problem.kernel.contract(at.X, at.kernel_theta, at.C, W, a)
+
         if self.problem.nugget is None:
-            traces, V = np.append(traces, at.nugget * W.trace()), np.vstack([V, at.nugget * a])
-        if at.sigma2:  # ln σ² scales all of K but the known noise
+            # ∂K = g I along ln g
+            traces = np.append(traces, at.nugget * W.trace())
+            V = np.vstack([V, at.nugget * a])
+
+        if at.sigma2:
+            # ∂K = K - diag(known) along ln σ², which scales all of K but the known noise.
             residual = self.problem.y[at.rows] - self.problem.H[at.rows] @ self.shared.beta
             traces = np.append(traces, n - S / sigma2 - np.sum(W.diagonal() * at.known))
             V = np.vstack([V, residual / math.sqrt(sigma2) - at.known * a])
+
+        # The information is V K⁻¹ Vᵀ / 2, less what is lost by not knowing σ².
         white = solve(at.L, V.T)
         trend = self._trend_root(tau2).T @ white
         information = white.T @ white - trend.T @ trend
         if not at.sigma2:
-            information -= np.outer(V @ a, V @ a) / (n + alpha)
+            along = V @ a
+            information -= np.outer(along, along) / (n + alpha)
         return -traces / 2, information / 2
 
     def _shrunk(self, tau2: float) -> Array:
+        """τ² / (1 + τ²s²): the posterior variances of VᵀM⁻¹β, in units of σ²."""
         return np.asarray(tau2 / (1 + tau2 * self._s**2))
 
     def _trend_root(self, tau2: float) -> Array:
+        """T such that K⁻¹ = L⁻ᵀ (I - TTᵀ) L⁻¹."""
         return np.asarray(self._U * (self._s * np.sqrt(self._shrunk(tau2))))
 
     @cached_property
-    def _by_tau2(self) -> tuple[Array, Array]:
-        """ln p(y, τ²) and the sum of squares S, at each τ² of the grid."""
-        hierarchy, n = self.problem.hierarchy, len(self._U)
-        tau2, log_weights = hierarchy.tau2_grid
-        stretch = 1 + tau2[:, None] * self._s**2
+    def _by_tau2(self) -> _ByTau2:
+        grid = self.problem.hierarchy.tau2_grid
+
+        # S = |across|² + Σ along² / (1 + τ²s²)
+        stretch = 1 + grid.values[:, None] * self._s**2
         S = self._across @ self._across + (1 / stretch) @ self._along**2
-        if sigma2 := self.factor.sigma2:
-            fit = -(n * math.log(2 * math.pi * sigma2) + S / sigma2) / 2
-        else:
-            alpha, q = hierarchy.sigma2
-            fit = math.lgamma((n + alpha) / 2) - math.lgamma(alpha / 2)
-            fit += (alpha * math.log(q) - n * math.log(math.pi)) / 2
-            fit -= (n + alpha) / 2 * np.log(S + q)
-        return log_weights + fit - self.factor.volume - np.log(stretch).sum(axis=1) / 2, S
+
+        # ½ ln det K = ln det L + ½ Σ ln(1 + τ²s²)
+        trend_volume = np.log(stretch).sum(axis=1) / 2
+        log_joint = grid.log_weights + self._log_fit(S) - self.factor.volume - trend_volume
+        return _ByTau2(log_joint, S)
+
+    def _log_fit(self, S: Array) -> Array:
+        """ln p(y | τ²) without its term -½ ln det K."""
+        n = len(self._U)
+        sigma2 = self.factor.sigma2
+        if sigma2:
+            # A normal: (2πσ²)^(-n/2) exp(-S / 2σ²)
+            return np.asarray(-(n * math.log(2 * math.pi * sigma2) + S / sigma2) / 2)
+
+        # A Student-t: Γ((n + α)/2) / Γ(α/2) · q^(α/2) π^(-n/2) (S + q)^(-(n + α)/2)
+        alpha, q = self.problem.hierarchy.sigma2
+        constant = math.lgamma((n + alpha) / 2) - math.lgamma(alpha / 2)
+        constant += (alpha * math.log(q) - n * math.log(math.pi)) / 2
+        return np.asarray(constant - (n + alpha) / 2 * np.log(S + q))
 
 
 def leaf_at(problem: Problem, rows: Array, theta: Array, shared: TrendPrior) -> Leaf | None:

@@ -9,12 +9,15 @@ from gpframe_plugins.treed.chain import Draw
 from gpframe_plugins.treed.leaf import Factor, Leaf, Problem, Scales
 from gpframe_plugins.treed.tree import route
 
+_RCOND = 1e-15  # eigenvalues under this share of the largest are rounding error
+
 
 class Piecewise:
     """Independent normal processes, one in each leaf of a tree, in standardised units."""
 
     def __init__(self, problem: Problem, draw: Draw) -> None:
-        self.problem, self._tree = problem, draw.tree
+        self.problem = problem
+        self._tree = draw.tree
         pairs = zip(route(draw.tree, problem.X), draw.theta, strict=True)
         self.leaves = [Leaf(Factor(problem, rows, theta), draw.shared) for rows, theta in pairs]
         self.scales = [Scales(*own) for own in draw.scales]
@@ -22,9 +25,9 @@ class Piecewise:
     def mean(self, X: Array, H: Array) -> Array:
         mean = np.empty(len(X))
         for rows, leaf, (_, tau2) in self._share_out(X):
-            cross = self.problem.kernel.correlation(
-                X[rows], leaf.factor.X, leaf.factor.kernel_theta
-            )
+            # h(x)ᵀβ + c(x)ᵀA⁻¹(y - Hβ)
+            at = leaf.factor
+            cross = self.problem.kernel.correlation(X[rows], at.X, at.kernel_theta)
             mean[rows] = H[rows] @ leaf.beta(tau2) + cross @ leaf.weights(tau2)
         return mean
 
@@ -32,7 +35,8 @@ class Piecewise:
         """Of the mean within each leaf. `slopes` is that of H, (points, columns, functions)."""
         gradient = np.empty(X.shape)
         for rows, leaf, (_, tau2) in self._share_out(X):
-            at, a = leaf.factor, leaf.weights(tau2)
+            at = leaf.factor
+            a = leaf.weights(tau2)
             gradient[rows] = self.problem.kernel.gradient(X[rows], at.X, at.kernel_theta, a)
             gradient[rows] += slopes[rows] @ leaf.beta(tau2)
         return gradient
@@ -42,8 +46,12 @@ class Piecewise:
         for rows, leaf, (sigma2, tau2) in self._share_out(X):
             explained, trend = leaf.explain(X[rows], H[rows], tau2)
             prior = self.problem.kernel.diagonal(X[rows], leaf.factor.kernel_theta)
+
+            # σ² (c(x, x) - c(x)ᵀA⁻¹c(x) + what not knowing β adds)
             left = prior - np.einsum("ij,ij->j", explained, explained) + (trend**2).sum(axis=0)
-            white = leaf.factor.jitter + noise * leaf.factor.nugget
+            white = leaf.factor.jitter
+            if noise:
+                white += leaf.factor.nugget
             variance[rows] = sigma2 * (np.maximum(left, 0) + white)
         return variance
 
@@ -58,6 +66,7 @@ class Piecewise:
         return covariance
 
     def _share_out(self, X: Array) -> Iterator[tuple[Array, Leaf, Scales]]:
+        """Each leaf that holds any of the points, with their rows."""
         parts = zip(route(self._tree, X), self.leaves, self.scales, strict=True)
         return (part for part in parts if len(part[0]))
 
@@ -69,22 +78,34 @@ class HeldOut(CrossValidator):
     """
 
     def __init__(self, at: Piecewise, folds: Sequence[Array]) -> None:
-        self._at, self._centre, self._scale = at, at.problem.centre, at.problem.scale
+        self._at = at
+        self._centre = at.problem.centre
+        self._scale = at.problem.scale
+        # Folds of one size are solved together.
         sizes = {len(fold) for fold in folds}
         self._groups = [np.array([fold for fold in folds if len(fold) == size]) for size in sizes]
 
     def predict(self, y: Array) -> Normal:
-        at, n = self._at, y.shape[-1]
+        at = self._at
+        n = y.shape[-1]
+
+        # P is block diagonal, with K⁻¹ / σ² for each leaf.
         P = np.zeros((n, n))
         for leaf, (sigma2, tau2) in zip(at.leaves, at.scales, strict=True):
             P[np.ix_(leaf.factor.rows, leaf.factor.rows)] = leaf.precision(tau2) / sigma2
-        rest = (np.atleast_2d(y) - self._centre) / self._scale
-        a = (rest - at.problem.H @ at.leaves[0].shared.beta) @ P
-        errors, variance = np.zeros(a.shape), np.zeros(n)
+
+        # a = P (y - Hβ₀), with a row for each set of outputs
+        standard = (np.atleast_2d(y) - self._centre) / self._scale
+        a = (standard - at.problem.H @ at.leaves[0].shared.beta) @ P
+
+        errors = np.zeros(a.shape)
+        variance = np.zeros(n)
         for folds in self._groups:
+            # The errors in fold F are (P_FF)⁻¹ a_F, and their covariance is (P_FF)⁻¹.
             block = P[folds[:, :, None], folds[:, None, :]]
-            covariance = np.linalg.pinv(block, rcond=1e-15, hermitian=True)
-            errors[:, folds] = (covariance @ a[:, folds].transpose(1, 2, 0)).transpose(2, 0, 1)
+            covariance = np.linalg.pinv(block, rcond=_RCOND, hermitian=True)
+            by_fold = a[:, folds].transpose(1, 2, 0)  # (folds, runs in each, sets of outputs)
+            errors[:, folds] = (covariance @ by_fold).transpose(2, 0, 1)
             variance[folds] = np.einsum("fii->fi", covariance)
         mean = y - self._scale * errors.reshape(y.shape)
         return Normal(mean, np.broadcast_to(self._scale**2 * variance, y.shape))

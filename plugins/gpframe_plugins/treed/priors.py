@@ -13,9 +13,13 @@ from gpframe import Array, Parameter, Prior, SpecError
 LogDensity = Callable[[Array], Array]
 """Elementwise, of a coordinate of θ, and up to a constant."""
 
-_NODES = 600
-_UNLIKELY = 10.0
+_NODES = 600  # of each table; more would follow a narrow prior better, and take longer to fill
+_UNLIKELY = 10.0  # log units under the peak, beyond which a value is far out in a tail
 _NEGLIGIBLE = 1e6  # log units under the peak, at which a table is cut off to keep it finite
+
+# The grid of ln τ², in steps from ln(q/α). It reaches further up, where the prior's tail is heavy.
+_TAU2_STEPS = np.arange(-12, 52)
+_LONGEST_TAU2_STEP = 0.5
 
 
 def _positive(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
@@ -33,6 +37,13 @@ class TrendPrior(NamedTuple):
     @classmethod
     def neutral(cls, q: int) -> "TrendPrior":
         return cls(np.zeros(q), np.eye(q))
+
+
+class Grid(NamedTuple):
+    """The nodes of a quadrature rule, and the logarithms of weights that sum to 1."""
+
+    values: Array
+    log_weights: Array
 
 
 @attrs.frozen(slots=False)
@@ -57,29 +68,56 @@ class Hierarchy:
     rho: float = attrs.field(default=1.0, validator=_positive)
 
     @cached_property
-    def tau2_grid(self) -> tuple[Array, Array]:
+    def tau2_grid(self) -> Grid:
         """Values of τ², and the logarithms of their prior weights, for the trapezium rule."""
         alpha, q = self.tau2
-        logs = np.log(q / alpha) + np.arange(-12, 52) * min(0.5, alpha**-0.5)
+
+        # The prior of ln τ² peaks at ln(q/α), with a width of the order of 1/√α.
+        step = min(_LONGEST_TAU2_STEP, alpha**-0.5)
+        logs = np.log(q / alpha) + _TAU2_STEPS * step
         weights = log_inverse_gamma(alpha, q)(logs)
-        return np.exp(logs), weights - logsumexp(weights)
+        return Grid(np.exp(logs), weights - logsumexp(weights))
 
     def draw(
         self, beta: Array, scales: Array, shared: TrendPrior, rng: np.random.Generator
     ) -> TrendPrior:
         """A Gibbs step for β₀ and then W, given each leaf's β (a row) and σ²τ²."""
-        leaves, q = beta.shape
-        inverse = np.linalg.inv(shared.root)
-        pull = inverse.T @ inverse
-        precision = np.eye(q) / self.beta_variance + pull * np.sum(1 / scales)
-        shift = pull @ (beta.T @ (1 / scales))
+        centre = self._draw_centre(beta, scales, shared.root, rng)
+        return TrendPrior(centre, self._draw_root(beta, scales, centre, rng))
+
+    def _draw_centre(
+        self, beta: Array, scales: Array, root: Array, rng: np.random.Generator
+    ) -> Array:
+        """β₀ given W, which is N(Λ⁻¹m, Λ⁻¹)."""
+        q = beta.shape[1]
+        root_inverse = np.linalg.inv(root)
+        W_inverse = root_inverse.T @ root_inverse
+
+        # Λ = I / B + W⁻¹ Σ 1 / σ²τ², and m = W⁻¹ Σ β / σ²τ², summed over the leaves
+        precision = np.eye(q) / self.beta_variance + W_inverse * np.sum(1 / scales)
+        shift = W_inverse @ (beta.T @ (1 / scales))
+
+        # β₀ = Λ⁻¹ (m + Λ^½ z)
         shift += np.linalg.cholesky(precision) @ rng.standard_normal(q)
-        centre = np.linalg.solve(precision, shift)
-        rho, spread = q + self.rho, (beta - centre) / np.sqrt(scales)[:, None]
+        return np.asarray(np.linalg.solve(precision, shift))
+
+    def _draw_root(
+        self, beta: Array, scales: Array, centre: Array, rng: np.random.Generator
+    ) -> Array:
+        """A root of W given β₀, where W⁻¹ ~ Wishart((CCᵀ)⁻¹, ρ + leaves)."""
+        leaves, q = beta.shape
+        rho = q + self.rho
+
+        # CCᵀ = ρI + Σ (β - β₀)(β - β₀)ᵀ / σ²τ²
+        spread = (beta - centre) / np.sqrt(scales)[:, None]
         scatter = np.linalg.cholesky(rho * np.eye(q) + spread.T @ spread)
+
+        # Bartlett's triangle T has TTᵀ ~ Wishart(I, ρ + leaves).
         bartlett = np.tril(rng.standard_normal((q, q)), -1)
         bartlett.flat[:: q + 1] = np.sqrt(rng.chisquare(rho + leaves - np.arange(q)))
-        return TrendPrior(centre, np.linalg.solve(bartlett, scatter.T).T.copy())
+
+        # M = C T⁻ᵀ
+        return np.asarray(np.linalg.solve(bartlett, scatter.T).T.copy())
 
 
 class Marginals:
@@ -98,16 +136,20 @@ class Marginals:
         pairs = zip(densities, grids, strict=True)
         table = np.reshape([density(grid) for density, grid in pairs], grids.shape)
         table = np.fmax(table - np.nanmax(table, axis=1, keepdims=True), -_NEGLIGIBLE)
+
         step = self._step[:, None]
-        self._table = table - np.log(np.trapezoid(np.exp(table), axis=1)[:, None] * step)
+        mass = np.trapezoid(np.exp(table), axis=1)[:, None] * step
+        self._table = table - np.log(mass)
         self._slope = np.gradient(table, axis=1) / step
         self._bend = np.gradient(self._slope, axis=1) / step
+
         likely = np.where(table > -_UNLIKELY, grids, np.nan)
-        self._likely = np.nanmin(likely, axis=1), np.nanmax(likely, axis=1)
+        self._likely_low = np.nanmin(likely, axis=1)
+        self._likely_high = np.nanmax(likely, axis=1)
 
     def plausible(self, theta: Array) -> Array:
         """The nearest point that is not far out in a tail."""
-        return np.asarray(np.clip(theta, *self._likely))
+        return np.asarray(np.clip(theta, self._likely_low, self._likely_high))
 
     def log_density(self, theta: Array) -> float:
         if (theta < self.low).any() or (theta > self.high).any():
@@ -119,17 +161,21 @@ class Marginals:
         return self._read(self._slope, theta), self._read(self._bend, theta)
 
     def _read(self, table: Array, theta: Array) -> Array:
+        """Interpolate each coordinate in its own row of a table."""
         place = (theta - self.low) / self._step
         k = np.minimum(place.astype(int), _NODES - 2)
         below = table[self._each, k]
-        return np.asarray(below + (place - k) * (table[self._each, k + 1] - below))
+        above = table[self._each, k + 1]
+        return np.asarray(below + (place - k) * (above - below))
 
 
 def log_normal(mean: float, sd: float) -> LogDensity:
+    """Of x ~ N(mean, sd²)."""
     return lambda x: -(((x - mean) / sd) ** 2) / 2
 
 
 def log_inverse_gamma(alpha: float, q: float) -> LogDensity:
+    """Of x = ln v, for v ~ InverseGamma(α/2, q/2)."""
     return lambda x: -(alpha * x + q * np.exp(-x)) / 2
 
 

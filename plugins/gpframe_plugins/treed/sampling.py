@@ -15,7 +15,7 @@ from gpframe_plugins.treed.priors import TrendPrior
 from gpframe_plugins.treed.proposals import Proposals
 from gpframe_plugins.treed.tree import Partition, TreePrior, from_lists, shape
 
-_HOPELESS = 15.0  # log units
+_HOPELESS = 15.0  # log units under the best chain; well beyond the noise of a rough `height`
 _REMEDY = "Raise iterations. If the chains still disagree, several trees fit and none fits well."
 
 
@@ -50,13 +50,11 @@ class Sample:
     @classmethod
     def restore(cls, state: dict[str, Any]) -> "Sample":
         ends = np.cumsum(state["sizes"])[:-1]
-        *draws, best = map(
-            Draw,
-            map(from_lists, state["trees"]),
-            np.split(state["theta"], ends),
-            np.split(state["scales"], ends),
-            map(TrendPrior, state["beta"], state["root"]),
-        )
+        trees = map(from_lists, state["trees"])
+        theta = np.split(state["theta"], ends)
+        scales = np.split(state["scales"], ends)
+        shared = map(TrendPrior, state["beta"], state["root"])
+        *draws, best = map(Draw, trees, theta, scales, shared)
         return cls(draws, best, state["probability"], state["traces"], state["tables"])
 
 
@@ -76,38 +74,50 @@ def sample(
     iterations: int,
     keep: int,
 ) -> Sample:
+    """Run the chains, and keep `keep` of their draws, evenly spaced."""
     proposals = Proposals(problem, prior.root, rng)
     team = [Chain(problem, prior, proposals, stream) for stream in rng.spawn(chains)]
-    for chain in team:
-        chain.sprout()
-    visits: list[_Visit] = []
-    with progress_bar("Sampling trees", chains * (warmup + iterations)) as advance:
-        for k in range(warmup):
-            if k == warmup // 2:
-                _rescue(team)
-            for chain in team:
-                chain.advance()
-            advance(chains)
-        for chain in team:
-            for _ in range(iterations):
-                chain.advance()
-                visits.append(_Visit(chain.draw(), _key(chain.partition), chain.log_likelihood))
-                advance(1)
-    tried = sum((chain.tried for chain in team), Counter[str]())
-    accepted = sum((chain.accepted for chain in team), Counter[str]())
+    visits = _run(team, warmup, iterations)
     kept = np.linspace(0, len(visits) - 1, min(keep, len(visits))).round().astype(int)
     traces = {
         "leaves": np.reshape([float(len(v.draw.theta)) for v in visits], (chains, -1)),
         "log_likelihood": np.reshape([v.log_likelihood for v in visits], (chains, -1)),
     }
+    tables = {"Convergence": check_convergence(traces, _REMEDY), "Moves": _moves(team)}
+    best, probability = _most_probable(visits, prior)
+    return Sample([visits[k].draw for k in kept], best, probability, traces, tables)
+
+
+def _run(team: Sequence[Chain], warmup: int, iterations: int) -> list[_Visit]:
+    """Warm the chains up side by side, and then record each in turn."""
+    for chain in team:
+        chain.sprout()
+    visits: list[_Visit] = []
+    with progress_bar("Sampling trees", len(team) * (warmup + iterations)) as advance:
+        for k in range(warmup):
+            if k == warmup // 2:
+                _rescue(team)
+            for chain in team:
+                chain.advance()
+            advance(len(team))
+        for chain in team:
+            for _ in range(iterations):
+                chain.advance()
+                visits.append(_Visit(chain.draw(), _key(chain.partition), chain.log_likelihood))
+                advance(1)
+    return visits
+
+
+def _moves(team: Sequence[Chain]) -> dict[str, list[Any]]:
+    """A table of how often each move was tried and accepted."""
+    tried = sum((chain.tried for chain in team), Counter[str]())
+    accepted = sum((chain.accepted for chain in team), Counter[str]())
     names = sorted(tried)
-    moves: dict[str, list[Any]] = {
+    return {
         "move": names,
         "tried": [tried[name] for name in names],
         "accepted": [accepted[name] for name in names],
     }
-    tables = {"Convergence": check_convergence(traces, _REMEDY), "Moves": moves}
-    return Sample([visits[k].draw for k in kept], *_most_probable(visits, prior), traces, tables)
 
 
 def _rescue(team: Sequence[Chain]) -> None:

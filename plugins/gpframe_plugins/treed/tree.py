@@ -59,14 +59,17 @@ def route(tree: Tree, X: Array, rows: Array | None = None) -> list[Array]:
     return route(tree.left, X, rows[left]) + route(tree.right, X, rows[~left])
 
 
-def shape(tree: Tree) -> tuple[Any, ...]:
+def shape(tree: Tree) -> tuple[object, ...]:
     """The tree without the positions of its cuts."""
     return () if tree is None else (tree.column, shape(tree.left), shape(tree.right))
 
 
 def from_lists(data: Any) -> Tree:
     """A tree that was saved as nested lists."""
-    return None if data is None else Split(data[0], data[1], *map(from_lists, data[2:]))
+    if data is None:
+        return None
+    column, cut, *children = data
+    return Split(column, cut, *map(from_lists, children))
 
 
 @attrs.frozen(slots=False, unsafe_hash=True)
@@ -112,7 +115,8 @@ class Region:
 
     def gap(self, split: Split) -> tuple[float, float]:
         """The runs on either side of the cut."""
-        edges, k = self.edges[split.column], self.place(split)
+        edges = self.edges[split.column]
+        k = self.place(split)
         return float(edges[k]), float(edges[k + 1])
 
     def divide(self, split: Split) -> tuple["Region", "Region"]:
@@ -172,11 +176,13 @@ class TreePrior:
 
     def lay(self, tree: Tree) -> Partition | None:
         """None if the tree leaves too few runs in some leaf."""
-        branches, tips, log_prior = [], [], 0.0
+        branches: list[Branch] = []
+        tips: list[Tip] = []
+        log_prior = 0.0
         pending: list[tuple[Path, Region, Tree]] = [((), self.root, tree)]
         while pending:
             path, region, split = pending.pop()
-            chance = self.chance(len(path)) * region.divisible
+            chance = self.chance(len(path)) if region.divisible else 0.0
             if split is None:
                 tips.append(Tip(path, region))
                 log_prior += math.log1p(-chance)
@@ -186,7 +192,8 @@ class TreePrior:
             branches.append(Branch(path, region, split))
             log_prior += math.log(chance * region.density[split.column])
             left, right = region.divide(split)
-            pending += [((*path, 1), right, split.right), ((*path, 0), left, split.left)]
+            pending.append(((*path, 1), right, split.right))
+            pending.append(((*path, 0), left, split.left))  # on top, so leaves come left to right
         return Partition(tree, branches, tips, log_prior)
 
     def chance(self, depth: int) -> float:
