@@ -16,11 +16,26 @@ WHITE_NOISE = (
     "predicts little more than the trend. Add runs, or look for a missing input."
 )
 
-_PROBES = 50  # sites
+_PROBES = 50  # sites: enough for a median, and far cheaper than the whole of C
+_UNCORRELATED = 0.05  # a neighbour this weakly correlated explains 0.25% of a run's variance
+_TINY = 1e-300  # keeps a variance positive
 
 
 def check_settings(nugget: float | str, lengths: float | Sequence[float] | None = None) -> None:
-    """The options `nugget` and `lengths` mean the same in every emulator that has them."""
+    """Check the options `nugget` and `lengths`, which mean the same in every emulator.
+
+    Parameters
+    ----------
+    nugget : float or "estimate"
+        A number must be finite, and not negative.
+    lengths : float or sequence of float, optional
+        They must be positive.
+
+    Raises
+    ------
+    SpecError
+        If either is out of range.
+    """
     if not (isinstance(nugget, str) or 0 <= nugget < np.inf):
         raise SpecError(f'Give 0, a positive number or "estimate", not {nugget}.', ("nugget",))
     if lengths is not None and not np.all(np.greater(lengths, 0)):
@@ -28,10 +43,22 @@ def check_settings(nugget: float | str, lengths: float | Sequence[float] | None 
 
 
 def check_repeats(runs: Runs) -> None:
-    """Without noise, one input cannot have two outputs."""
+    """Refuse replicates where there is no nugget: without noise, one input has one output.
+
+    Parameters
+    ----------
+    runs : Runs
+        The runs. Those that are known to be noisy may repeat.
+
+    Raises
+    ------
+    DataError
+        If runs without noise share their inputs.
+    """
     exact = runs if runs.noise is None else runs.take(np.flatnonzero(runs.noise == 0))
     _, site, counts = np.unique(exact.inputs, axis=0, return_inverse=True, return_counts=True)
-    if len(rows := np.sort(exact.rows[counts[site.ravel()] > 1])):
+    rows = np.sort(exact.rows[counts[site.ravel()] > 1])
+    if len(rows):
         raise DataError(
             f"Rows {listing(rows + 1)} repeat inputs with different outputs, which nugget=0 "
             'rules out. Use nugget="estimate" to treat them as replicates.'
@@ -39,27 +66,57 @@ def check_repeats(runs: Runs) -> None:
 
 
 def check_fit(at: Conditioned, rows: Array) -> None:
-    """Warn of runs that needed jitter, by their `rows` in the user's table, and of white noise."""
+    """Warn of runs that needed jitter, and of a fit that collapsed to white noise.
+
+    Parameters
+    ----------
+    at : Conditioned
+        The process at its estimate of θ.
+    rows : ndarray, shape (runs,)
+        Each run's row in the user's table, counted from 0.
+    """
     process = at.process
     if process.exact:
         return
-    if at.nugget <= at.jitter and process.nugget is not None and process.noise is None:
-        root, order = pivoted_root(at.C, at.jitter)
-        if len(redundant := np.sort(rows[np.isin(process.sites.index, order[root.shape[1] :])])):
-            warn(
-                f"At these parameters rows {listing(redundant + 1)} add nothing to the other runs. "
-                f"A jitter of {at.jitter:.1e} was added so that the correlation matrix factorises."
-            )
+    if process.noise_model.at_most(at.jitter):
+        _check_redundant(at, rows)
     check_correlation(process, at.kernel_theta, at.nugget)
 
 
+def _check_redundant(at: Conditioned, rows: Array) -> None:
+    """Warn of the sites whose variance, given the others, is no more than the jitter."""
+    root, order = pivoted_root(at.C, at.jitter)
+    rank = root.shape[1]
+    redundant = np.sort(rows[np.isin(at.process.sites.index, order[rank:])])
+    if len(redundant):
+        warn(
+            f"At these parameters rows {listing(redundant + 1)} add nothing to the other runs. "
+            f"A jitter of {at.jitter:.1e} was added so that the correlation matrix factorises."
+        )
+
+
 def check_correlation(process: Process, theta: Array, nugget: float) -> None:
-    """Warn if, at the kernel's θ, most sites are all but uncorrelated with every other."""
+    """Warn if most sites are all but uncorrelated with every other.
+
+    Parameters
+    ----------
+    process : Process
+        The model and its runs.
+    theta : ndarray, shape (process.kernel_size,)
+        The kernel's part of θ.
+    nugget : float
+        The noise, as a share of σ².
+    """
     X = process.sites.X
-    some = np.arange(0, len(X), max(len(X) // _PROBES, 1))
-    C = process.kernel.correlation(X[some], X, theta)
-    level = max(C.min(), 0)  # what all runs share is no sign of correlation
-    sd = np.sqrt(np.maximum(process.kernel.diagonal(X, theta) - level, 1e-300) + nugget)
-    C[np.arange(len(some)), some] = level
-    if np.median(((C - level) / sd).max(axis=1) / sd[some]) < 0.05:
+    probes = np.arange(0, len(X), max(len(X) // _PROBES, 1))
+    C = process.kernel.correlation(X[probes], X, theta)
+
+    # What all runs share is no sign of correlation, and nor is a site's with itself.
+    level = max(C.min(), 0)
+    C[np.arange(len(probes)), probes] = level
+
+    # ρᵢⱼ = (Cᵢⱼ - level) / sdᵢ sdⱼ
+    sd = np.sqrt(np.maximum(process.kernel.diagonal(X, theta) - level, _TINY) + nugget)
+    strongest = ((C - level) / sd).max(axis=1) / sd[probes]
+    if np.median(strongest) < _UNCORRELATED:
         warn(WHITE_NOISE)

@@ -19,7 +19,21 @@ class ConditionalPrior(Prior):
     """What `Prior.bind` returns to be handed the likelihood's own factorisation.
 
     It is a density of the coordinates `index` of θ, which may depend on the others too. Used by
-    itself, it takes the others from `theta`.
+    itself, it takes the others from `theta`. Define `given` and `gradient_given`.
+
+    Parameters
+    ----------
+    process : Process
+        The model and its runs.
+    index : ndarray, shape (governed,)
+        The coordinates of θ that the prior governs.
+    theta : ndarray, shape (coordinates,)
+        A whole θ.
+
+    Attributes
+    ----------
+    process, index, theta
+        As given.
     """
 
     process: Process
@@ -28,14 +42,49 @@ class ConditionalPrior(Prior):
 
     @abstractmethod
     def given(self, at: Conditioned) -> float:
-        """The log density."""
+        """The log density.
+
+        Parameters
+        ----------
+        at : Conditioned
+            The process at some θ.
+
+        Returns
+        -------
+        float
+            The log density of the values exp(θ[index]), up to a constant.
+        """
 
     @abstractmethod
     def gradient_given(self, at: Conditioned) -> Array:
-        """Its gradient in the whole of θ."""
+        """The gradient of `given`.
+
+        Parameters
+        ----------
+        at : Conditioned
+            The process at some θ.
+
+        Returns
+        -------
+        ndarray, shape (coordinates,)
+            The gradient in the whole of θ.
+        """
 
     def hessian_at(self, theta: Array, index: Array) -> Array:
-        """Its Hessian in some coordinates of θ, by fourth-order differences of the gradient."""
+        """The Hessian of `given`, by fourth-order differences of its gradient.
+
+        Parameters
+        ----------
+        theta : ndarray, shape (coordinates,)
+            A whole θ.
+        index : ndarray, shape (wanted,)
+            The coordinates in which to differentiate.
+
+        Returns
+        -------
+        ndarray, shape (wanted, wanted)
+            The second derivatives.
+        """
 
         def gradient(step: Array) -> Array:
             return self.gradient_given(Conditioned(self.process, theta + step, keep=True))[index]
@@ -57,5 +106,8 @@ class ConditionalPrior(Prior):
 
 
 def _slope(of: Callable[[Array], Array], axis: Array) -> Array:
-    near, far = (of(k * _STEP * axis) - of(-k * _STEP * axis) for k in (1, 2))
+    """f′ ≈ (8 (f(h) - f(-h)) - (f(2h) - f(-2h))) / 12h, along one axis."""
+    step = _STEP * axis
+    near = of(step) - of(-step)
+    far = of(2 * step) - of(-2 * step)
     return np.asarray(8 * near - far) / (12 * _STEP)

@@ -1,159 +1,244 @@
 """A process at one value of θ: its marginal likelihood, and its predictions.
 
-Symbols follow Andrianakis and Challenor (2011): P = A⁻¹ - A⁻¹H(HᵀA⁻¹H)⁻¹HᵀA⁻¹, a = Py, S = yᵀPy.
+Symbols and equation numbers follow Andrianakis and Challenor (2011):
+
+    P = A⁻¹ - A⁻¹H(HᵀA⁻¹H)⁻¹HᵀA⁻¹,    a = Py,    S = yᵀPy.
 """
 
 import math
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from gpframe.core.types import Array
+from gpframe.numerics.gp import replicates
+from gpframe.numerics.gp.derivatives import Derivatives
 from gpframe.numerics.gp.process import Process
-from gpframe.numerics.linalg import inverse, solve, with_jitter
+from gpframe.numerics.gp.solver import LeastSquares
+from gpframe.numerics.linalg import solve, with_jitter
 
 
 class Conditioned:
     """One factorisation of A, and all that follows from it.
 
-    Jitter grows from the process's floor until A factorises; `LinAlgError` if 1e-6 is too little.
-    `keep` holds on to C, which saves computing it again for `derivatives`.
+    Parameters
+    ----------
+    process : Process
+        The model and its runs.
+    theta : ndarray, shape (coordinates,)
+        A value for each of `process.parameters`.
+    keep : bool, default False
+        Whether to hold on to C, which saves computing it again for `derivatives`.
+
+    Attributes
+    ----------
+    process : Process
+        As given.
+    theta, kernel_theta : ndarray
+        The whole of θ, and the kernel's part of it.
+    nugget : float
+        g, whether fixed or estimated.
+    variance : float or None
+        σ², unless it is integrated out.
+    jitter : float
+        What was added to the nugget. It grows from `process.floor` until A factorises.
+    L : ndarray, shape (sites, sites)
+        The Cholesky factor of A, in the lower triangle. The upper triangle is not zeroed.
+    S : ndarray, shape (outputs,)
+        yᵀPy, plus twice the rate of the prior on 1/σ² if σ² is integrated out.
+    q : int
+        The number of basis functions.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If a jitter of 1e-6 is too little.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gpframe
+    >>> from gpframe.numerics import Conditioned, Process
+    >>> X = np.linspace(0, 1, 6)[:, None]
+    >>> kernel = gpframe.create("kernel", "squared_exponential")
+    >>> process = Process(kernel, X, np.ones((6, 1)), np.sin(3 * X[:, 0]), nugget=0.0)
+    >>> at = Conditioned(process, np.log([0.8]))
+    >>> at.mean(np.array([[0.5]]), np.ones((1, 1))).round(2)
+    array([[1.]])
     """
 
     def __init__(self, process: Process, theta: Array, *, keep: bool = False) -> None:
-        self.process, self.theta = process, theta
+        noise = process.noise_model
+        self.process = process
+        self.theta = theta
         self.kernel_theta = theta[: process.kernel_size]
-        estimated = process.nugget is None
-        self.nugget = math.exp(theta[process.kernel_size]) if estimated else process.nugget or 0.0
-        self.variance = process.variance
-        if self.variance is None and process.noise is not None:
-            self.variance = math.exp(theta[-1])
+        self.nugget = noise.nugget(theta)
+        self.variance = noise.scale.value(theta)
+        self.q = process.H.shape[1]
+
+        # A = LLᵀ
         self._C = self._correlation() if keep else None
-        factor, self.jitter = with_jitter(self._matrix, process.floor)
-        self.L = factor
-        self.q = q = process.H.shape[1]
-        self._white = solve(factor, process.columns)
-        rest = self._white[:, q:]
-        if q:
-            self._qr, self._tau = lapack.dgeqrf(self._white[:, :q])[:2]
-            rest = lapack.dormqr("L", "T", self._qr, self._tau, rest, 64 * rest.shape[1])[0][q:]
-        self.S: Array = np.vecdot(rest.T, rest.T)
-        self._repeats = len(process.y) - len(factor)
-        if self._repeats:
-            self.S += process.sites.scatter / self.white_noise
-        if self.variance is None and process.precision_prior[1]:
-            self.S += 2 * process.precision_prior[1]
+        self.L, self.jitter = with_jitter(self._matrix, process.floor)
+
+        # S = yᵀPy between the sites, plus the squares within them, plus the prior's
+        self._solver = LeastSquares(self.L, process.columns, self.q)
+        self.S: Array = self._solver.squares
+        if process.sites.repeats:
+            self.S = self.S + replicates.squares(process.sites, self.white_noise)
+        if noise.scale.rate:
+            self.S = self.S + noise.scale.prior_squares
 
     @property
     def white_noise(self) -> float:
+        """The nugget plus the jitter."""
         return self.nugget + self.jitter
 
     @property
     def C(self) -> Array:
-        """The correlation of the sites, not to be written to."""
+        """The correlation of the sites, (sites, sites), not to be written to."""
         return self._correlation() if self._C is None else self._C
 
     @property
     def df(self) -> float:
-        """The degrees of freedom of predictions."""
+        """The degrees of freedom of predictions, infinite unless σ² is integrated out."""
         return self.process.df if self.variance is None else math.inf
 
     @property
     def sigma2(self) -> Array:
-        """σ² for each output: its posterior mean, S / (ν - 2), unless it is given."""
+        """σ², (outputs,): its posterior mean S / (ν - 2), unless `variance` gives it."""
         return self.S / (self.df - 2) if self.variance is None else np.array([self.variance])
 
     def log_likelihood(self) -> float:
-        """ln p(y | θ) up to a constant: equation (11), or (7) where σ² is not integrated out."""
-        volume = _log_product(self.L.diagonal())
-        if self.q:
-            volume += _log_product(self._qr.diagonal())
-        if self._repeats:
-            volume += self._repeats / 2 * math.log(self.white_noise)
-        if self.variance is None:
-            misfit = self.process.df * _log_product(self.S)
-        else:
-            misfit = self.process.df * math.log(self.variance)
-            misfit += (self.S[0] + 2 * self.process.precision_prior[1]) / self.variance
+        """The marginal likelihood: equation (11), or (7) where σ² is not integrated out.
+
+        Returns
+        -------
+        float
+            ln p(y | θ), up to a constant.
+        """
+        process = self.process
+        # ½ ln |A| + ½ ln |HᵀA⁻¹H|, which every output pays
+        volume = self._solver.log_volume()
+        if process.sites.repeats:
+            volume += replicates.log_volume(process.sites, self.white_noise)
+        # ν Σ ln S, or ν ln σ² + S / σ²
+        misfit = process.noise_model.scale.misfit(self.S, self.theta)
         return float(-len(self.S) * volume - misfit / 2)
 
     def derivatives(self) -> tuple[Array, Array]:
-        """The gradient, -½ tr(W ∂A) by equation (21), and the average information matrix.
+        """The gradient of `log_likelihood`, and a cheap stand-in for minus its Hessian.
 
-        That matrix (Gilmour, Thompson and Cullis, 1995) needs only the vectors ∂A a, so it costs
-        O(n²p) where the Hessian costs O(n³p). Several outputs lend it one random mixture of them.
+        Returns
+        -------
+        gradient : ndarray, shape (coordinates,)
+            Equation (21).
+        information : ndarray, shape (coordinates, coordinates)
+            The average information (Gilmour, Thompson and Cullis, 1995), which is positive
+            semi-definite. It costs O(n²p) where the Hessian costs O(n³p).
         """
-        process, sites, k = self.process, self.process.sites, len(self.S)
-        precision = process.df / self.S if self.variance is None else np.array([1 / self.variance])
-        scaled = self.a * np.sqrt(precision / k)
-        W = inverse(self.L, less=np.hstack([self.trend_root, scaled]))
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], k) if k > 1 else np.ones(1)
-        a = scaled @ signs
-        traces, V = process.kernel.contract(sites.X, self.kernel_theta, self.C, W, a)
-        within = self.nugget * (precision @ sites.scatter) / k / self.white_noise**2
-        if process.nugget is None:
-            slope = self.nugget / sites.counts
-            repeats = self._repeats * self.nugget / self.white_noise - within
-            traces, V = np.append(traces, W.diagonal() @ slope + repeats), np.vstack([V, slope * a])
-        if process.noise is not None and process.variance is None:
-            # ln σ² scales all of A but the known noise.
-            known, total = process.noise * precision, self.S[0] + 2 * process.precision_prior[1]
-            traces = np.append(traces, process.df - total * precision - W.diagonal() @ known)
-            V = np.vstack([V, np.tril(self.L) @ self._residual[:, 0] * precision**0.5 - known * a])
-            if (F := process.features) is not None:
-                traces[-1] -= precision[0] * np.vdot(F, W @ F)
-                V[-1] -= precision * (F @ (a @ F))
-        white = self.off_trend(solve(self.L, V.T))
-        information, along = white.T @ white, V @ a
-        if process.nugget is None:
-            g = process.kernel_size
-            information[g, g] += within * self.nugget / self.white_noise
-            along[g] += within
-        if self.variance is None:
-            size = np.sum((self._residual @ (np.sqrt(precision / k) * signs)) ** 2)
-            information -= np.outer(along, along) / max(process.df, size)
-        return -k / 2 * traces, k / 2 * information
+        return Derivatives(self, self._solver.residual).gradient_and_information()
 
     @cached_property
     def a(self) -> Array:
         """Py, the weights of the sites, (sites, outputs)."""
-        return solve(self.L, self._residual, transposed=True)
+        return solve(self.L, self._solver.residual, transposed=True)
 
     @cached_property
     def beta(self) -> Array:
         """The generalised least squares estimate, (functions, outputs): equation (3)."""
-        shift = self.Q.T @ self._white[:, self.q :]
-        return self.process.sites.trend + solve(self._RT, shift, transposed=True)
+        return np.asarray(self.process.sites.trend + self._solver.coefficients())
+
+    @cached_property
+    def Q(self) -> Array:
+        """The orthonormal factor in L⁻¹H = QR, (sites, functions)."""
+        return self._solver.Q
 
     @property
     def trend_root(self) -> Array:
-        """T such that P = A⁻¹ - TTᵀ."""
+        """T such that P = A⁻¹ - TTᵀ, (sites, functions)."""
         return solve(self.L, self.Q, transposed=True)
 
     def off_trend(self, white: Array) -> Array:
-        """The part of L⁻¹v that the trend leaves: its squared length is vᵀPv."""
-        return np.asarray(white - self.Q @ (self.Q.T @ white))
+        """The part of L⁻¹v that the trend leaves: its squared length is vᵀPv.
+
+        Parameters
+        ----------
+        white : ndarray, shape (sites, vectors)
+            L⁻¹v for some vectors v.
+
+        Returns
+        -------
+        ndarray, shape (sites, vectors)
+            (I - QQᵀ) L⁻¹v.
+        """
+        return self._solver.off_trend(white)
 
     def mean(self, X: Array, H: Array) -> Array:
-        """The predictive mean, (points, outputs)."""
+        """The predictive mean.
+
+        Parameters
+        ----------
+        X : ndarray, shape (points, columns)
+            Points on the scale of the unit cube.
+        H : ndarray, shape (points, functions)
+            The basis of the trend there.
+
+        Returns
+        -------
+        ndarray, shape (points, outputs)
+            hᵀβ̂ + cᵀa, where c is a point's correlation with the sites.
+        """
         return np.asarray(H @ self.beta + self._cross(X) @ self.a)
 
     def spread(self, X: Array, H: Array, noise: bool) -> Array:
-        """The predictive variance at each point, in units of σ²."""
+        """The predictive variance at each point, in units of σ².
+
+        Parameters
+        ----------
+        X : ndarray, shape (points, columns)
+            Points on the scale of the unit cube.
+        H : ndarray, shape (points, functions)
+            The basis of the trend there.
+        noise : bool
+            Whether to add the noise of a new run.
+
+        Returns
+        -------
+        ndarray, shape (points,)
+            The variances, never less than the jitter and any noise.
+        """
         explained, trend = self._explain(X, H)
+        new_noise = self._noise_at(X) if noise else 0.0
+        # c(x, x) - cᵀA⁻¹c + (h - HᵀA⁻¹c)ᵀ (HᵀA⁻¹H)⁻¹ (h - HᵀA⁻¹c)
         prior = self.process.kernel.diagonal(X, self.kernel_theta) + self.jitter
-        prior += noise * self.nugget
+        prior += new_noise
         variance = prior - np.einsum("ij,ij->j", explained, explained) + (trend**2).sum(axis=0)
-        return np.asarray(np.maximum(variance, self.jitter + noise * self.nugget))
+        return np.asarray(np.maximum(variance, self.jitter + new_noise))
 
     def joint_spread(self, X: Array, H: Array, noise: bool) -> Array:
-        """The predictive covariance, in units of σ²."""
+        """The predictive covariance, in units of σ².
+
+        Parameters
+        ----------
+        X : ndarray, shape (points, columns)
+            Points on the scale of the unit cube.
+        H : ndarray, shape (points, functions)
+            The basis of the trend there.
+        noise : bool
+            Whether to add the noise of a new run at each point.
+
+        Returns
+        -------
+        ndarray, shape (points, points)
+            The covariances.
+        """
         explained, trend = self._explain(X, H)
+        new_noise = self._noise_at(X) if noise else 0.0
+        # As in `spread`, for each pair of points.
         matrix = self.process.kernel.matrix(X, self.kernel_theta)
         matrix -= explained.T @ explained
         matrix += trend.T @ trend
-        matrix.flat[:: len(X) + 1] += self.jitter + noise * self.nugget
+        matrix.flat[:: len(X) + 1] += self.jitter + new_noise
         return matrix
 
     def _correlation(self) -> Array:
@@ -162,39 +247,16 @@ class Conditioned:
     def _cross(self, X: Array) -> Array:
         return self.process.kernel.correlation(X, self.process.sites.X, self.kernel_theta)
 
+    def _noise_at(self, X: Array) -> Array | float:
+        return self.process.noise_model.variance(X, self.theta)
+
     def _matrix(self, jitter: float) -> Array:
+        """A, in fresh memory that the factorisation may overwrite."""
         A = np.ascontiguousarray(self._correlation()) if self._C is None else self._C.copy()
-        diagonal: Array | float = self.nugget + jitter
-        if self.process.noise is not None and self.variance is not None:
-            diagonal = diagonal + self.process.noise / self.variance
-            if (F := self.process.features) is not None:
-                A += F @ (F.T / self.variance)
-        elif len(A) < len(self.process.y):
-            diagonal = diagonal / self.process.sites.counts
-        view = A.ravel()[:: len(A) + 1]
-        view += diagonal
+        self.process.noise_model.add_to(A, self.process.sites, self.theta, jitter)
         return A
 
     def _explain(self, X: Array, H: Array) -> tuple[Array, Array]:
         """Roots of the variance that the runs remove, and of what not knowing β adds."""
         explained = solve(self.L, self._cross(X).T, overwrite=True)
-        return explained, solve(self._RT, H.T) - self.Q.T @ explained
-
-    @cached_property
-    def _residual(self) -> Array:
-        return self.off_trend(self._white[:, self.q :])
-
-    @cached_property
-    def Q(self) -> Array:
-        """L⁻¹H = QR."""
-        return np.asarray(lapack.dorgqr(self._qr, self._tau)[0] if self.q else self._white[:, :0])
-
-    @property
-    def _RT(self) -> Array:
-        return np.asarray(self._qr[: self.q].T if self.q else np.empty((0, 0)))
-
-
-def _log_product(values: Array) -> float:
-    """ln |Π values|. For the few dozen that a sampler has at each step, Python beats NumPy."""
-    product = abs(math.prod(values.tolist())) if len(values) <= 40 else 0.0
-    return math.log(product) if 1e-100 < product < 1e100 else float(np.log(np.abs(values)).sum())
+        return explained, self._solver.trend_error(H, explained)

@@ -13,16 +13,46 @@ from gpframe.numerics.distributions.mixture import Mixture
 from gpframe.numerics.gp.conditioned import Conditioned
 from gpframe.numerics.linalg import inverse, solve
 
+_ROUNDING = 1e-15  # an eigenvalue below this share of the largest cannot be told from zero
+
 
 class ClosedForm(CrossValidator):
     """Each fold of a single output as predicted from the rest, with β and σ² estimated afresh.
 
     With a = Py, the errors in fold F are (P_FF)⁻¹a_F, their variances are σ² times the diagonal
     of (P_FF)⁻¹, and S falls by a_F · errors.
+
+    Parameters
+    ----------
+    conditioned : Conditioned
+        The process, at the θ that every fold keeps.
+    folds : sequence of ndarray
+        The indices of the runs in each fold. Every run is in one.
+
+    Raises
+    ------
+    DataError
+        If some fold leaves too few runs to estimate β and σ².
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gpframe
+    >>> from gpframe.numerics import ClosedForm, Conditioned, Process
+    >>> X = np.linspace(0, 1, 9)[:, None]
+    >>> y = np.sin(3 * X[:, 0])
+    >>> kernel = gpframe.create("kernel", "squared_exponential")
+    >>> at = Conditioned(Process(kernel, X, np.ones((9, 1)), y, nugget=0.0), np.log([0.8]))
+    >>> held_out = ClosedForm(at, list(np.arange(9)[:, None])).predict(y)
+    >>> bool(np.abs(held_out.mean - y).max() < 0.01)
+    True
     """
 
     def __init__(self, conditioned: Conditioned, folds: Sequence[Array]) -> None:
-        self._at, self._process = conditioned, conditioned.process
+        self._at = conditioned
+        self._process = conditioned.process
+        self._sites = conditioned.process.sites
+        # Folds of one size are stacked, (folds, size), and worked at once.
         sizes = sorted({len(fold) for fold in folds})
         self._groups = [np.array([fold for fold in folds if len(fold) == size]) for size in sizes]
         left = len(self._process.y) - sizes[-1]
@@ -33,67 +63,148 @@ class ClosedForm(CrossValidator):
             )
 
     def predict(self, y: Array) -> StudentT:
-        at, sites = self._at, self._process.sites
-        rest = np.atleast_2d(y) - self._process.H @ sites.trend[:, 0]
+        """Each run's distribution given the runs outside its fold.
+
+        Parameters
+        ----------
+        y : ndarray, shape (runs,) or (sets, runs)
+            The outputs, or several sets of them.
+
+        Returns
+        -------
+        StudentT
+            Its mean and variance are shaped like `y`.
+        """
+        rest = np.atleast_2d(y) - self._process.H @ self._sites.trend[:, 0]
         a, S = self._project(rest)
-        errors, variance, df = np.empty(a.shape), np.empty(a.shape), np.empty(a.shape[1])
+        errors = np.empty(a.shape)
+        variance = np.empty(a.shape)
+        df = np.empty(a.shape[1])
         for folds, covariance in zip(self._groups, self._covariances, strict=True):
+            # e_F = (P_FF)⁻¹a_F, with the sets of outputs as columns
             errors[:, folds] = (covariance @ a[:, folds].transpose(1, 2, 0)).transpose(2, 0, 1)
-            df[folds] = at.df - folds.shape[1]
+            # σ² = (S - a_F · e_F) / (ν - |F| - 2), unless it is given
+            df[folds] = self._at.df - folds.shape[1]
             fall = (errors[:, folds] * a[:, folds]).sum(axis=2, keepdims=True)
-            sigma2 = at.variance or (S[:, None, None] - fall) / (df[folds] - 2)
+            sigma2 = self._at.variance or (S[:, None, None] - fall) / (df[folds] - 2)
+            # Var e_F = σ² diag (P_FF)⁻¹
             variance[:, folds] = sigma2 * np.einsum("fii->fi", covariance)
         common = float(df[0]) if len(self._groups) == 1 else df
         return StudentT(y - errors.reshape(y.shape), variance.reshape(y.shape), df=common)
 
     def simulate(self, size: int, rng: np.random.Generator) -> Array:
-        at, sites = self._at, self._process.sites
-        draws = (rng.standard_normal((size, len(at.L))) @ np.tril(at.L).T)[:, sites.index]
-        if len(sites.X) < len(sites.index):
+        """Sets of outputs at the runs, drawn from the process at its estimates of β and σ².
+
+        Parameters
+        ----------
+        size : int
+            How many sets.
+        rng : numpy.random.Generator
+            The source of the draws.
+
+        Returns
+        -------
+        ndarray, shape (size, runs)
+            The outputs.
+        """
+        at = self._at
+        index = self._sites.index
+        # The sites' means are Lz, for standard normal z.
+        means = rng.standard_normal((size, len(at.L))) @ np.tril(at.L).T
+        draws = means[:, index]
+        if self._sites.repeats:
+            # Replicates scatter about them by white noise, less its own mean at each site.
             noise = np.sqrt(at.white_noise) * rng.standard_normal(draws.shape)
-            draws += noise - self._site_means(noise)[:, sites.index]
+            draws += noise - self._site_means(noise)[:, index]
         return np.asarray(self._process.H @ at.beta[:, 0] + np.sqrt(at.sigma2) * draws)
 
     def _project(self, y: Array) -> tuple[Array, Array]:
-        """Py and S for each row of y. Replicates add a part within their sites."""
-        at, sites = self._at, self._process.sites
+        """Py and S for each row of y, over the runs and not merely the sites."""
+        at = self._at
+        sites = self._sites
         means = self._site_means(y)
-        white = at.off_trend(solve(at.L, means.T))
         within = y - means[:, sites.index]
-        a = (solve(at.L, white, transposed=True).T / sites.counts)[:, sites.index]
+        white = at.off_trend(solve(at.L, means.T))
+
+        # a = (Pȳ) / counts + (y - ȳ) / w, for the white noise w
+        between = (solve(at.L, white, transposed=True).T / sites.counts)[:, sites.index]
+        a = between + within / at.white_noise
+
+        # S = ȳᵀPȳ + |y - ȳ|² / w, plus the prior's part
         S = (white**2).sum(axis=0) + (within**2).sum(axis=1) / at.white_noise
-        return a + within / at.white_noise, S + 2 * self._process.precision_prior[1]
+        return a, S + self._process.noise_model.scale.prior_squares
 
     def _site_means(self, y: Array) -> Array:
-        sites = self._process.sites
-        starts = np.cumsum(sites.counts) - sites.counts
-        by_site = y[:, np.argsort(sites.index, kind="stable")]
-        return np.asarray(np.add.reduceat(by_site, starts, axis=1) / sites.counts)
+        """From (sets, runs) to (sets, sites)."""
+        counts = self._sites.counts
+        starts = np.cumsum(counts) - counts
+        by_site = y[:, np.argsort(self._sites.index, kind="stable")]
+        return np.asarray(np.add.reduceat(by_site, starts, axis=1) / counts)
 
     @cached_property
     def _covariances(self) -> list[Array]:
-        at, sites = self._at, self._process.sites
+        """(P_FF)⁻¹ for each group of folds, (folds, size, size)."""
+        at = self._at
+        counts = self._sites.counts
         P = inverse(at.L, less=at.trend_root)
         result = []
         for folds in self._groups:
-            i, j = sites.index[folds][:, :, None], sites.index[folds][:, None, :]
-            within = np.eye(folds.shape[1]) - (i == j) / sites.counts[i]
-            block = P[i, j] / (sites.counts[i] * sites.counts[j]) + within / at.white_noise
-            result.append(np.linalg.pinv(block, rcond=1e-15, hermitian=True))
+            i = self._sites.index[folds][:, :, None]
+            j = self._sites.index[folds][:, None, :]
+            # For two runs at sites i and j, P is Pᵢⱼ / nᵢnⱼ + ([same run] - [i = j] / nᵢ) / w.
+            between = P[i, j] / (counts[i] * counts[j])
+            within = np.eye(folds.shape[1]) - np.where(i == j, 1 / counts[i], 0.0)
+            block = between + within / at.white_noise
+            result.append(np.linalg.pinv(block, rcond=_ROUNDING, hermitian=True))
         return result
 
 
 class MixedForm(CrossValidator):
-    """The cross-validation of a mixture, at fixed weights. `part(k)` makes its kth component."""
+    """The cross-validation of a mixture, at fixed weights.
+
+    Parameters
+    ----------
+    part : callable
+        `part(k)` makes the `CrossValidator` of the kth component.
+    weights : ndarray, shape (components,)
+        Their weights, which need not add up to 1.
+    """
 
     def __init__(self, part: Callable[[int], CrossValidator], weights: Array) -> None:
-        self._part, self._weights = part, weights / weights.sum()
+        self._part = part
+        self._weights = weights / weights.sum()
 
     def predict(self, y: Array) -> Mixture:
-        return Mixture([self._part(k).predict(y) for k in range(len(self._weights))], self._weights)
+        """Each run's distribution given the runs outside its fold.
+
+        Parameters
+        ----------
+        y : ndarray, shape (runs,) or (sets, runs)
+            The outputs, or several sets of them.
+
+        Returns
+        -------
+        Mixture
+            Of the components' predictions, each shaped like `y`.
+        """
+        parts = [self._part(k).predict(y) for k in range(len(self._weights))]
+        return Mixture(parts, self._weights)
 
     def simulate(self, size: int, rng: np.random.Generator) -> Array:
-        counts = enumerate(rng.multinomial(size, self._weights))
-        return rng.permutation(
-            np.concatenate([self._part(k).simulate(n, rng) for k, n in counts if n])
-        )
+        """Sets of outputs at the runs, each from a component that is drawn by weight.
+
+        Parameters
+        ----------
+        size : int
+            How many sets.
+        rng : numpy.random.Generator
+            The source of the draws.
+
+        Returns
+        -------
+        ndarray, shape (size, runs)
+            The outputs, in random order.
+        """
+        counts = rng.multinomial(size, self._weights)
+        draws = [self._part(k).simulate(count, rng) for k, count in enumerate(counts) if count]
+        return rng.permutation(np.concatenate(draws))

@@ -10,54 +10,116 @@ from scipy.linalg import blas, lapack
 
 from gpframe.core.types import Array
 from gpframe.numerics.gp.conditioned import Conditioned
-from gpframe.numerics.kernels.radial import RadialKernel
+from gpframe.numerics.gp.kernel_slopes import kernel_slopes
 
 
 class Slopes:
     """∂A for each coordinate of θ, between the sites. For ln σ² it is ∂(σ²A) / σ².
 
-    Replicates add `repeats` further dimensions, in which A is the white noise times I and ∂A is
-    `within` times A.
+    Parameters
+    ----------
+    at : Conditioned
+        The process, at the θ where the derivatives are taken.
+
+    Attributes
+    ----------
+    at : Conditioned
+        As given.
+    scales : bool
+        Whether the last coordinate of θ is ln σ².
+    repeats : int
+        How many further dimensions replicates add. In them A is the white noise times I.
+    within : ndarray, shape (coordinates,)
+        In those dimensions, ∂A is `within` times A.
     """
 
     def __init__(self, at: Conditioned) -> None:
-        self.at, self._process, self._kernel = at, at.process, _kernel_slopes(at)
-        self.scales = at.process.noise is not None and at.process.variance is None
-        self.repeats = len(at.process.y) - len(at.L)
+        self._sites = at.process.sites
+        self._noise = at.process.noise_model
+        self._own = self._noise.coordinates
+        self._kernel = kernel_slopes(at)
+        self.at = at
+        self.scales = self._noise.scale.estimated
+        self.repeats = self._sites.repeats
         self.within = np.zeros(len(at.theta))
-        if at.process.nugget is None:
-            self.within[at.process.kernel_size] = at.nugget / at.white_noise
+        if self._noise.uniform:
+            rises = self._noise.nugget_slopes(self._sites, at.theta)
+            self.within[self._own] = rises / at.white_noise
 
     @cached_property
     def first(self) -> Array:
-        """(coordinates, sites, sites)."""
-        return self._new()
+        """Each ∂A, (coordinates, sites, sites)."""
+        return self._fresh_slopes()
 
     def second(self, k: int, W: Array) -> Array:
-        """Σ W ∘ ∂ₖ∂ₘA for each coordinate m."""
-        size, result = self._process.kernel_size, np.zeros(len(self.first))
+        """One row of second derivatives of A, each summed against a matrix.
+
+        Parameters
+        ----------
+        k : int
+            A coordinate of θ.
+        W : ndarray, shape (sites, sites)
+            Symmetric weights.
+
+        Returns
+        -------
+        ndarray, shape (coordinates,)
+            Σ W ∘ ∂ₖ∂ₘA for each coordinate m.
+        """
+        result = np.zeros(len(self.first))
+        # Every slope of σ²A is in proportion to σ², so ln σ² leaves it as it is.
         if self.scales and k == len(result) - 1:
             return np.asarray(np.tensordot(self.first, W))
-        if k < size:
-            result[:size] = self._kernel.second(k, W)
-        else:
-            result[k] = np.vdot(self.first[k], W)
         if self.scales:
             result[-1] = np.vdot(self.first[k], W)
+
+        # The kernel and the noise share no coordinate, so nothing crosses between them.
+        start = self._own.start
+        if k < start:
+            result[:start] = self._kernel.second(k, W)
+        else:
+            bends = self._noise.second_slopes(self._sites.X, self.at.theta)[k - start]
+            result[self._own] = [np.vdot(np.diag(bend / self._sites.counts), W) for bend in bends]
         return result
 
     def root(self, *, restricted: bool = True) -> Array:
-        """Z such that ZᵀZ is P, or unless `restricted`, A⁻¹."""
+        """A root of P, or of A⁻¹.
+
+        Parameters
+        ----------
+        restricted : bool, default True
+            Whether β is integrated out, which turns A⁻¹ into P.
+
+        Returns
+        -------
+        ndarray, shape (sites, sites)
+            Z such that ZᵀZ is P, or unless `restricted`, A⁻¹.
+        """
         root = np.tril(self._inverse_factor)
         return self.at.off_trend(root) if restricted else root
 
     def whitened(self, *, restricted: bool = True) -> Array:
-        """Each Z ∂A Zᵀ. Traces of these keep their digits where those of P ∂A would not."""
-        result, factor, Q = self._new(), self._inverse_factor, self.at.Q
+        """Each Z ∂A Zᵀ. Traces of these keep their digits where those of P ∂A would not.
+
+        Parameters
+        ----------
+        restricted : bool, default True
+            Which Z, as for `root`.
+
+        Returns
+        -------
+        ndarray, shape (coordinates, sites, sites)
+            A new array.
+        """
+        result = self._fresh_slopes()
+        factor = self._inverse_factor
+        Q = self.at.Q
         for M in result.transpose(0, 2, 1):  # symmetric, and now laid out for BLAS to overwrite
+            # M ← L⁻¹ M L⁻ᵀ
             blas.dtrmm(1.0, factor, M, lower=1, overwrite_b=1)
             blas.dtrmm(1.0, factor, M, side=1, lower=1, trans_a=1, overwrite_b=1)
             if restricted and Q.size:
+                # M ← (I - QQᵀ) M (I - QQᵀ)
                 blas.dgemm(-1.0, Q, Q.T @ M, 1.0, M, overwrite_c=1)
                 blas.dgemm(-1.0, M @ Q, Q, 1.0, M, trans_b=1, overwrite_c=1)
         return result
@@ -65,115 +127,72 @@ class Slopes:
     def hessian(self, *, restricted: bool = True) -> Array:
         """The Hessian of `at.log_likelihood`: Andrianakis and Challenor (2011), equation (22).
 
-        Unless `restricted`, β is set to its estimate instead of being integrated out.
+        Parameters
+        ----------
+        restricted : bool, default True
+            Whether β is integrated out. If not, it is set to its estimate.
+
+        Returns
+        -------
+        ndarray, shape (coordinates, coordinates)
+            The second derivatives in θ.
         """
-        at, process, outputs = self.at, self._process, len(self.at.S)
-        root, off_trend = self.root(restricted=restricted), self.root()
-        df = process.df + (0 if restricted else at.q)
-        precisions = df / at.S if at.variance is None else np.array([1 / at.variance])
+        at = self.at
+        scale = self._noise.scale
+        df = scale.df if restricted else scale.df + at.q
+        precisions = scale.precision(at.S, at.theta, df)
+
+        # For each output: a = Py / σ, and the squares within sites s / σ²w.
         a = at.a * np.sqrt(precisions)
-        W = outputs * root.T @ root - a @ a.T
-        white = self.whitened(restricted=restricted).reshape(len(at.theta), -1)
-        hessian = (outputs * white @ white.T - [self.second(k, W) for k in range(len(white))]) / 2
+        scatters = precisions * self._sites.scatter / at.white_noise
+
+        hessian = self._trace_terms(a, restricted)
+        root = self.root()
         b = self.within
-        hessian += outputs * self.repeats * (np.outer(b, b) - np.diag(b)) / 2
-        scatters = precisions * process.sites.scatter / at.white_noise
         for weights, scatter in zip(a.T, scatters, strict=True):
+            # -(∂ₖA a)ᵀ P (∂ₘA a), and the like within sites
             images = self.first @ weights
-            projected = images @ off_trend.T
+            projected = images @ root.T
             hessian -= projected @ projected.T + scatter * (np.outer(b, b) - np.diag(b) / 2)
             if at.variance is None:
+                # (aᵀ ∂ₖA a)(aᵀ ∂ₘA a) / 2ν, since the precision ν / S moves with θ
                 along = images @ weights + scatter * b
                 hessian += np.outer(along, along) / (2 * df)
+
         if self.scales:
-            hessian[-1, -1] -= process.precision_prior[1] * precisions[0]
+            # The prior's term, -rate / σ², is its own second derivative in ln σ².
+            hessian[-1, -1] -= scale.rate * precisions[0]
         return np.asarray(hessian + hessian.T) / 2
 
-    def _new(self) -> Array:
-        at, size = self.at, self._process.kernel_size
+    def _trace_terms(self, a: Array, restricted: bool) -> Array:
+        """½ tr(P ∂ₖA P ∂ₘA) - ½ tr((P - aaᵀ) ∂ₖ∂ₘA), summed over the outputs."""
+        outputs = a.shape[1]
+        root = self.root(restricted=restricted)
+        W = outputs * root.T @ root - a @ a.T
+        white = self.whitened(restricted=restricted).reshape(len(self.at.theta), -1)
+        seconds = [self.second(k, W) for k in range(len(white))]
+        terms: Array = (outputs * white @ white.T - seconds) / 2
+
+        # In each dimension within sites, P ∂ₖA is bₖ and P ∂ₖ∂ₘA is [k = m] bₖ.
+        b = self.within
+        terms += outputs * self.repeats * (np.outer(b, b) - np.diag(b)) / 2
+        return terms
+
+    def _fresh_slopes(self) -> Array:
+        """Each ∂A, in memory that the caller may overwrite."""
+        at = self.at
+        start = self._own.start
         result = np.empty((len(at.theta), *at.L.shape))
-        self._kernel.fill(result[:size])
-        if self._process.nugget is None:
-            result[size] = np.diag(at.nugget / self._process.sites.counts)
+        self._kernel.fill(result[:start])
+        for k, slope in enumerate(self._noise.diagonal_slopes(self._sites, at.theta), start):
+            result[k] = np.diag(slope)
         if self.scales:
-            result[-1] = at.C + at.white_noise * np.eye(len(at.L))
+            # All of A but what is known.
+            white_noise = self._noise.variance(self._sites.X, at.theta) + at.jitter
+            result[-1] = at.C + white_noise * np.eye(len(at.L))
         return result
 
     @cached_property
     def _inverse_factor(self) -> Array:
+        """L⁻¹, in the lower triangle."""
         return np.asarray(lapack.dtrtri(self.at.L, lower=1)[0])
-
-
-def _kernel_slopes(at: Conditioned) -> "_AnyKernel | _ByDistance":
-    kernel = at.process.kernel
-    if (
-        isinstance(kernel, RadialKernel)
-        and type(kernel).slopes is RadialKernel.slopes
-        and not (kernel.estimated() or (kernel.isotropic and kernel.separable))
-    ):
-        return _ByDistance(kernel, at)
-    return _AnyKernel(at)
-
-
-class _AnyKernel:
-    """The kernel's own slopes, and differences of them."""
-
-    _STEP = 1e-3
-
-    def __init__(self, at: Conditioned) -> None:
-        self._kernel, self._X, self._theta = at.process.kernel, at.process.sites.X, at.kernel_theta
-
-    def fill(self, slopes: Array) -> None:
-        for k, slope in enumerate(self._kernel.slopes(self._X, self._theta)):
-            slopes[k] = slope
-
-    def second(self, k: int, W: Array) -> Array:
-        kernel, X, step = self._kernel, self._X, self._STEP * np.eye(len(self._theta))[k]
-        ahead, behind = (
-            kernel.contract(X, theta, kernel.matrix(X, theta), W, np.zeros(len(X)))[0]
-            for theta in (self._theta + step, self._theta - step)
-        )
-        return np.asarray(ahead - behind) / (2 * self._STEP)
-
-
-class _ByDistance:
-    """Closed forms, which stay accurate when A is nearly singular: ∂ₖ ln C = decay(r) zₖ².
-
-    z is the gap between two points, divided by the lengths.
-    """
-
-    def __init__(self, kernel: RadialKernel, at: Conditioned) -> None:
-        self._kernel, self._C = kernel, at.C
-        self._Z = np.ascontiguousarray((at.process.sites.X * np.exp(-at.kernel_theta)).T)
-
-    def fill(self, slopes: Array) -> None:
-        """In place: at a hundred runs, fresh memory costs as much as the arithmetic."""
-        r = self._square_gaps(slopes)
-        slopes *= self._kernel.decay(r) * self._C
-
-    def second(self, k: int, W: Array) -> Array:
-        squares, r, decay, bend = self._parts
-        own = squares[k] * W * self._C
-        if self._kernel.separable:
-            result = np.einsum("mij,mij,ij->m", squares, decay, own * decay[k])
-            result[k] -= np.vdot(own, bend[k] + 2 * decay[k])
-        else:
-            result = np.tensordot(squares, own * (decay**2 - bend / np.maximum(r * r, 1e-200)))
-            result[k] -= 2 * np.vdot(own, decay)
-        return np.asarray(result)
-
-    def _square_gaps(self, out: Array) -> Array:
-        """Write z² for each length into `out`, and return r."""
-        Z, whole = self._Z, len(out) == len(self._Z)
-        squares = np.subtract(Z[:, :, None], Z[:, None], out=out if whole else None)
-        squares *= squares
-        if not whole:
-            out[0] = squares.sum(axis=0)
-        return np.asarray(np.sqrt(out if self._kernel.separable else np.add.reduce(out)))
-
-    @cached_property
-    def _parts(self) -> tuple[Array, Array, Array, Array]:
-        """z², r, decay(r) and r decay′(r)."""
-        squares = np.empty((1 if self._kernel.isotropic else len(self._Z), *self._C.shape))
-        r, decay, step = self._square_gaps(squares), self._kernel.decay, 1e-4
-        return squares, r, decay(r), (decay(r * (1 + step)) - decay(r * (1 - step))) / (2 * step)

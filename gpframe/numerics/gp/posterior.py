@@ -1,39 +1,98 @@
 """The posterior of a process's parameters, as a target for any sampler."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import attrs
 import numpy as np
 
+from gpframe.core.errors import SpecError
 from gpframe.core.kinds.prior import Prior
 from gpframe.core.kinds.sampler import Target
 from gpframe.core.space import Space
 from gpframe.core.types import Array
-from gpframe.numerics.gp.conditional import ConditionalPrior
+from gpframe.numerics.gp import searching
 from gpframe.numerics.gp.conditioned import Conditioned
 from gpframe.numerics.gp.hessian import Slopes
+from gpframe.numerics.gp.joint_prior import JointPrior, Term
 from gpframe.numerics.gp.process import Process
 from gpframe.numerics.gp.units import unit_of
-from gpframe.numerics.linalg import independent_columns
 
-# Common lengths, in units of √p, and nuggets from which searches start: the usual case, a rough
-# or noisy one, and a very smooth one. None is near the plateau at δ → 0, where searches stall.
-_STARTS = ((0.5, 1e-4), (0.2, 1e-2), (2.0, 1e-8))
 _HESSIAN_FLOATS = 2**24  # in the matrices ∂A, beyond which differences save memory
+
+
+class Likelihood(Protocol):
+    """What a posterior needs of a likelihood at one θ. `Conditioned` is the exact one."""
+
+    def log_likelihood(self) -> float:
+        """ln p(y | θ), up to a constant."""
+
+    def derivatives(self) -> tuple[Array, Array]:
+        """Its gradient in the whole of θ, and a semi-definite stand-in for minus its Hessian."""
+
+
+class _Evaluation:
+    """A likelihood at the point whose bytes are `key`, with its derivatives once they are known."""
+
+    def __init__(self, key: bytes, likelihood: Likelihood) -> None:
+        self.key = key
+        self.likelihood = likelihood
+        self._derivatives: tuple[Array, Array] | None = None
+
+    def derivatives(self) -> tuple[Array, Array]:
+        if self._derivatives is None:
+            self._derivatives = self.likelihood.derivatives()
+        return self._derivatives
 
 
 @attrs.define(eq=False, slots=False)
 class Posterior(Target):
-    """The marginal likelihood times the priors, over the coordinates of θ that are not `fixed`.
+    """The marginal likelihood times the priors, over the coordinates x of θ that are not fixed.
 
-    `prior` governs the lengths, and `nugget_prior` the nugget. Other coordinates keep the normal
-    prior of their `Parameter`. `guess` is a whole θ that replaces the usual starts.
+    Parameters
+    ----------
+    process : Process
+        The model and its runs.
+    space : Space
+        The inputs, which give the coordinates their names and units.
+    prior : Prior
+        Governs the lengths. Coordinates that no prior governs keep the normal prior of their
+        `Parameter`.
+    nugget_prior : Prior, optional
+        Governs the nugget. Without it a joint `prior` does.
+    fixed : mapping of int to float, optional
+        The values of any fixed coordinates of θ, by index.
+    guess : ndarray, optional
+        A whole θ that replaces the usual starts.
+    jacobian : bool, default True
+        Whether this is the density of x, as a sampler needs, or that of the lengths themselves.
 
-    A subclass changes the likelihood through `conditioned`, and says if β is integrated out of it,
-    which is what `restricted` means.
+    Attributes
+    ----------
+    process, space, prior, nugget_prior, fixed, guess, jacobian
+        As given.
+    free : ndarray, shape (free,)
+        The indices in θ of the coordinates of x.
+    conditioned : type
+        The subclass of `Conditioned` that gives the likelihood. A subclass may name another.
+    restricted : bool
+        Whether β is integrated out of that likelihood.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gpframe
+    >>> from gpframe.numerics import Posterior, Process, find_modes
+    >>> X = np.linspace(0, 1, 8)[:, None]
+    >>> y = np.sin(9 * X[:, 0])
+    >>> process = Process(gpframe.create("kernel", "matern"), X, np.ones((8, 1)), y, nugget=0.0)
+    >>> space = gpframe.Space((gpframe.Input("x", 0, 1),))
+    >>> target = Posterior(process, space, gpframe.create("prior", "bounded")).objective()
+    >>> mode = find_modes(target, 3, np.random.default_rng(0))[0]
+    >>> target.names, target.shown(mode.x).round(1)
+    (('lengths[x]',), array([0.2]))
     """
 
     conditioned: ClassVar[type[Conditioned]] = Conditioned
@@ -54,29 +113,60 @@ class Posterior(Target):
         self._parameters = free = [every[k] for k in self.free]
         self._lengths = np.array([p.is_length for p in free], dtype=bool)
         self._nugget = np.array([p.name == "nugget" for p in free], dtype=bool)
-        self._centre = self._theta[self.free]
+        self._last: _Evaluation | None = None
+
         self.names = tuple(
             p.name if p.column is None else f"{p.name}[{self.space.columns[p.column]}]"
             for p in free
         )
-        self.low, self.high = np.array([p.low for p in free]), np.array([p.high for p in free])
-        self.scale = np.where(self._nugget, 4.0, 1.5)
-        self.start = self._start(*_STARTS[0]) if self.guess is None else self.guess[self.free]
-        self.start = np.clip(self.start, self.low, self.high)
-        # Digits are cheap for a few runs. For many, a gain of 0.1 is far below what chance gives.
-        sites = len(self.process.sites.X)
-        self.tolerance = 1e-10 if sites <= 50 else 1e-2 if sites <= 350 else 0.1
-        self._last: tuple[bytes, Conditioned, tuple[Array, Array] | None] | None = None
-        self._plain = [term for term in self._terms if not isinstance(term[0], ConditionalPrior)]
-        self._conditional = [p for p, _ in self._terms if isinstance(p, ConditionalPrior)]
-        if not all(prior.proper for prior, _ in self._terms):
+        self.low = np.array([p.low for p in free])
+        self.high = np.array([p.high for p in free])
+        self.scale = np.where(self._nugget, searching.NUGGET_STRIDE, searching.STRIDE)
+        start = self._start(searching.STARTS[0]) if self.guess is None else self.guess[self.free]
+        self.start = np.clip(start, self.low, self.high)
+        self.tolerance = searching.tolerance(self.process)
+
+        self._terms = self._bind_priors()
+        if not all(term.prior.proper for term in self._terms):
             self.improper = (
                 "The likelihood levels off at very short and very long lengths, so under an "
                 'improper prior the posterior is improper too. Use prior="bounded".'
             )
 
+    def likelihood_at(self, theta: Array) -> Likelihood:
+        """The likelihood at one θ, worked out afresh. Override this to approximate it.
+
+        Parameters
+        ----------
+        theta : ndarray, shape (coordinates,)
+            The whole of θ.
+
+        Returns
+        -------
+        object
+            It has `log_likelihood()` and `derivatives()`, as `Conditioned` does. Unless it is a
+            `Conditioned`, `hessian` takes differences, and a `ConditionalPrior` is refused.
+
+        Raises
+        ------
+        numpy.linalg.LinAlgError
+            Where the density is to be zero.
+        """
+        return self.conditioned(self.process, theta, keep=True)
+
     def theta(self, x: Array) -> Array:
-        """The whole of θ, for one point or several."""
+        """The whole of θ, for one point or several.
+
+        Parameters
+        ----------
+        x : ndarray, shape (..., free)
+            The free coordinates.
+
+        Returns
+        -------
+        ndarray, shape (..., coordinates)
+            Those, among the fixed ones.
+        """
         if not self.fixed:
             return x
         theta = np.tile(self._theta, (*x.shape[:-1], 1))
@@ -87,144 +177,134 @@ class Posterior(Target):
         if not self.holds(x):
             return -math.inf
         try:
-            value = self._condition(x).log_likelihood() + self.log_prior(x)
+            value = self._evaluate(x).likelihood.log_likelihood() + self.log_prior(x)
         except np.linalg.LinAlgError:
             return -math.inf
         return -math.inf if math.isnan(value) else value
 
     def log_prior(self, x: Array) -> float:
-        value = 0.0
-        for prior, index in self._plain:
-            value += prior.log_density(np.exp(x[index]))
-        for conditional in self._conditional:
-            value += conditional.given(self._condition(x))
-        for at, (centre, slope, precision) in zip(x.tolist(), self._gaussian_rows, strict=True):
-            value += (at - centre) * (slope - precision / 2 * (at - centre))
-        return float(value)
+        """The priors' part of `log_density`, with any Jacobian.
+
+        Parameters
+        ----------
+        x : ndarray, shape (free,)
+            A point.
+
+        Returns
+        -------
+        float
+            The log density, up to a constant.
+        """
+        return self._joint_prior.log_density(x, self._factorised)
 
     def prior_derivatives(self, x: Array) -> tuple[Array, Array]:
-        """The gradient of `log_prior`, and the Hessian of all but its conditional priors."""
-        gradient, hessian = self._plain_derivatives(x)
-        for conditional in self._conditional:
-            gradient += conditional.gradient_given(self._condition(x))[self.free]
+        """The derivatives of `log_prior`.
+
+        Parameters
+        ----------
+        x : ndarray, shape (free,)
+            A point.
+
+        Returns
+        -------
+        gradient : ndarray, shape (free,)
+            Of all the priors.
+        hessian : ndarray, shape (free, free)
+            Of all but any `ConditionalPrior`.
+        """
+        gradient, hessian = self._joint_prior.plain_derivatives(x)
+        for conditional in self._joint_prior.conditional:
+            gradient += conditional.gradient_given(self._factorised(x))[self.free]
         return gradient, hessian
 
     def gradient(self, x: Array) -> tuple[float, Array]:
-        if (value := self.log_density(x)) == -math.inf:
+        value = self.log_density(x)
+        if value == -math.inf:
             return value, np.zeros(len(x))
-        return value, self._derivatives(x)[0][self.free] + self.prior_derivatives(x)[0]
+        gradient, _ = self._evaluate(x).derivatives()
+        return value, gradient[self.free] + self.prior_derivatives(x)[0]
 
     def curvature(self, x: Array) -> Array:
-        information = self._derivatives(x)[1][self.free[:, None], self.free]
-        return np.asarray(information - self._plain_derivatives(x)[1])
+        _, information = self._evaluate(x).derivatives()
+        _, of_prior = self._joint_prior.plain_derivatives(x)
+        return np.asarray(information[self.free[:, None], self.free] - of_prior)
 
     def hessian(self, x: Array) -> Array:
-        at = self._condition(x)
-        if len(at.theta) * at.L.size > _HESSIAN_FLOATS:
+        at = self._evaluate(x).likelihood
+        if not isinstance(at, Conditioned) or len(at.theta) * at.L.size > _HESSIAN_FLOATS:
             return super().hessian(x)
         hessian = Slopes(at).hessian(restricted=self.restricted)[self.free[:, None], self.free]
-        for conditional in self._conditional:
+        for conditional in self._joint_prior.conditional:
             hessian += conditional.hessian_at(at.theta, self.free)
-        return np.asarray(hessian + self._plain_derivatives(x)[1])
+        return np.asarray(hessian + self._joint_prior.plain_derivatives(x)[1])
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         if self.guess is not None:
             return self.start[None]
-        points = [self._start(*start) for start in _STARTS[:count]]
+        points = [self._start(start) for start in searching.STARTS[:count]]
         for _ in range(count - len(points)):
             points.append(points[0] + self.scale * rng.uniform(-1, 1, len(self.scale)))
-        starts = np.array(points)
-        for prior, index in self._plain:
-            values = np.exp(starts[:, index])
-            starts[:, index] += np.log([prior.admit(row) / row for row in values])
-        return np.asarray(np.clip(starts, self.low, self.high))
+        admitted = self._joint_prior.admit(np.array(points))
+        return np.asarray(np.clip(admitted, self.low, self.high))
 
     def objective(self) -> "Posterior":
         return attrs.evolve(self, jacobian=False) if self.jacobian else self
 
     def coarser(self, rng: np.random.Generator) -> "Posterior | None":
-        n, q = len(self.process.sites.X), self.process.H.shape[1]
-        count = n * 2 // 5
-        if self.guess is not None or count < max(75, 4 * len(self.free) + q):
+        if self.guess is not None:
             return None
-        chosen = rng.choice(n, count, replace=False)
-        process = self.process.take(np.isin(self.process.sites.index, chosen))
-        if len(independent_columns(process.H)) < q or process.exact:
-            return None
-        return attrs.evolve(self, process=process)
+        process = searching.subsample(self.process, len(self.free), rng)
+        return None if process is None else attrs.evolve(self, process=process)
 
     def spurious(self, x: Array) -> bool:
         # At vast lengths σ² grows until the jitter stands in for a nugget that was ruled out.
-        if self.process.nugget != 0 or self.process.noise is not None:
+        if not self.process.noise_model.at_most(0.0):
             return False
-        at = self._condition(x)
-        # The jitter's share of the outputs, jitter × a, is never more than √(jitter × S).
-        if at.jitter * max(at.S.tolist()) < min(self._visible.tolist()) ** 2:
-            return False
-        return bool(np.any(at.jitter * np.abs(at.a).max(axis=0) > self._visible))
+        at = self._evaluate(x).likelihood
+        return isinstance(at, Conditioned) and searching.misses_runs(at, self._visible)
 
     def shown(self, x: Array) -> Array:
         pairs = enumerate(self._parameters)
         values = [p.decode(x[..., k]) * unit_of(p, self.space) for k, p in pairs]
         return np.stack(values, axis=-1) if values else x
 
-    def _plain_derivatives(self, x: Array) -> tuple[Array, Array]:
-        slope, precision = self._gaussian
-        gradient, hessian = slope - precision * (x - self._centre), np.diag(-precision)
-        for prior, index in self._plain:
-            first, second = prior.derivatives(np.exp(x[index]))
-            gradient[index] += first
-            hessian[index[:, None], index] += second
-        return gradient, hessian
+    def _start(self, start: searching.Start) -> Array:
+        """The point with this length and nugget, and every other coordinate at its own start."""
+        length = start.length * self.process.X.shape[1] ** 0.5
+        x = np.where(self._lengths, np.log(length), self._theta[self.free])
+        return np.asarray(np.where(self._nugget, np.log(start.nugget), x))
 
-    def _start(self, length: float, nugget: float) -> Array:
-        x = np.where(self._lengths, np.log(length * self.process.X.shape[1] ** 0.5), self._centre)
-        return np.asarray(np.where(self._nugget, np.log(nugget), x))
+    def _bind_priors(self) -> list[Term]:
+        """Each prior that has something to govern, bound to this process."""
+        governed = self._lengths
+        if self.nugget_prior is None and self.prior.joint and self._lengths.any():
+            governed = self._lengths | self._nugget
+        terms = []
+        for prior, mask in [(self.prior, governed), (self.nugget_prior, self._nugget)]:
+            if prior is not None and mask.any():
+                bound = prior.bind(self.process, self.free[mask], self._theta, self.space)
+                terms.append(Term(bound, mask.nonzero()[0]))
+        return terms
+
+    @cached_property
+    def _joint_prior(self) -> JointPrior:
+        return JointPrior(self._terms, self._parameters, self._theta[self.free], self.jacobian)
 
     @cached_property
     def _visible(self) -> Array:
-        """For each output, the least miss at a run that is not interpolation."""
-        return np.atleast_1d(1e-3 * self.process.y.std(axis=0))
+        return searching.visible_miss(self.process)
 
-    @cached_property
-    def _terms(self) -> Sequence[tuple[Prior, Array]]:
-        """Each prior, bound to this process, with the coordinates that it governs."""
-        shared = self.nugget_prior is None and self.prior.joint and self._lengths.any()
-        masks = [
-            (self.prior, self._lengths | (self._nugget & shared)),
-            (self.nugget_prior, self._nugget),
-        ]
-        return [
-            (prior.bind(self.process, self.free[mask], self._theta, self.space), mask.nonzero()[0])
-            for prior, mask in masks
-            if prior is not None and mask.any()
-        ]
-
-    @cached_property
-    def _gaussian(self) -> tuple[Array, Array]:
-        """The slope of the Jacobian, and the precision of coordinates that no prior governs."""
-        slope = np.zeros(len(self.free))
-        precision = np.array([p.sd**-2 for p in self._parameters])
-        for prior, index in self._terms:
-            precision[index] = 0
-            slope[index] = self.jacobian * prior.log_jacobian(len(index))
-        return slope, precision
-
-    @cached_property
-    def _gaussian_rows(self) -> list[list[float]]:
-        """The same as plain numbers, on which a chain's step is faster than on short arrays."""
-        return list(np.column_stack([self._centre, *self._gaussian]).tolist())
-
-    def _condition(self, x: Array) -> Conditioned:
+    def _evaluate(self, x: Array) -> _Evaluation:
         """An optimiser asks for derivatives where it last asked for the value, so keep that."""
-        if self._last is None or self._last[0] != x.tobytes():
-            self._last = None
-            at = self.conditioned(self.process, self.theta(x.copy()), keep=True)
-            self._last = (x.tobytes(), at, None)
-        return self._last[1]
+        key = x.tobytes()
+        if self._last is None or self._last.key != key:
+            self._last = None  # frees its matrices before the next are made
+            self._last = _Evaluation(key, self.likelihood_at(self.theta(x.copy())))
+        return self._last
 
-    def _derivatives(self, x: Array) -> tuple[Array, Array]:
-        conditioned = self._condition(x)
-        derivatives = (self._last and self._last[2]) or conditioned.derivatives()
-        self._last = (x.tobytes(), conditioned, derivatives)
-        return derivatives
+    def _factorised(self, x: Array) -> Conditioned:
+        """The exact likelihood, which a conditional prior is worked out from."""
+        at = self._evaluate(x).likelihood
+        if not isinstance(at, Conditioned):
+            raise SpecError("This prior needs the exact likelihood. Use another.", ("prior",))
+        return at

@@ -11,24 +11,15 @@ from gpframe.core.kinds.kernel import Kernel, Parameter
 from gpframe.core.runs import Runs
 from gpframe.core.space import Space
 from gpframe.core.types import Array
+from gpframe.numerics.gp.noise import EstimatedNugget, FixedNugget, Noise
+from gpframe.numerics.gp.scale import EstimatedScale, GivenScale, IntegratedScale, Scale
+from gpframe.numerics.gp.sites import Sites, gather, merge_replicates
 from gpframe.numerics.linalg import EPS
 
-
-@attrs.frozen(eq=False)
-class Sites:
-    """The distinct inputs, which are all that a factorisation needs.
-
-    `y` holds each site's mean output less the least-squares `trend`, (sites, outputs), and
-    `scatter` the sum of squares within sites. `index` gives the site of each run.
-    """
-
-    X: Array
-    H: Array
-    y: Array
-    trend: Array
-    counts: Array
-    scatter: Array
-    index: Array
+_OWN_NAMES = {"beta", "nugget", "sigma2"}
+_LEAST_LOG_LENGTH = -100  # correlations are long since 0, and distances would soon overflow
+_SAME_LOG_LENGTH = 1e-9  # lengths this close differ only by the rounding of their units
+_FULL_LEVERAGE = 1 - 1e-10  # 1, but for rounding
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -37,12 +28,46 @@ class Process:
 
     β is flat a priori. Several columns of y share A, each with a β and σ² of its own.
 
-    nugget: g, or None to make ln g a coordinate of θ.
-    variance: σ² if known. Otherwise σ² is integrated out, or with known `noise`, which breaks
-        conjugacy, it is the last coordinate of θ.
-    precision_prior: shape and rate of a gamma prior on 1/σ²; (0, 0) is p(σ²) ∝ 1/σ².
-    features: F, whose coefficients are N(0, I) a priori, which adds FFᵀ / σ² to A. It needs
-        `noise`, if only of zeros. `Conditioned` leaves this term out of its predictions.
+    Parameters
+    ----------
+    kernel : Kernel
+        The correlation C.
+    X : ndarray, shape (runs, columns)
+        The inputs, on the scale of the unit cube.
+    H : ndarray, shape (runs, functions)
+        The basis of the trend.
+    y : ndarray, shape (runs,) or (runs, outputs)
+        The outputs.
+    nugget : float, optional
+        g. By default ln g is a coordinate of θ.
+    noise : ndarray of shape (runs,), optional
+        The variance that each run is known to have, in the output's units.
+    variance : float, optional
+        σ², if it is known. Otherwise σ² is integrated out, or with known `noise`, which breaks
+        conjugacy, ln σ² is the last coordinate of θ.
+    precision_prior : tuple of float, default (0, 0)
+        The shape and rate of a gamma prior on 1/σ². The default is p(σ²) ∝ 1/σ².
+    features : ndarray of shape (runs, features), optional
+        F, whose coefficients are N(0, I) a priori, which adds FFᵀ / σ² to A. It needs `noise`, if
+        only of zeros. `Conditioned` leaves this term out of its predictions.
+
+    Attributes
+    ----------
+    kernel, X, H, y, nugget, noise, variance, precision_prior, features
+        As given.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gpframe
+    >>> from gpframe.numerics import Process
+    >>> X = np.array([[0.0], [0.5], [0.5], [1.0]])
+    >>> y = np.array([1.0, 2.1, 1.9, 0.0])
+    >>> process = Process(gpframe.create("kernel", "matern"), X, np.ones((4, 1)), y)
+    >>> [parameter.name for parameter in process.parameters]
+    ['lengths', 'nugget']
+    >>> process.sites.counts.tolist()
+    [1, 2, 1]
     """
 
     kernel: Kernel
@@ -59,30 +84,59 @@ class Process:
     def of(
         cls, kernel: Kernel, runs: Runs, basis: Callable[[Array], Array], nugget: float | str
     ) -> "Process":
-        """From an emulator's options. Known noise leaves no nugget to estimate."""
-        estimated = isinstance(nugget, str) and runs.noise is None
-        known = 0.0 if isinstance(nugget, str) else nugget
+        """The process that an emulator's options describe.
+
+        Parameters
+        ----------
+        kernel : Kernel
+            The correlation.
+        runs : Runs
+            The runs, with any known noise.
+        basis : callable
+            From points, (points, columns), to the basis of the trend, (points, functions).
+        nugget : float or "estimate"
+            g. Known noise leaves no nugget to estimate.
+
+        Returns
+        -------
+        Process
+            In it, replicates that have no noise but what is known are merged into one run.
+        """
+        g = None if isinstance(nugget, str) else nugget
+        if g is None and runs.noise is not None:
+            g = 0.0
         noisy = runs.noise is not None and bool(runs.noise.any())
-        runs = _pooled(runs) if noisy and known == 0 else runs
-        g, noise = None if estimated else known, runs.noise if noisy else None
+        if noisy and g == 0:
+            runs = merge_replicates(runs)
+        noise = runs.noise if noisy else None
         return cls(kernel.within(runs.space), runs.X, basis(runs.X), runs.y, g, noise)
+
+    @cached_property
+    def noise_model(self) -> Noise:
+        """All that A holds beside C, and how σ² is treated.
+
+        It has the `parameters` of the noise, its `variance(X, theta)` as a share of σ², and the
+        `slopes(X, theta)` of that, (parameters, points).
+        """
+        first = self.kernel_size
+        features = None if self.noise is None else self.features
+        if self.nugget is None:
+            return EstimatedNugget(first, self._scale(), self.noise, features)
+        return FixedNugget(first, self._scale(), self.noise, features, self.nugget or 0.0)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """The coordinates of θ: the kernel's, then any nugget, then any σ²."""
-        parameters = list(self.kernel.parameters(self.X.shape[1]))
-        if taken := {p.name for p in parameters} & {"beta", "nugget", "sigma2"}:
+        of_kernel = self.kernel.parameters(self.X.shape[1])
+        taken = {parameter.name for parameter in of_kernel} & _OWN_NAMES
+        if taken:
             raise SpecError(f"{min(taken)!r} is the process's own. Rename the kernel's parameter.")
-        if self.nugget is None:
-            parameters.append(Parameter("nugget", np.log(1e-6), 8.0, -36.0, 7.0, np.exp))
-        if self.variance is None and self.noise is not None:
-            start = np.log(np.mean(self.sites.y**2) + 1e-6 * self.noise.mean() + 1e-300)
-            sd = np.inf if self.precision_prior[1] else 10.0  # one prior is enough
-            parameters.append(Parameter("sigma2", start, sd, start - 25, start + 25, np.exp))
-        return tuple(parameters)
+        noise = self.noise_model
+        return (*of_kernel, *noise.parameters, *noise.scale.parameters(self.sites))
 
     @cached_property
     def kernel_size(self) -> int:
+        """How many coordinates of θ are the kernel's."""
         return len(self.kernel.parameters(self.X.shape[1]))
 
     @cached_property
@@ -102,35 +156,39 @@ class Process:
 
     @cached_property
     def sites(self) -> Sites:
-        # Taking the trend out first keeps every digit of outputs that sit far from zero.
-        y = self.y.reshape(len(self.y), -1)
-        norms = np.linalg.norm(self.H, axis=0)
-        trend = np.linalg.lstsq(self.H / norms, y, rcond=None)[0] / norms[:, None]
-        rest = y - self.H @ trend
-        rest[:, np.abs(rest).max(axis=0) <= 1e-13 * np.abs(y).max(axis=0)] = 0
-        index = first = np.arange(len(y))
-        if self.noise is None and len(np.unique(self.X[:, 0])) < len(y):
-            _, first, index = np.unique(self.X, axis=0, return_index=True, return_inverse=True)
-            index = index.ravel()
-        counts = np.bincount(index)
-        means = np.zeros((len(first), y.shape[1]))
-        np.add.at(means, index, rest / counts[index, None])
-        scatter = ((rest - means[index]) ** 2).sum(axis=0)
-        return Sites(self.X[first], self.H[first], means, trend, counts, scatter, index)
+        """The distinct inputs `X`, with their basis `H`, mean residuals `y` and `counts` of runs.
+
+        `index` gives the site of each run. With known noise, each run is a site of its own.
+        """
+        return gather(self.X, self.H, self.y, pool=self.noise_model.pools)
 
     @cached_property
     def columns(self) -> Array:
-        """H and y side by side, laid out for LAPACK."""
+        """The sites' H and y side by side, (sites, functions + outputs), laid out for LAPACK."""
         return np.asfortranarray(np.hstack([self.sites.H, self.sites.y]))
 
     def fixed(self, lengths: float | Sequence[float] | None, space: Space) -> dict[int, float]:
-        """The coordinates of θ that any lengths in the user's units fix, by index."""
+        """The coordinates of θ that lengths in the user's units fix.
+
+        Parameters
+        ----------
+        lengths : float, sequence of float, or None
+            One length, one for each input, or None to fix nothing.
+        space : Space
+            The inputs, whose ranges scale the lengths.
+
+        Returns
+        -------
+        dict of int to float
+            The value of each fixed coordinate, by its index in θ.
+        """
         if lengths is None:
             return {}
         logs = np.log(space.per_column(lengths, "lengths") / space.width)
-        logs = np.maximum(logs, -100)  # correlations are long since 0, and distances would overflow
+        logs = np.maximum(logs, _LEAST_LOG_LENGTH)
         columns = {k: p.column for k, p in enumerate(self.parameters) if p.is_length}
-        if None in columns.values() and np.ptp(logs) > 1e-9:
+        isotropic = None in columns.values()
+        if isotropic and np.ptp(logs) > _SAME_LOG_LENGTH:
             raise SpecError(
                 "An isotropic kernel has one length for inputs scaled to [0, 1], and these lengths "
                 "differ on that scale. Leave out isotropic: fixed lengths do not need it.",
@@ -141,30 +199,49 @@ class Process:
     def can_spare(self, folds: Sequence[Array]) -> bool:
         """Whether the other runs still determine β without each of these sets of runs.
 
-        They do not if, say, a fold holds every run at some level of a categorical input.
+        Parameters
+        ----------
+        folds : sequence of ndarray
+            The indices of the runs in each set.
+
+        Returns
+        -------
+        bool
+            False if, say, a fold holds every run at some level of a categorical input.
         """
+        # With H = QR, a fold is needed if its rows of Q have a singular value of 1. Their squares
+        # add up to the fold's leverage, which is cheaper and rules out most folds.
         Q = np.linalg.qr(self.H)[0]
-        leverage, nearly = np.vecdot(Q, Q), 1 - 1e-10
-        return not any(
-            leverage[fold].sum() > nearly and np.linalg.norm(Q[fold], 2) > nearly for fold in folds
-        )
+        leverage = np.vecdot(Q, Q)
+        suspects = (fold for fold in folds if leverage[fold].sum() > _FULL_LEVERAGE)
+        return not any(np.linalg.norm(Q[fold], 2) > _FULL_LEVERAGE for fold in suspects)
 
     def take(self, runs: Array) -> "Process":
-        """The process for some of its runs."""
-        noise = None if self.noise is None else self.noise[runs]
-        features = None if self.features is None else self.features[runs]
-        X, H, y = self.X[runs], self.H[runs], self.y[runs]
-        return attrs.evolve(self, X=X, H=H, y=y, noise=noise, features=features)
+        """The process for some of its runs.
 
+        Parameters
+        ----------
+        runs : ndarray
+            Their indices, or a mask of shape (runs,).
 
-def _pooled(runs: Runs) -> Runs:
-    """Replicates whose noise is all known, as one run at their precision-weighted mean."""
-    _, first, site = np.unique(runs.inputs, axis=0, return_index=True, return_inverse=True)
-    if runs.noise is None or runs.y.ndim > 1 or len(first) == len(runs):
-        return runs
-    site, least = site.ravel(), np.full(len(first), np.inf)
-    np.minimum.at(least, site, runs.noise)
-    weights = np.divide(least[site], runs.noise, out=np.ones(len(runs)), where=runs.noise > 0)
-    total = np.bincount(site, weights)
-    y = np.bincount(site, weights * runs.y) / total
-    return attrs.evolve(runs.take(first), y=y, noise=least / total)
+        Returns
+        -------
+        Process
+            The same model, with only these runs.
+        """
+        return attrs.evolve(
+            self,
+            X=self.X[runs],
+            H=self.H[runs],
+            y=self.y[runs],
+            noise=None if self.noise is None else self.noise[runs],
+            features=None if self.features is None else self.features[runs],
+        )
+
+    def _scale(self) -> Scale:
+        rate = self.precision_prior[1]
+        if self.variance is not None:
+            return GivenScale(self.df, rate, self.variance)
+        if self.noise is not None:
+            return EstimatedScale(self.df, rate, self.noise)
+        return IntegratedScale(self.df, rate)

@@ -11,23 +11,40 @@ from gpframe.core.types import Array
 
 
 def in_user_units(parameters: Sequence[Parameter], theta: Array, space: Space) -> dict[str, Any]:
-    """The values of θ (last axis) by name. Those tied to columns have one for each input.
+    """The values of θ by name, in the user's units.
 
-    An input that was ignored has an infinite length.
+    Parameters
+    ----------
+    parameters : sequence of Parameter
+        What each coordinate of θ is.
+    theta : ndarray, shape (..., coordinates)
+        One θ or several.
+    space : Space
+        The inputs, whose ranges are the units of lengths.
+
+    Returns
+    -------
+    dict of str to float or ndarray
+        Each name's values. Those tied to columns have a last axis with one for each input, and an
+        input that was ignored has an infinite length.
     """
     result = {}
     for name in dict.fromkeys(parameter.name for parameter in parameters):
-        group = [(k, p) for k, p in enumerate(parameters) if p.name == name]
-        values = np.stack([p.decode(theta[..., k]) for k, p in group], axis=-1)
-        if group[0][1].is_length:
-            result[name] = space.per_input(values * space.width, np.inf)
-            continue
-        values *= [unit_of(p, space) for _, p in group]
-        if [p.column for _, p in group] == list(range(len(space.source))):
-            result[name] = space.per_input(values, 0.0)
-        else:
-            result[name] = values[..., 0] if len(group) == 1 else values
-    return {name: value if value.ndim else float(value) for name, value in result.items()}
+        index = [k for k, parameter in enumerate(parameters) if parameter.name == name]
+        value = _values_of([parameters[k] for k in index], theta[..., index], space)
+        result[name] = value if value.ndim else float(value)
+    return result
+
+
+def _values_of(group: Sequence[Parameter], theta: Array, space: Space) -> Array:
+    """The values of coordinates that share a name."""
+    values = np.stack([p.decode(theta[..., k]) for k, p in enumerate(group)], axis=-1)
+    if group[0].is_length:
+        return space.per_input(values * space.width, np.inf)
+    values *= [unit_of(p, space) for p in group]
+    if [p.column for p in group] == list(range(len(space.source))):
+        return space.per_input(values, 0.0)
+    return values[..., 0] if len(group) == 1 else values
 
 
 def unit_of(parameter: Parameter, space: Space) -> float:
