@@ -2,12 +2,16 @@
 
 import difflib
 import inspect
+import os
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from traceback import walk_stack
+
+_MOST_CHOICES = 30
+"""A longer list of choices would bury the message that it belongs to."""
 
 
 class InputError(ValueError):
@@ -23,11 +27,26 @@ class FormatError(InputError):
 
 
 class SpecError(InputError):
-    """A bad name or option, with the path of keys that leads to it."""
+    """A bad name or option, with the path of keys that leads to it.
+
+    Parameters
+    ----------
+    message : str
+        The cause and the remedy.
+    path : tuple of str, optional
+        The keys that lead to the option, outermost first.
+
+    Examples
+    --------
+    >>> import gpframe
+    >>> print(gpframe.SpecError("Give a positive number.", ("kernel", "nu")))
+    kernel.nu: Give a positive number.
+    """
 
     def __init__(self, message: str, path: tuple[str, ...] = ()) -> None:
         super().__init__(message, path)
-        self.message, self.path = message, path
+        self.message = message
+        self.path = path
 
     def __str__(self) -> str:
         return f"{'.'.join(self.path)}: {self.message}" if self.path else self.message
@@ -35,7 +54,18 @@ class SpecError(InputError):
     @staticmethod
     @contextmanager
     def under(*keys: str) -> Iterator[None]:
-        """A context in which any bad input is the fault of the option at this path."""
+        """A context in which any bad input is the fault of the option at this path.
+
+        Parameters
+        ----------
+        *keys : str
+            The path, outermost first. It goes before any that the error already has.
+
+        Yields
+        ------
+        None
+            Within the context, any `InputError` becomes a `SpecError`.
+        """
         try:
             yield
         except SpecError as error:
@@ -52,7 +82,13 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def warn(message: str) -> None:
-    """Tell the user. During a fit or an analysis the message is also kept with the result."""
+    """Tell the user. During a fit or an analysis the message is also kept with the result.
+
+    Parameters
+    ----------
+    message : str
+        What was done or what is doubtful, and any remedy. It is raised as a `GpframeWarning`.
+    """
     collected = _collected.get()
     if collected is None:
         warnings.warn(message, GpframeWarning, stacklevel=_users_frame())
@@ -62,7 +98,26 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collect_warnings(*, silent: bool = False) -> Iterator[list[str]]:
-    """Gather what `warn` is told, and pass it on at the end unless `silent`."""
+    """Gather what `warn` is told, and pass it on at the end.
+
+    Parameters
+    ----------
+    silent : bool, default False
+        Whether to keep the messages from being passed on.
+
+    Yields
+    ------
+    list of str
+        The messages so far, each once.
+
+    Examples
+    --------
+    >>> import gpframe
+    >>> with gpframe.collect_warnings(silent=True) as said:
+    ...     gpframe.warn("Few runs.")
+    >>> said
+    ['Few runs.']
+    """
     collected: list[str] = []
     token = _collected.set(collected)
     try:
@@ -75,21 +130,45 @@ def collect_warnings(*, silent: bool = False) -> Iterator[list[str]]:
 
 
 def _users_frame() -> int:
-    inside = (str(Path(__file__).parents[1] / "_")[:-1], contextmanager.__code__.co_filename)
-    frames = enumerate(walk_stack(inspect.currentframe()))
-    return next((n for n, (f, _) in frames if not f.f_code.co_filename.startswith(inside)), 2)
+    """The `stacklevel` of the nearest caller outside this package and contextlib."""
+    package = f"{Path(__file__).parents[1]}{os.sep}"
+    inside = (package, contextmanager.__code__.co_filename)
+    for level, (frame, _) in enumerate(walk_stack(inspect.currentframe())):
+        if not frame.f_code.co_filename.startswith(inside):
+            return level
+    return 2  # the caller of `warn`
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or else all of them."""
     choices = sorted(choices)
-    if near := difflib.get_close_matches(str(word).lower(), choices, n=1):
+    near = difflib.get_close_matches(str(word).lower(), choices, n=1)
+    if near:
         return f"Did you mean {near[0]!r}?"
-    return f"Choose from: {listing(choices, 30)}." if choices else "There are none."
+    return f"Choose from: {listing(choices, _MOST_CHOICES)}." if choices else "There are none."
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:
-    """The first few items, and how many more there are."""
+    """The first few items, and how many more there are, for a message.
+
+    Parameters
+    ----------
+    items : iterable
+        Each is shown as `str` shows it.
+    most : int, default 10
+        How many to show.
+
+    Returns
+    -------
+    str
+        Empty if there are no items.
+
+    Examples
+    --------
+    >>> import gpframe
+    >>> gpframe.listing(range(1, 8), most=3)
+    '1, 2, 3 and 4 more'
+    """
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest

@@ -9,11 +9,22 @@ ENTRY_POINT_GROUP = "gpframe.v1"
 
 hookspec = pluggy.HookspecMarker("gpframe")
 hookimpl = pluggy.HookimplMarker("gpframe")
+"""The decorator that marks a plugin's `gpframe_components`."""
 
 
 @attrs.frozen
 class Component:
-    """An offer of `target` under a name: a class, or "module:Class" to import on first use."""
+    """A plugin's offer of a class under a name.
+
+    Attributes
+    ----------
+    kind : str
+        Such as "kernel" or "emulator".
+    name : str
+        What a spec calls it.
+    target : type or str
+        The class, or "module:Class" to import on first use.
+    """
 
     kind: str
     name: str

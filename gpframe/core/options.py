@@ -3,7 +3,7 @@
 import numbers
 from collections import abc
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import NoneType, UnionType
@@ -18,6 +18,10 @@ from gpframe.core.errors import InputError, SpecError, suggest
 T = TypeVar("T")
 
 MAX_DEPTH = 20
+"""Deeper than any useful spec, and shallow enough to refuse before Python's own limit."""
+
+_Hook = Callable[[Any, Any], Any]
+"""As cattrs calls it: from a value and an annotation to the value as that type."""
 
 _MISMATCH = (ValueError, TypeError, OverflowError, AttributeError)
 _depth = ContextVar("depth", default=0)
@@ -56,7 +60,7 @@ def checked(key: str, value: object, annotation: Any) -> Any:
             raise SpecError(f"Expected {describe(annotation)}, not {value!r:.80}.") from None
 
 
-def relative_to(folder: Path) -> Any:
+def relative_to(folder: Path) -> AbstractContextManager[None]:
     """A context in which options of type `Path` are taken relative to `folder`."""
     return _setting(_folder, folder)
 
@@ -71,7 +75,8 @@ def describe(annotation: Any) -> str:
     if origin in (tuple, list):
         return "a list"
     name = str(getattr(origin or annotation, "__name__", annotation)).lower()
-    return _WORDS.get(name, f"{'an' if name[0] in 'aeiou' else 'a'} {name}")
+    article = "an" if name[0] in "aeiou" else "a"
+    return _WORDS.get(name, f"{article} {name}")
 
 
 _WORDS = {
@@ -93,7 +98,11 @@ def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
         variable.reset(token)
 
 
-def _only(accepts: Callable[[Any], bool], make: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:
+def _unchanged(value: T) -> T:
+    return value
+
+
+def _only(accepts: Callable[[Any], bool], make: Callable[[Any], object] = _unchanged) -> _Hook:
     """A hook that converts without guessing: cattrs alone would read "no" as True."""
 
     def hook(value: Any, annotation: Any) -> Any:
@@ -104,19 +113,23 @@ def _only(accepts: Callable[[Any], bool], make: Callable[[Any], Any]) -> Callabl
     return hook
 
 
-def _instances_of(annotation: Any) -> Callable[[Any, Any], Any]:
-    return _only(lambda value: isinstance(value, get_origin(annotation) or annotation), lambda v: v)
+def _instances_of(annotation: Any) -> _Hook:
+    return _only(lambda value: isinstance(value, get_origin(annotation) or annotation))
 
 
 def _literal(value: Any, annotation: Any) -> Any:
-    return get_args(annotation)[get_args(annotation).index(value)]
+    """The choice that equals the value, as the annotation spells it."""
+    choices = get_args(annotation)
+    return choices[choices.index(value)]
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
+    """True and False are not numbers here, and nor is NaN, which alone differs from itself."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value
 
 
 def _first_that_fits(value: object, union: Any) -> object:
+    """The value as the first member of a union that takes it, or else the most telling error."""
     specific = None
     for annotation in get_args(union):
         try:
@@ -131,9 +144,16 @@ def _first_that_fits(value: object, union: Any) -> object:
 def _sequence(value: Any, annotation: Any) -> tuple[object, ...]:
     if isinstance(value, str | Mapping):
         raise TypeError(annotation)
-    items, types = list(value), get_args(annotation)
-    types = types[:1] * len(items) if types[-1] is ... else types
+    items = list(value)
+    types = get_args(annotation)
+    if types[-1] is ...:
+        types = types[:1] * len(items)
     return tuple(converter.structure(*pair) for pair in zip(items, types, strict=True))
+
+
+def _nested(value: Any, cls: type) -> object:
+    """An instance of an attrs class, from itself or from a mapping of its options."""
+    return value if isinstance(value, cls) else build(cls, {**value})
 
 
 _origin: Callable[[Any], Any] = get_origin
@@ -142,14 +162,14 @@ converter.register_structure_hook(float, _only(_is_number, float))
 converter.register_structure_hook(int, _only(lambda v: _is_number(v) and v == int(v), int))
 converter.register_structure_hook(bool, _only(lambda v: isinstance(v, bool | np.bool_), bool))
 converter.register_structure_hook(str, _only(lambda v: isinstance(v, str), str))
-converter.register_structure_hook(NoneType, _only(lambda v: v is None, lambda v: v))
+converter.register_structure_hook(NoneType, _only(lambda v: v is None))
 converter.register_structure_hook(Path, lambda value, _: _folder.get() / value)
-_HOOKS: list[tuple[Callable[[Any], bool], Callable[[Any, Any], Any]]] = [
+_HOOKS: list[tuple[Callable[[Any], bool], _Hook]] = [
     (lambda t: _origin(t) in (Union, UnionType), _first_that_fits),
     (lambda t: _origin(t) is Literal, _literal),
     (lambda t: _origin(t) is tuple, _sequence),
-    (lambda t: _origin(t) is abc.Callable, _only(callable, lambda v: v)),
-    (attrs.has, lambda value, cls: value if isinstance(value, cls) else build(cls, {**value})),
+    (lambda t: _origin(t) is abc.Callable, _only(callable)),
+    (attrs.has, _nested),
 ]
 for _applies, _hook in _HOOKS:
     converter.register_structure_hook_func(_applies, _hook)

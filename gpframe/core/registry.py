@@ -4,6 +4,7 @@ import pkgutil
 import threading
 from collections.abc import Callable, Iterable
 from importlib import metadata
+from itertools import chain
 from typing import Any
 
 import attrs
@@ -12,6 +13,9 @@ import pluggy
 from gpframe.core import defaults, hooks
 from gpframe.core.errors import SpecError, suggest
 from gpframe.core.kinds import KINDS
+
+_Key = tuple[str, str, str]
+"""An offer's kind, name and provider."""
 
 
 @attrs.frozen
@@ -25,9 +29,11 @@ class Offer:
 
     @property
     def full_name(self) -> str:
+        """The name that no other plugin's offer can shadow."""
         return f"{self.provider}:{self.name}"
 
     def load(self) -> type[Any]:
+        """The class, imported if need be, and checked to be of its kind."""
         what = f"The {self.kind} {self.name!r} from {self.provider}"
         try:
             cls = pkgutil.resolve_name(self.target) if isinstance(self.target, str) else self.target
@@ -44,7 +50,7 @@ class Registry:
 
     def __init__(self, entry_points: Callable[[], Iterable[metadata.EntryPoint]]) -> None:
         self._entry_points = entry_points
-        self._offers: dict[tuple[str, str, str], Offer] = {}
+        self._offers: dict[_Key, Offer] = {}
         self._broken: dict[str, str] = {}
         self._discovered = False
         self._lock = threading.RLock()
@@ -61,6 +67,7 @@ class Registry:
         return dict(self._broken)
 
     def offers(self, kind: str) -> list[Offer]:
+        """Every offer of this kind, in order of name."""
         if kind not in KINDS:
             raise SpecError(f"{kind!r} is not a kind of component. {suggest(kind, KINDS)}")
         self._discover()
@@ -90,6 +97,7 @@ class Registry:
         return None
 
     def _unknown(self, kind: str, provider: str, name: str) -> str:
+        """The message for a name that nothing offers."""
         if provider:
             text = f"No {kind} {name!r} from {provider}. Install or register that plugin."
         else:
@@ -113,18 +121,17 @@ class Registry:
                     self._broken[f"{provider} ({point.name})"] = f"{type(error).__name__}: {error}"
 
 
-def _read(
-    plugin: object, provider: str, taken: Iterable[tuple[str, str, str]] = ()
-) -> dict[tuple[str, str, str], Offer]:
+def _read(plugin: object, provider: str, taken: Iterable[_Key] = ()) -> dict[_Key, Offer]:
     """All of a plugin's offers, or an error and none."""
     manager = pluggy.PluginManager("gpframe")
     manager.add_hookspecs(hooks)
     manager.register(plugin)
     manager.check_pending()
-    if not (results := manager.hook.gpframe_components()):
+    results = manager.hook.gpframe_components()
+    if not results:
         raise SpecError(f"{provider} has no gpframe_components marked with @gpframe.hookimpl.")
     offers = {}
-    for record in (record for result in results for record in result):
+    for record in chain.from_iterable(results):
         if not isinstance(record, hooks.Component) or record.kind not in KINDS:
             raise SpecError(f"{record!r} is not a gpframe.Component of one of {list(KINDS)}.")
         key = (record.kind, record.name, provider)
@@ -142,5 +149,28 @@ registry = Registry(lambda: metadata.entry_points(group=hooks.ENTRY_POINT_GROUP)
 
 
 def register(plugin: object) -> None:
-    """Add a plugin without packaging it: a module, or any object, with `gpframe_components`."""
+    """Add a plugin without packaging it. A name that it offers again is replaced.
+
+    Parameters
+    ----------
+    plugin : module or object
+        Anything with a `gpframe_components` that is marked with `hookimpl`.
+
+    Examples
+    --------
+    >>> import attrs
+    >>> import numpy as np
+    >>> import gpframe
+    >>> @attrs.frozen
+    ... class Roots(gpframe.Mean):
+    ...     def basis(self, X):
+    ...         return np.sqrt(X)
+    >>> class Plugin:
+    ...     @gpframe.hookimpl
+    ...     def gpframe_components(self):
+    ...         yield gpframe.Component("mean", "roots", Roots)
+    >>> gpframe.register(Plugin())
+    >>> gpframe.create("mean", "roots")
+    Roots()
+    """
     registry.register(plugin)

@@ -17,9 +17,20 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False)
 class Section:
-    """A part of a report: paragraphs, tables by caption, and figures that draw on given axes.
+    """A part of a report.
 
-    A `tone` marks a conclusion, whose first paragraph a report sets as a headline.
+    Attributes
+    ----------
+    title : str
+        Its heading.
+    text : sequence of str, optional
+        Paragraphs of plain text.
+    tables : mapping of str to table, optional
+        By caption. A table maps names to columns of equal length.
+    figures : mapping of str to callable, optional
+        By caption, functions that draw on the matplotlib axes that they are given.
+    tone : {"good", "bad"}, optional
+        Marks a conclusion, whose first paragraph a report sets as a headline.
     """
 
     title: str
@@ -30,21 +41,45 @@ class Section:
 
 
 class Reportable(ABC):
-    """A result that can be printed and written as a report."""
+    """A result that can be printed and written as a report. Define `sections`."""
 
     @abstractmethod
-    def sections(self) -> Sequence[Section]: ...
+    def sections(self) -> Sequence[Section]:
+        """What the result says when it is printed.
+
+        Returns
+        -------
+        sequence of Section
+        """
 
     def report(self) -> Sequence[Section]:
-        """The sections of the HTML file, which may say more than is worth printing."""
+        """The sections of the HTML file, which may say more than is worth printing.
+
+        Returns
+        -------
+        sequence of Section
+            By default, `sections`.
+        """
         return self.sections()
 
     def configuration(self) -> Mapping[str, Any]:
-        """The settings that reproduce this result, laid out as in a study file."""
+        """The settings that reproduce this result.
+
+        Returns
+        -------
+        mapping
+            Plain data, laid out as in a study file.
+        """
         return {}
 
     def save_html(self, path: str | PathLike[str]) -> None:
-        """Write a report as one self-contained file."""
+        """Write a report as one self-contained file.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The HTML file to write.
+        """
         pkgutil.resolve_name(defaults.RENDERER)(self, path)
 
     def __str__(self) -> str:

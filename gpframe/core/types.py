@@ -7,6 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+"""A NumPy array. Each docstring gives its shape."""
+
 Seed: TypeAlias = int | np.random.Generator | None
+"""A whole number, a generator to draw from, or None for fresh randomness."""
+
 Table: TypeAlias = Mapping[str, Any]
 """Columns of equal length, by name."""

@@ -8,12 +8,59 @@ from gpframe.core.types import Array
 
 
 class Design(ABC):
-    """Define `points`."""
+    """A way to choose points in the unit cube. Define `points`.
+
+    The framework maps them to the user's units.
+
+    Examples
+    --------
+    >>> import attrs
+    >>> import gpframe
+    >>> @attrs.frozen
+    ... class TowardsTheEdges(gpframe.Design):
+    ...     def points(self, n, p, rng):
+    ...         return rng.beta(0.5, 0.5, (n, p))
+    """
 
     @abstractmethod
     def points(self, n: int, p: int, rng: np.random.Generator) -> Array:
-        """An (n, p) array in the unit cube."""
+        """Choose points for a first set of runs.
+
+        Parameters
+        ----------
+        n : int
+            The number of points.
+        p : int
+            The number of columns.
+        rng : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        ndarray, shape (n, p)
+            Different points in the unit cube.
+
+        Raises
+        ------
+        SpecError
+            If the design has no meaning without training runs.
+        """
 
     def beside(self, training: Array, n: int, rng: np.random.Generator) -> Array:
-        """n points to go with runs already made, also in the unit cube. By default, any n."""
+        """Choose points to go with runs already made. By default, those runs are ignored.
+
+        Parameters
+        ----------
+        training : ndarray, shape (runs, p)
+            The runs already made, scaled to the unit cube. Do not change it.
+        n : int
+            The number of new points.
+        rng : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        ndarray, shape (n, p)
+            The new points alone, in the unit cube.
+        """
         return self.points(n, training.shape[1], rng)

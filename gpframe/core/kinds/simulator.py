@@ -11,12 +11,30 @@ from gpframe.core.types import Array, Seed
 
 
 class Simulator(ABC):
-    """Define `bounds` and `run`. A study gives `run` its training and test points together."""
+    """A function that a study can run. Define `bounds` and `run`.
+
+    A study gives `run` its training and test points together.
+
+    Examples
+    --------
+    >>> import attrs
+    >>> import gpframe
+    >>> @attrs.frozen
+    ... class Area(gpframe.Simulator):
+    ...     @property
+    ...     def bounds(self):
+    ...         return {"width": (1, 5), "height": (1, 3)}
+    ...
+    ...     def run(self, X, rng):
+    ...         return X.prod(axis=1)
+    >>> Area()({"height": [2, 3], "width": [4, 5]})
+    array([ 8., 15.])
+    """
 
     @property
     @abstractmethod
     def bounds(self) -> Mapping[str, tuple[float, float]]:
-        """The range of each input, by name."""
+        """The range of each input, by name, in the order of the columns that `run` takes."""
 
     @property
     def truth(self) -> Mapping[str, Any]:
@@ -25,15 +43,45 @@ class Simulator(ABC):
 
     @abstractmethod
     def run(self, X: Array, rng: np.random.Generator) -> Array:
-        """The output at each row of X, in the user's units. NaN marks a failed run."""
+        """Make a run at each point.
+
+        Parameters
+        ----------
+        X : ndarray, shape (points, inputs)
+            In the user's units. Do not change it.
+        rng : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        ndarray, shape (points,) or (points, outputs)
+            NaN marks a failed run.
+        """
 
     def __call__(self, X: Any, seed: Seed = 0) -> Array:
-        """Run it at rows of numbers, or at columns by name."""
-        names = list(self.bounds)
-        if hasattr(X, "keys") and {*names} <= {*X.keys()}:
-            X = np.column_stack([X[name] for name in names])
-        X = np.asarray(X, dtype=float)
-        rows = X.reshape(-1, 1) if X.ndim < 2 and len(names) == 1 else np.atleast_2d(X)
-        if rows.shape[1:] != (len(names),):
-            raise DataError(f"X has shape {X.shape}. Give it a column for each of {names}.")
-        return self.run(rows, np.random.default_rng(seed))
+        """Run it at rows of numbers, or at columns by name.
+
+        Parameters
+        ----------
+        X : array_like, shape (points, inputs), or table
+            In the user's units. A vector is one point, unless there is only one input.
+        seed : int or numpy.random.Generator, default 0
+            For a simulator that is random.
+
+        Returns
+        -------
+        ndarray, shape (points,) or (points, outputs)
+        """
+        return self.run(_rows(X, list(self.bounds)), np.random.default_rng(seed))
+
+
+def _rows(X: Any, names: list[str]) -> Array:
+    """The points as a matrix with a column for each name."""
+    if hasattr(X, "keys") and set(names) <= set(X.keys()):
+        X = np.column_stack([X[name] for name in names])
+    given = np.asarray(X, dtype=float)
+    one_column = given.ndim < 2 and len(names) == 1
+    rows = given.reshape(-1, 1) if one_column else np.atleast_2d(given)
+    if rows.shape[1:] != (len(names),):
+        raise DataError(f"X has shape {given.shape}. Give it a column for each of {names}.")
+    return rows
