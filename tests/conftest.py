@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
@@ -12,6 +14,15 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile(
+    "gpframe-search",
+    max_examples=int(os.environ.get("SEARCH_EXAMPLES", "300")),
+    derandomize=False,
+    database=None,
+    deadline=None,
+    print_blob=True,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")

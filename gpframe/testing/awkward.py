@@ -3,7 +3,7 @@
 A check that needs an option, such as `mean` or `nugget`, sets it where the emulator has it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 from unittest import mock
@@ -45,8 +45,10 @@ def check_untidy_table(emulator: Emulator) -> None:
 
 def check_replicates(emulator: Emulator) -> None:
     """Different outputs at one input are noise, unless nugget=0 rules that out."""
-    inputs, outputs = np.vstack([X, X[:3]]), np.r_[y, y[:3] + 0.2]
-    if exact := _offered(emulator, nugget=0):
+    inputs = np.vstack([X, X[:3]])
+    outputs = np.r_[y, y[:3] + 0.2]
+    exact = _offered(emulator, nugget=0)
+    if exact:
         with _refused("1, 2, 3, 21, 22, 23", "nugget"):
             fit(inputs, outputs, emulator, **exact)
     model = _fit(inputs, outputs, emulator, **_offered(emulator, nugget="estimate"))
@@ -65,17 +67,20 @@ def check_close_runs(emulator: Emulator) -> None:
 
 def check_dense_runs(emulator: Emulator) -> None:
     """200 even points of sin(3x), whose squared exponential correlations are singular."""
-    x, between = np.linspace(0, 1, 200), np.linspace(0.013, 0.987, 20)
+    x = np.linspace(0, 1, 200)
+    between = np.linspace(0.013, 0.987, 20)
     kernel = _offered(emulator, kernel="squared_exponential")
     p = _fit(x, np.sin(3 * x), emulator, **kernel).predict(between)
     errors = np.abs(p.mean - np.sin(3 * between))
-    assert np.all(errors < 1e-3 + (0 if kernel else 3 * p.sd)), f"It is out by {errors.max():g}."
+    allowed = 1e-3 if kernel else 1e-3 + 3 * p.sd
+    assert np.all(errors < allowed), f"It is out by {errors.max():g}."
 
 
 def check_exact_outputs(emulator: Emulator) -> None:
     """A constant output, or one in the span of the mean, is predicted with no variance."""
     linear = _offered(emulator, mean="linear")
-    for slopes in ([0, 0], [2, -3])[: 1 + len(linear)]:
+    planes = [[0, 0], [2, -3]] if linear else [[0, 0]]
+    for slopes in planes:
         model = _fit(X, 0.1 + X @ slopes, emulator, **linear)
         p = model.predict(POINTS)
         assert_allclose([p.mean, *p.interval()], [0.1 + POINTS @ slopes] * 3, atol=1e-9)
@@ -103,15 +108,18 @@ def check_collinear_basis(emulator: Emulator) -> None:
     def basis(x: Array) -> Array:
         return np.column_stack([np.ones(len(x)), x, x.sum(axis=1)])
 
-    if mean := _offered(emulator, mean=basis):
-        _assert_learnt(model := _fit(X, y, emulator, **mean))
+    mean = _offered(emulator, mean=basis)
+    if mean:
+        model = _fit(X, y, emulator, **mean)
+        _assert_learnt(model)
         _assert_said("collinear", model.warnings)
 
 
 def check_known_noise(emulator: Emulator) -> None:
     """Precise runs are interpolated and vague ones are not, unless it refuses a known noise."""
     precise = np.arange(20) < 3
-    noise, outputs = np.where(precise, 0, 0.25), y + ~precise * 0.5 * (-1) ** np.arange(20)
+    noise = np.where(precise, 0, 0.25)
+    outputs = y + np.sqrt(noise) * (-1) ** np.arange(20)
     with _refused("row 4"):
         fit(X, outputs, emulator, noise_variance=-noise)
     try:
@@ -130,7 +138,8 @@ def check_white_noise(emulator: Emulator) -> None:
 
 def check_many_points(emulator: Emulator) -> None:
     """Many points are taken in chunks, for their mean no variance is found, and far ones warn."""
-    model, points = clean_fit(emulator), np.vstack([np.tile(POINTS, (170, 1)), [9, 0.5]])
+    model = clean_fit(emulator)
+    points = np.vstack([np.tile(POINTS, (170, 1)), [9, 0.5]])
     spy = mock.Mock(wraps=model.fitted)
     with (
         mock.patch.object(
@@ -148,7 +157,8 @@ def check_many_points(emulator: Emulator) -> None:
 
 def check_repeated_test_run(emulator: Emulator) -> None:
     """A test run that repeats a training run is named, and the others are judged."""
-    points, truth = np.vstack([POINTS[:8], X[0]]), np.r_[TRUTH[:8], y[0]]
+    points = np.vstack([POINTS[:8], X[0]])
+    truth = np.r_[TRUTH[:8], y[0]]
     model = clean_fit(emulator)
     assert (model.predict(POINTS[:8]).sd > 0).all(), "New points need a variance to be judged."
     with collect_warnings(silent=True):
@@ -163,6 +173,7 @@ def _fit(*arguments: Any, **options: Any) -> Model:
 
 
 def _offered(emulator: Emulator, **options: object) -> dict[str, Any]:
+    """Those of these options that the emulator has."""
     return {key: value for key, value in options.items() if key in options_of(emulator)}
 
 
@@ -172,12 +183,13 @@ def _assert_learnt(model: Model) -> None:
     assert np.std(p.mean - TRUTH) < 0.8 * TRUTH.std(), "It predicts no better than a constant."
 
 
-def _assert_said(words: str, messages: Any) -> None:
+def _assert_said(words: str, messages: Iterable[str]) -> None:
     assert any(words in text for text in messages), f"Nothing says {words!r} in {messages}."
 
 
 @contextmanager
 def _refused(*words: str) -> Iterator[None]:
+    """A context that must raise an `InputError` with all these words."""
     try:
         yield
     except InputError as error:

@@ -11,6 +11,8 @@ Case = tuple[Array, Array]
 
 
 def check_symmetric_with_its_diagonal(kernel: Kernel) -> None:
+    """The correlation matrix is symmetric, and `diagonal` agrees with it."""
+
     @for_all(points_and_theta(kernel))
     def _(case: Case) -> None:
         X, theta = case
@@ -20,6 +22,8 @@ def check_symmetric_with_its_diagonal(kernel: Kernel) -> None:
 
 
 def check_positive_semidefinite(kernel: Kernel) -> None:
+    """No eigenvalue of the correlation matrix is negative, beyond rounding."""
+
     @for_all(points_and_theta(kernel, rows=(30, 90), columns=(1, 6)), examples=25)
     def _(case: Case) -> None:
         assert np.linalg.eigvalsh(kernel.matrix(*case))[0] > -1e-10
@@ -36,6 +40,8 @@ def check_pairwise(kernel: Kernel) -> None:
 
 
 def check_stationary_if_it_says_so(kernel: Kernel) -> None:
+    """If it is `stationary`, moving all the points together changes nothing."""
+
     @for_all(points_and_theta(kernel), examples=5)
     def _(case: Case) -> None:
         X, theta = case
@@ -49,7 +55,8 @@ def check_slopes(kernel: Kernel) -> None:
     @for_all(points_and_theta(kernel), generators)
     def _(case: Case, rng: np.random.Generator) -> None:
         motions = [rng.standard_normal(case[0].shape)]
-        own, plain = kernel.slopes(*case, motions), Kernel.slopes(kernel, *case, motions)
+        own = kernel.slopes(*case, motions)
+        plain = Kernel.slopes(kernel, *case, motions)
         assert_allclose(list(own), list(plain), rtol=1e-4, atol=1e-4)
 
 
@@ -59,7 +66,8 @@ def check_contraction(kernel: Kernel) -> None:
     @for_all(points_and_theta(kernel, rows=(2, 200), columns=(1, 4)), generators, examples=8)
     def _(case: Case, rng: np.random.Generator) -> None:
         X, theta = case
-        W, a = rng.standard_normal((len(X), len(X))), rng.standard_normal(len(X))
+        W = rng.standard_normal((len(X), len(X)))
+        a = rng.standard_normal(len(X))
         given = (X, theta, kernel.matrix(X, theta), W + W.T, a, [rng.standard_normal(X.shape)])
         for own, plain in zip(
             kernel.contract(*given), Kernel.contract(kernel, *given), strict=True

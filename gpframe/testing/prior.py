@@ -20,6 +20,7 @@ class _Exponential(RadialKernel):
 
 
 def _bound(prior: Prior, X: Array, y: Array) -> Prior:
+    """The prior on the lengths of a simple process of these runs."""
     process = Process(_Exponential(), X, np.ones((len(X), 1)), y, nugget=0.01)
     space = Space(tuple(Input(f"x{k}", 0, 1) for k in range(X.shape[1])))
     return prior.bind(process, np.arange(X.shape[1]), np.zeros(X.shape[1]), space)
@@ -30,7 +31,8 @@ def check_derivatives(prior: Prior) -> None:
 
     @for_all(runs(rows=(8, 12)), generators)
     def _(case: tuple[Array, Array], rng: np.random.Generator) -> None:
-        bound, lengths = _bound(prior, *case), np.exp(rng.uniform(-3, 3, 2))
+        bound = _bound(prior, *case)
+        lengths = np.exp(rng.uniform(-3, 3, 2))
         value = bound.log_density(lengths)
         assert np.isfinite(value)
         for own, plain in zip(

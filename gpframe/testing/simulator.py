@@ -1,10 +1,12 @@
 """Checks for simulators."""
 
 import numpy as np
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from gpframe.core.kinds.simulator import Simulator
 from gpframe.core.types import Array
+from gpframe.testing.strategies import for_all
 
 
 def check_ranges(simulator: Simulator) -> None:
@@ -30,6 +32,20 @@ def check_reproducible(simulator: Simulator) -> None:
     assert_array_equal(X, _inside(simulator, 5))
 
 
-def _inside(simulator: Simulator, n: int) -> Array:
+def check_any_points(simulator: Simulator) -> None:
+    """At any points in its ranges it gives a row for each, and the same again for one seed."""
+    seeds = st.integers(0, 2**32 - 1)
+
+    @for_all(st.integers(1, 20), seeds, seeds, examples=8)
+    def _(n: int, design_seed: int, seed: int) -> None:
+        X = _inside(simulator, n, design_seed)
+        y = simulator(X, seed=seed)
+        assert y.shape[:1] == (n,)
+        assert_array_equal(X, _inside(simulator, n, design_seed), "It changed the points.")
+        assert_array_equal(simulator(X, seed=seed), y)
+
+
+def _inside(simulator: Simulator, n: int, seed: int = 0) -> Array:
+    """n uniformly random points within the simulator's ranges."""
     low, high = np.transpose([ends[:2] for ends in simulator.bounds.values()])
-    return np.asarray(np.random.default_rng(0).uniform(low, high, (n, len(low))))
+    return np.asarray(np.random.default_rng(seed).uniform(low, high, (n, len(low))))

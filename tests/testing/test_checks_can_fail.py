@@ -100,6 +100,55 @@ wrong("emulator", "many_points", "gp", fit=lambda _, runs, rng: Eager())
 wrong("emulator", "repeated_test_run", "gp", fit=lambda _, runs, rng: Guess(variance=0.0))
 
 
+class Centred(gpframe.Fitted):
+    """Measures each point from the middle of those that it is asked about."""
+
+    def predict(self, X, noise):
+        return gpframe.Normal(X[:, 0] - X[:, 0].mean(), np.ones(len(X)))
+
+
+def clipped(self, target, rng):
+    """Moves draws onto the walls of the box, where it should reject them."""
+    peak = target.start + target.gradient(target.start)[1]
+    values = peak + rng.standard_normal((1, 2000, len(peak)))
+    return gpframe.Draws(values.clip(target.low, target.high), target.names)
+
+
+def in_two_coordinates(self, target, rng):
+    return gpframe.Draws(target.centre[None, None, :2], target.names)
+
+
+def sorting_in_place(self, holdout):
+    holdout.y.sort()
+    return holdout.y[..., 0]
+
+
+def floored(self, holdout):
+    """Counts errors beyond two deviations, but takes no deviation to be under 1."""
+    return (np.abs(holdout.errors) > 2 * np.maximum(holdout.prediction.sd, 1)).sum(axis=-1)
+
+
+def ragged_unless_fifteen(self, model, rng):
+    return gpframe.Section("", tables={"Runs": {"run": range(15), "y": model.runs.y}})
+
+
+wrong("emulator", "any_design", "gp", fit=lambda _, runs, rng: Centred())
+wrong("emulator", "any_row_order", "gp", fit=lambda _, runs, rng: Guess(runs.y @ runs.rows))
+wrong("emulator", "any_units", "gp", fit=lambda _, runs, rng: Guess(runs.y.mean()))
+wrong("sampler", "any_normal_target", "mode", sample=in_two_coordinates)
+wrong("sampler", "any_bounded_target", "metropolis", sample=clipped)
+wrong("diagnostic", "any_holdout", "rmse", statistic=sorting_in_place)
+wrong(
+    "diagnostic",
+    "reference_of_any_holdout",
+    "mahalanobis",
+    reference=lambda _, holdout: stats.f(8, 7, scale=8 * 5 / 7),  # that of the fixed example
+)
+wrong("diagnostic", "large_in_any_holdout", "standardised_errors", statistic=floored)
+wrong("simulator", "any_points", "sine_1d", run=lambda _, X, rng: X[:, 0][: len(X) // 2 * 2])
+wrong("analysis", "any_design", "sobol", run=ragged_unless_fifteen)
+
+
 @attrs.define
 class Careless(gpframe.Mean):
     """Mutable, with an option that is undocumented and that JSON turns into a list."""

@@ -52,6 +52,7 @@ CASES = [
 @pytest.mark.parametrize(("kind", "spec", "name"), CASES)
 def test_conformance(kind, spec, name):
     options = OPTIONS.get((kind, str(spec)), {})
-    if spec == "treed" and checks(kind)[name].__module__.endswith("awkward"):
+    fits_afresh = name.startswith("any_") or checks(kind)[name].__module__.endswith("awkward")
+    if spec == "treed" and fits_afresh:
         options = {"chains": 1, "warmup": 30, "iterations": 30, "trees": 8}
     checks(kind)[name](gpframe.create(kind, spec, **options))
