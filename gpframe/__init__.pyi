@@ -27,10 +27,14 @@ from .core.kinds.kernel import Kernel as Kernel
 from .core.kinds.kernel import Parameter as Parameter
 from .core.kinds.mean import Mean as Mean
 from .core.kinds.prior import Prior as Prior
+from .core.kinds.reduction import Basis as Basis
+from .core.kinds.reduction import Reduction as Reduction
 from .core.kinds.sampler import Draws as Draws
 from .core.kinds.sampler import Sampler as Sampler
 from .core.kinds.sampler import Target as Target
 from .core.kinds.simulator import Simulator as Simulator
+from .core.kinds.transform import MonotoneMap as MonotoneMap
+from .core.kinds.transform import Transform as Transform
 from .core.registry import register as register
 from .core.results import Reportable as Reportable
 from .core.results import Section as Section
@@ -44,9 +48,12 @@ from .core.types import Array as Array
 from .data.data_table import DataTable as DataTable
 from .data.data_table import index_of as index_of
 from .experiments.design import design as design
+from .model.layers.transformed import transformed as transformed
 from .model.model import Model as Model
 from .model.model import fit as fit
 from .model.model import load as load
+from .numerics.distributions.affine import AffineMap as AffineMap
+from .numerics.distributions.mapped import mapped as mapped
 from .numerics.distributions.mixture import Mixture as Mixture
 from .numerics.kernels.radial import RadialKernel as RadialKernel
 from .studies.comparison.result import Comparison as Comparison

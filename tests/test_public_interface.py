@@ -10,13 +10,12 @@ from typer.main import get_command
 
 import gpframe
 from gpframe.cli import app
-from gpframe.core.defaults import PROVIDER
+from gpframe.core.defaults import PROVIDER, TRANSFORM
 from gpframe.core.registry import registry
 from gpframe.data.data_files import DataFiles
 from gpframe.experiments.experiment import Plan
 from gpframe.experiments.function import Function
 from gpframe.io.reading import Reading
-from gpframe.model.layers.transformed import Transform
 from gpframe.model.recipe import Recipe
 from gpframe.report.catalogue import entries
 from gpframe.studies import study_file
@@ -27,13 +26,14 @@ MODULES = ["gpframe", "gpframe.numerics", "gpframe.testing", "gpframe.sklearn"]
 MODULES += ["gpframe_plugins.composite"]
 HOOKS = {"_quantile", "_sample", "_covariance", "_joint"}  # for subclasses to define
 RESULTS = (gpframe.Comparison, gpframe.Findings, gpframe.Model, gpframe.Validation)
+Named = attrs.make_class("Named", ["name"])  # the key that every spec has
 KEYS = {
     "study": [Recipe, study_file.Simulation, study_file._Tables],
     "study data": [DataFiles],
     "study data read": [Reading],
     "study design": [Plan],
     "study simulator": [Function],
-    "study transform": [Transform],
+    "study transform": [Named, type(gpframe.create("transform", TRANSFORM))],
     "study validation": [study_file.Checks],
     "comparison": [grid._Study, grid._Shared],
     "comparison problem": [grid._Problem],

@@ -6,6 +6,12 @@ PROVIDER = "gpframe-emulator"
 EMULATORS = ("auto", "gp")
 """`fit` takes the first of these that has every option it was given."""
 
+TRANSFORM = "box_cox"
+"""What a bare power means, or a transform's options without a name."""
+
+REDUCTION = "pca"
+"""For many outputs that cannot share their parameters, and what `components` alone means."""
+
 DESIGN = "maximin_lhs"
 
 TEST_DESIGN = "lhs"
@@ -16,9 +22,12 @@ DIAGNOSTICS = (
 )
 
 SCORES = ("srmse", "crps", {"name": "coverage", "levels": 0.95})
-GOALS = {"rmse": "low", "srmse": "low", "q2": "high", "crps": "low", "log_score": "low"}
-"""What a comparison measures unless told, and which end of a score is the better."""
+"""What a comparison measures unless told."""
 
-AS_TEXT, AS_HTML = "gpframe.model.summary:as_text", "gpframe.report.html:as_html"
+GOALS = {"rmse": "low", "srmse": "low", "q2": "high", "crps": "low", "log_score": "low"}
+"""Which end of a score is the better."""
+
+AS_TEXT = "gpframe.model.text:as_text"
+AS_HTML = "gpframe.report.html:as_html"
 RENDERER = "gpframe.report.html:save_html"
 """Bound late, as a lazy plugin is, so that results can show themselves from a lower layer."""

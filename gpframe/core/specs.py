@@ -1,6 +1,6 @@
 """From a spec (a name, a mapping or an instance) to a component, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,36 @@ from gpframe.core.registry import registry
 
 
 def create(kind: str, spec: object, /, **options: object) -> Any:
-    """The component of this kind that `spec` describes, with `options` set on top of its own."""
+    """The component that a spec describes.
+
+    Parameters
+    ----------
+    kind : str
+        Such as "kernel" or "emulator". `gpframe plugins` lists every kind and name.
+    spec : str, mapping or component
+        A name, a mapping of a "name" and options, or an instance. Some kinds take a function too.
+    **options
+        Options that are set on top of the spec's own.
+
+    Returns
+    -------
+    object
+        An instance of the kind's class.
+
+    Raises
+    ------
+    SpecError
+        If the name is unknown or an option is wrong. It has the path to the fault.
+
+    Examples
+    --------
+    >>> import gpframe
+    >>> kernel = gpframe.create("kernel", "matern", nu=1.5)
+    >>> kernel.nu
+    1.5
+    >>> kernel == gpframe.create("kernel", {"name": "matern", "nu": 1.5})
+    True
+    """
     if isinstance(spec, str):
         return build(registry.find(kind, spec).load(), options)
     if isinstance(spec, Mapping):
@@ -23,34 +52,62 @@ def create(kind: str, spec: object, /, **options: object) -> Any:
         own = {key: value for key, value in spec.items() if key != "name"}
         return build(registry.find(kind, spec["name"]).load(), own | options)
     if kind_of(type(spec)) == kind:
-        return build(type(spec), options_of(spec) | options) if options else spec
-    adopt = getattr(KINDS.get(kind), "from_function", None)
-    if adopt and callable(spec) and not isinstance(spec, type):
-        return create(kind, adopt(spec), **options)
+        if not options:
+            return spec
+        return build(type(spec), options_of(spec) | options)
+    from_function = getattr(KINDS.get(kind), "from_function", None)
+    if from_function and callable(spec) and not isinstance(spec, type):
+        return create(kind, from_function(spec), **options)
     raise SpecError(f'{spec!r} is no {kind}. Give a name, a mapping with a "name", or an instance.')
 
 
 def part(kind: str, default: object) -> Any:
-    """An attrs field that holds a component, or one or more if the default spec is a tuple."""
+    """An attrs field by which one component holds another, given as any spec.
+
+    Parameters
+    ----------
+    kind : str
+        The kind of component that the field holds.
+    default : spec or tuple of specs
+        Its default. If that is a tuple, the field holds a tuple of one or more components.
+
+    Returns
+    -------
+    object
+        The field, to be assigned in the body of an attrs class.
+    """
     if not isinstance(default, tuple):
         return attrs.field(default=default, converter=partial(create, kind))
+
+    def create_each(specs: Iterable[object]) -> tuple[object, ...]:
+        return tuple(create(kind, spec) for spec in specs)
+
     return attrs.field(
-        default=default,
-        converter=lambda specs: tuple(create(kind, spec) for spec in specs),
-        validator=attrs.validators.min_len(1),
+        default=default, converter=create_each, validator=attrs.validators.min_len(1)
     )
 
 
 def options_of(component: Any) -> dict[str, Any]:
+    """The keywords that would make this instance of an attrs class again."""
     fields = attrs.fields(type(component))
     return {field.alias: getattr(component, field.name) for field in fields if field.init}
 
 
 def to_spec(value: object, *, strict: bool = True) -> Any:
-    """Plain data that `create` turns back into this component, with every option spelt out.
+    """Plain data that `create` turns back into a component, with every option spelt out.
 
-    What has no such form (a function, an unregistered class) is an error if `strict`, and
-    otherwise stands as its name.
+    Parameters
+    ----------
+    value : object
+        A component, or anything that may be among its options.
+    strict : bool, default True
+        Whether what has no such form (a function, an unregistered class) is a `SpecError`.
+        Otherwise it stands as its name.
+
+    Returns
+    -------
+    object
+        Dicts, lists, text, numbers and None. A component becomes a dict with a "name".
     """
     recurse = partial(to_spec, strict=strict)
     if isinstance(value, np.ndarray | np.generic):
@@ -64,7 +121,8 @@ def to_spec(value: object, *, strict: bool = True) -> Any:
     kind = kind_of(type(value))
     if kind is None and attrs.has(type(value)):
         return recurse(options_of(value))
-    if kind and (name := registry.name_of(kind, type(value))):
+    name = None if kind is None else registry.name_of(kind, type(value))
+    if name:
         return {"name": name} | recurse(options_of(value))
     if strict:
         raise SpecError(
@@ -74,6 +132,20 @@ def to_spec(value: object, *, strict: bool = True) -> Any:
     return getattr(value, "__name__", type(value).__name__)
 
 
-converter.register_structure_hook_func(
-    lambda cls: cls in KINDS.values(), lambda spec, cls: create(str(kind_of(cls)), spec)
-)
+def name_of(component: object) -> str:
+    """Its registered name without the provider, or else that of its class."""
+    spec = to_spec(component, strict=False)
+    full_name = spec["name"] if isinstance(spec, Mapping) else spec
+    return str(full_name).rpartition(":")[2]
+
+
+def _is_kind(annotation: object) -> bool:
+    return annotation in KINDS.values()
+
+
+def _component(spec: object, annotation: type) -> object:
+    return create(str(kind_of(annotation)), spec)
+
+
+# An option whose annotation is a kind takes any spec of that kind.
+converter.register_structure_hook_func(_is_kind, _component)

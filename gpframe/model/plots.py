@@ -1,8 +1,8 @@
 """Drawing an emulator and its predictions on the caller's axes. Names stay plain text."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -10,18 +10,25 @@ from gpframe.core.errors import DataError
 from gpframe.core.kinds.diagnostic import Holdout
 from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.runs import Runs
+from gpframe.core.space import Input
 from gpframe.core.types import Array
 from gpframe.data.columns import codes, find_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_POINTS = 161
+Drawing: TypeAlias = Callable[["Axes"], None]
+
+# Each trades detail against the time to draw and the size of a report.
+_POINTS = 161  # along a slice
 _MOST_SLICES = 12
 _MOST_BARS = 1000
+# The size of a marker for up to so many runs, and for more, so that crowds stay legible.
+_MARKER_SIZES = {40: 4.5, 300: 3}
+_SMALLEST_MARKER = 1.8
 
 
-def slices(runs: Runs, fitted: Fitted) -> dict[str, Any]:
+def slices(runs: Runs, fitted: Fitted) -> dict[str, Drawing]:
     """A figure for each of the first few inputs that vary, by caption."""
     varying = [runs.space.names[k] for k in np.unique(runs.space.source)]
     others = ", with the other inputs at their medians." if len(varying) > 1 else ", and the runs."
@@ -38,34 +45,29 @@ def emulator(
     runs: Runs,
     fitted: Fitted,
     along: str | int | None = None,
-    at: Mapping[str, Any] | None = None,
+    at: Mapping[str, object] | None = None,
     output: str | int = 0,
     level: float = 0.95,
 ) -> None:
     """The mean and its band along one input, with any runs that lie on that line."""
-    space, j = runs.space, find_column(output, runs.outputs)
+    space = runs.space
+    j = find_column(output, runs.outputs)
     k = int(space.source[0]) if along is None else find_column(along, space.names)
-    item, centre = space.inputs[k], _centre(runs, at or {})
-    x = np.arange(len(item.levels)) if item.levels else np.linspace(item.low, item.high, _POINTS)
+    item = space.inputs[k]
+
+    centre = _centre(runs, at or {})
     on_line = np.delete(runs.inputs == centre, k, axis=1).all(axis=1)
-    if on_line.sum() < _POINTS:  # so that the band closes at the runs
-        x = np.union1d(x, runs.inputs[on_line, k])
+    x = _positions(item, runs.inputs[on_line, k])
     points = np.tile(centre, (len(x), 1))
     points[:, k] = x
+
     prediction = fitted.predict(space.to_unit(points), True)
-    mean, low, high = (
-        values.reshape(len(x), -1)[:, j]
-        for values in (prediction.mean, *prediction.interval(level))
-    )
-    y = runs.y.reshape(len(runs), -1)[:, j]
-    if item.levels:
-        ax.vlines(x, low, high, color="C0", alpha=0.3, linewidth=8)
-        ax.plot(x, mean, "o", color="C0")
-        ax.set_xticks(x, item.levels, parse_math=False)
-    else:
-        ax.fill_between(x, low, high, color="C0", alpha=0.2, linewidth=0)
-        ax.plot(x, mean, color="C0")
-    ax.plot(runs.inputs[on_line, k], y[on_line], "o", color="0.15", markersize=_size(on_line.sum()))
+    low, high = prediction.interval(level)
+    _draw_band(ax, item, x, _column(prediction.mean, j), _column(low, j), _column(high, j))
+
+    y = _column(runs.y, j)
+    size = _marker_size(on_line.sum())
+    ax.plot(runs.inputs[on_line, k], y[on_line], "o", color="0.15", markersize=size)
     ax.update_datalim([(x[0], y.min()), (x[0], y.max())])  # one scale, for slices to be compared
     ax.autoscale_view()
     ax.set_xlabel(item.name, parse_math=False)
@@ -76,26 +78,23 @@ def predictions(ax: "Axes", holdout: Holdout, name: str) -> None:
     """Predicted against observed. Of very many runs, an even selection is drawn."""
     if len(holdout.y) > _MOST_BARS:
         holdout = holdout.take(np.linspace(0, len(holdout.y) - 1, _MOST_BARS, dtype=int))
-    y, mean, (low, high) = holdout.y, holdout.prediction.mean, holdout.prediction.interval(0.95)
+    y = holdout.y
+    mean = holdout.prediction.mean
+    low, high = holdout.prediction.interval(0.95)
     missed = (y < low) | (y > high)
     ax.axline((y[0], y[0]), slope=1, color="0.6", linewidth=1)
     for some, colour in ((~missed, "C0"), (missed, "C3")):
         ax.vlines(y[some], low[some], high[some], color=colour, alpha=0.45, linewidth=1)
-        ax.plot(y[some], mean[some], "o", color=colour, markersize=_size(len(y)))
+        ax.plot(y[some], mean[some], "o", color=colour, markersize=_marker_size(len(y)))
     ax.set_xlabel(f"observed {name}", parse_math=False)
     ax.set_ylabel("predicted")
 
 
-def _centre(runs: Runs, at: Mapping[str, Any]) -> Array:
+def _centre(runs: Runs, at: Mapping[str, object]) -> Array:
     """Each input's median, or commonest level, unless `at` gives it."""
     items = runs.space.inputs
-    centre = np.array(
-        [
-            np.bincount(column.astype(int)).argmax() if item.levels else np.median(column)
-            for item, column in zip(items, runs.inputs.T, strict=True)
-        ],
-        dtype=float,
-    )
+    pairs = zip(items, runs.inputs.T, strict=True)
+    centre = np.array([_typical(item, column) for item, column in pairs])
     for name, value in at.items():
         k = find_column(name, runs.space.names)
         centre[k] = codes(np.array([value]), items[k])[0]
@@ -104,5 +103,36 @@ def _centre(runs: Runs, at: Mapping[str, Any]) -> Array:
     return centre
 
 
-def _size(count: int) -> float:
-    return 4.5 if count <= 40 else 3 if count <= 300 else 1.8
+def _typical(item: Input, column: Array) -> float:
+    if item.levels:
+        return float(np.bincount(column.astype(int)).argmax())
+    return float(np.median(column))
+
+
+def _positions(item: Input, of_runs: Array) -> Array:
+    """Where to predict along an input. Runs on the line join in, so that the band closes there."""
+    x = np.arange(len(item.levels)) if item.levels else np.linspace(item.low, item.high, _POINTS)
+    return np.union1d(x, of_runs) if len(of_runs) < _POINTS else x
+
+
+def _column(values: Array, j: int) -> Array:
+    """Those of output j, whether there is one output or several."""
+    return values.reshape(len(values), -1)[:, j]
+
+
+def _draw_band(ax: "Axes", item: Input, x: Array, mean: Array, low: Array, high: Array) -> None:
+    """A curve in its band, or a bar for each level of a categorical input."""
+    if item.levels:
+        ax.vlines(x, low, high, color="C0", alpha=0.3, linewidth=8)
+        ax.plot(x, mean, "o", color="C0")
+        ax.set_xticks(x, item.levels, parse_math=False)
+    else:
+        ax.fill_between(x, low, high, color="C0", alpha=0.2, linewidth=0)
+        ax.plot(x, mean, color="C0")
+
+
+def _marker_size(count: int) -> float:
+    for most, size in _MARKER_SIZES.items():
+        if count <= most:
+            return size
+    return _SMALLEST_MARKER

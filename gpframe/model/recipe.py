@@ -1,83 +1,137 @@
 """How to fit: an emulator, and the settings that apply whichever emulator it is."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal, cast
 
 import attrs
 
 from gpframe.core import defaults
-from gpframe.core.errors import SpecError
+from gpframe.core.errors import SpecError, suggest
 from gpframe.core.kinds.emulator import Emulator
+from gpframe.core.kinds.reduction import Reduction
+from gpframe.core.kinds.transform import Transform
 from gpframe.core.options import build
 from gpframe.core.registry import registry
 from gpframe.core.seeds import whole_seed
-from gpframe.core.specs import create
+from gpframe.core.specs import create, options_of
 from gpframe.model.layers.choice import Layers, Method
-from gpframe.model.layers.transformed import Transform
+
+_WITHOUT_REDUCTION: tuple[Literal["independent", "shared"], ...] = ("independent", "shared")
 
 
 @attrs.frozen
 class Recipe:
-    """The keywords of `fit`, apart from the data."""
+    """The keywords of `fit`, apart from the data.
+
+    The default reduction stays a bare name in `outputs`, as it is in saved models and in the keys
+    of comparisons. Any other becomes a component.
+    """
 
     emulator: Emulator
     seed: int = attrs.field(default=0, validator=attrs.validators.ge(0))
     drop_failed: bool = False
     categorical: tuple[str | int, ...] = ()
     transform: Transform | None = None
-    outputs: Method | None = attrs.field(default=None)
+    outputs: str | Reduction | None = attrs.field(default=None)
     components: int | float | None = attrs.field(default=None)
 
     @outputs.validator
-    def _offered(self, _: object, method: Method | None) -> None:
-        if method == "shared" and self.emulator.shared() is None:
+    def _offered(self, _: object, outputs: object) -> None:
+        if outputs == "shared" and self.emulator.shared() is None:
             raise SpecError(
                 "With these options, this emulator cannot share its parameters between outputs. "
-                'Use "independent" or "pca", or another emulator.',
+                f'Use "independent" or "{defaults.REDUCTION}", or another emulator.',
                 ("outputs",),
             )
 
     @components.validator
-    def _count_or_share(self, _: object, count: float | None) -> None:
-        if count is not None and self.outputs not in (None, "pca"):
-            raise SpecError('Only outputs="pca" has components.', ("components",))
-        if count is not None and not (0 < count < 1 or (count >= 1 and count % 1 == 0)):
-            advice = (
-                f"Give a number of components, or a share of the variance below 1, not {count}."
-            )
-            raise SpecError(advice, ("components",))
+    def _accepted(self, _: object, _components: object) -> None:
+        self._method()  # the reduction is the judge
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Recipe":
         """Keywords that are no settings of the recipe are options of the emulator."""
         own = {key: value for key, value in keywords.items() if key in attrs.fields_dict(cls)}
         options = {key: value for key, value in keywords.items() if key not in own}
-        spec = own.get("emulator") or {}
-        if isinstance(spec, Mapping) and "name" not in spec:
-            spec = {"name": _default_for({*spec, *options}, own.get("outputs") == "shared"), **spec}
-        try:
-            own["emulator"] = create("emulator", spec, **options)
-        except SpecError as error:
-            if error.path and error.path[0] in options:
-                raise
-            raise SpecError(error.message, ("emulator", *error.path)) from error.__cause__
+        shared = own.get("outputs") == "shared"
+        own["emulator"] = _emulator(own.get("emulator"), options, shared)
         own["seed"] = whole_seed(own.get("seed", 0))
         if isinstance(own.get("categorical"), str | int):
             own["categorical"] = [own["categorical"]]
-        if isinstance(transform := own.get("transform"), str | float | int):
-            own["transform"] = {"name" if isinstance(transform, str) else "power": transform}
+        with SpecError.under("transform"):
+            own["transform"] = _transform(own.get("transform"))
+        with SpecError.under("outputs"):
+            own["outputs"] = _outputs(own.get("outputs"))
         return build(cls, own)
 
     def assembled(self, *, fresh: bool = False) -> Emulator:
         """The emulator, inside the layers that every emulator shares."""
-        return Layers(self.emulator, self.transform, self.outputs, self.components, fresh)
+        return Layers(self.emulator, self.transform, self._method(), fresh)
+
+    def _method(self) -> Method | None:
+        """What `outputs` and `components` ask for between them, if anything."""
+        if self.components is None:
+            if self.outputs is None or self.outputs in _WITHOUT_REDUCTION:
+                return cast(Method | None, self.outputs)
+            return cast(Reduction, create("reduction", self.outputs))
+        if self.outputs in _WITHOUT_REDUCTION:
+            raise SpecError(f'Only outputs="{defaults.REDUCTION}" has components.', ("components",))
+        reduction = create("reduction", self.outputs or defaults.REDUCTION)
+        if "components" not in options_of(reduction):
+            raise SpecError("This reduction has no such option. Leave it out.", ("components",))
+        return cast(Reduction, create("reduction", reduction, components=self.components))
 
 
-def _default_for(options: set[str], shared: bool) -> str:
+def _emulator(spec: object, options: Mapping[str, object], shared: bool) -> Emulator:
+    """The emulator with these options. A fault has the path by which the user gave it."""
+    spec = spec or {}
+    if isinstance(spec, Mapping) and "name" not in spec:
+        spec = {"name": _default_emulator({*spec, *options}, shared), **spec}
+    try:
+        return cast(Emulator, create("emulator", spec, **options))
+    except SpecError as error:
+        if error.path and error.path[0] in options:
+            raise
+        raise SpecError(error.message, ("emulator", *error.path)) from error.__cause__
+
+
+def _default_emulator(options: set[str], shared: bool) -> str:
+    """The first of the defaults that lacks fewest of these options, and can share if it must."""
+
     def lacking(name: str) -> int:
-        return len(
-            options - {f.alias for f in attrs.fields(registry.find("emulator", name).load())}
-        )
+        fields = attrs.fields(registry.find("emulator", name).load())
+        return len(options - {field.alias for field in fields})
 
     able = [name for name in defaults.EMULATORS if not shared or create("emulator", name).shared()]
     return min(able or defaults.EMULATORS, key=lacking)
+
+
+def _transform(spec: object) -> Transform | None:
+    """A number is a power, and options without a name are those of the default transform."""
+    if spec is None:
+        return None
+    if isinstance(spec, str):
+        spec = {"name": spec}
+    if isinstance(spec, int | float):
+        spec = {"power": spec}
+    if isinstance(spec, Mapping):
+        spec = {"name": defaults.TRANSFORM, **spec}
+        with SpecError.under("name"):
+            registry.find("transform", str(spec["name"]))
+    return cast(Transform, create("transform", spec))
+
+
+def _outputs(spec: object) -> str | Reduction | None:
+    """One of the framework's own words as it stands, and anything else as a reduction."""
+    if spec is None:
+        return None
+    if isinstance(spec, str):
+        if spec in (*_WITHOUT_REDUCTION, defaults.REDUCTION):
+            return spec
+        reductions = {offer.name for offer in registry.offers("reduction")}
+        if spec not in reductions and ":" not in spec:
+            advice = suggest(spec, {*_WITHOUT_REDUCTION, *reductions})
+            raise SpecError(
+                f'Expected "independent", "shared" or a reduction, not {spec!r}. {advice}'
+            )
+    return cast(Reduction, create("reduction", spec))

@@ -11,7 +11,10 @@ from gpframe.core.errors import DataError, warn
 from gpframe.core.kinds.emulator import Emulator, Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.model.layers.watched import fit_watched
+from gpframe.model.layers.probe import fit_and_probe
+
+# An output whose range is within so many spacings of floating-point numbers is constant.
+_ROUNDING_STEPS = 4
 
 
 @attrs.frozen
@@ -28,7 +31,7 @@ class UnlessConstant(Emulator):
     def fit(self, runs: Runs, rng: np.random.Generator) -> Fitted:
         self.check(runs)
         if not _is_constant(runs):
-            return fit_watched(self.inner, runs, rng)
+            return fit_and_probe(self.inner, runs, rng)
         warn(f"The output is {runs.y[0]} in every run, so it is predicted with no variance.")
         return _Constant(runs.y[0])
 
@@ -38,11 +41,15 @@ class UnlessConstant(Emulator):
         return self.inner.refit(runs, rng, previous)
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> Fitted:
-        return _Constant(runs.y[0]) if _is_constant(runs) else self.inner.restore(runs, rng, state)
+        if _is_constant(runs):
+            return _Constant(runs.y[0])
+        return self.inner.restore(runs, rng, state)
 
 
 @attrs.frozen(eq=False)
 class _Constant(Fitted):
+    """The same value everywhere, with no variance."""
+
     value: float
 
     def predict(self, X: Array, noise: bool) -> Normal:
@@ -54,5 +61,9 @@ class _Constant(Fitted):
 
 
 def _is_constant(runs: Runs) -> bool:
-    flat = runs.y.ndim == 1 and np.ptp(runs.y) <= 4 * np.spacing(np.abs(runs.y).max())
-    return bool(flat and (runs.noise is None or not runs.noise.any()))
+    """Whether there is one output, which varies by rounding alone and has no known noise."""
+    if runs.y.ndim > 1:
+        return False
+    if runs.noise is not None and runs.noise.any():
+        return False
+    return bool(np.ptp(runs.y) <= _ROUNDING_STEPS * np.spacing(np.abs(runs.y).max()))

@@ -2,69 +2,71 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from typing import Any, Literal, cast
+from typing import Any, cast
 
 import attrs
 import numpy as np
 
 from gpframe.core.distributions import Distribution
-from gpframe.core.errors import DataError, InputError, SpecError, collect_warnings, listing
-from gpframe.core.kinds.emulator import CrossValidator, Emulator, Fitted
+from gpframe.core.errors import DataError, listing
+from gpframe.core.kinds.emulator import Budget, CrossValidator, Emulator, Evidence, Fitted
+from gpframe.core.kinds.transform import MonotoneMap, Transform
 from gpframe.core.results import Section
 from gpframe.core.runs import Runs
+from gpframe.core.specs import create
 from gpframe.core.types import Array
-from gpframe.model.layers.mapped import BoxCox, MappedVector, mapped
-from gpframe.numerics.distributions.vector import VectorFitted
+from gpframe.model.layers.forwarding import Forwarding
+from gpframe.model.layers.settling import Settings, Trials, mapped_runs
+from gpframe.numerics.distributions.affine import AffineMap
+from gpframe.numerics.distributions.mapped import mapped, outside
+from gpframe.numerics.distributions.vector import VectorDistribution, VectorFitted
 
-_MOST_POWER = 2.0  # that is estimated, of either sign
-_BEYOND = 10.0  # the factor between the most extreme run and the knot
-_FOLDS = 5
 
+def transformed(emulator: object, transform: object) -> Emulator:
+    """An emulator that is fitted on a transformed scale, and predicts on the original one.
 
-@attrs.frozen
-class Transform:
-    """What is emulated in place of y: ln(y + shift), or ((y + shift)ᵖ - 1) / p.
+    It is what `fit(..., transform=...)` uses, for plugins that try scales of their own. Its
+    predictions, cross-validation and evidence are all of y, so fits on different scales can be
+    compared. A refit keeps the transform's settings, and `state` holds them.
 
-    name: "log" or "box_cox".
-    power: p, or "estimate".
-    shift: added first, for outputs that reach 0 or below.
+    It has no spec of its own. To save it, keep the specs of its two parts.
+
+    Parameters
+    ----------
+    emulator : str, mapping or Emulator
+        The spec of what is fitted to the transformed output.
+    transform : str, mapping or Transform
+        The spec of the transform.
+
+    Returns
+    -------
+    Emulator
+        Its `check` and `fit` raise a `DataError` for outputs that the transform cannot take.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gpframe
+    >>> x = np.linspace(0, 1, 12)
+    >>> runs = gpframe.fit(x, np.exp(3 * x), "gp").runs
+    >>> fitted = gpframe.transformed("gp", "log").fit(runs, np.random.default_rng(0))
+    >>> fitted.predict(np.array([[0.5]]), noise=False).mean.round(2)
+    array([4.48])
     """
+    return Transformed(create("emulator", emulator), create("transform", transform))
 
-    name: Literal["log", "box_cox"] = "box_cox"
-    power: float | Literal["estimate"] = attrs.field(
-        default=attrs.Factory(lambda self: 0.0 if self.name == "log" else "estimate", True)
-    )
-    shift: float = attrs.field(default=0.0)
 
-    @power.validator
-    def _moderate(self, _: object, power: float | str) -> None:
-        if self.name == "log" and power != 0:
-            raise SpecError('The logarithm has power 0. Use "box_cox" for others.', ("power",))
-        if not (isinstance(power, str) or abs(power) <= 3):
-            raise SpecError(f'Give a number from -3 to 3, or "estimate", not {power}.', ("power",))
+@attrs.frozen(eq=False)
+class Settled:
+    """A transform, the settings that it chose, and the map that they give."""
 
-    @shift.validator
-    def _finite(self, _: object, shift: float) -> None:
-        if not np.isfinite(shift):
-            raise SpecError(f"Give a finite number, not {shift}.", ("shift",))
+    transform: Transform
+    settings: Settings
+    by: MonotoneMap
 
-    def check(self, runs: Runs) -> None:
-        bad = runs.y.reshape(len(runs), -1) + self.shift <= 0
-        if bad.any():
-            names = listing(repr(runs.outputs[k]) for k in np.flatnonzero(bad.any(axis=0)))
-            rows = listing(np.sort(runs.rows[bad.any(axis=1)]) + 1)
-            raise DataError(
-                f"The {self.name} transform needs positive outputs, but {names}"
-                f"{' plus the shift' * bool(self.shift)} is 0 or less in rows {rows}. Leave out "
-                f'the transform, or give it a "shift" above {0 - runs.y.min():.6g}.'
-            )
-
-    def at(self, power: float, y: Array) -> BoxCox:
-        """Powers are taken of y over its geometric mean, so that units cost no digits."""
-        shifted = y + self.shift
-        scale = 1.0 if self.name == "log" else float(np.exp(np.log(shifted).mean()))
-        knot = shifted.min() / _BEYOND if power > 0 else shifted.max() * _BEYOND
-        return BoxCox(power, scale, self.shift, float(knot / scale))
+    @classmethod
+    def of(cls, transform: Transform, settings: Settings) -> "Settled":
+        return cls(transform, settings, transform.map(settings))
 
 
 @attrs.frozen
@@ -79,137 +81,122 @@ class Transformed(Emulator):
         self.inner.check(runs)
 
     def fit(self, runs: Runs, rng: np.random.Generator) -> Fitted:
-        power = self.transform.power
-        by = self.transform.at(
-            self._estimate(runs, deepcopy(rng)) if isinstance(power, str) else power, runs.y
-        )
-        return _wrap(self.inner.fit(_forward(runs, by), rng), by)
+        settled = self._settle(runs, rng)
+        fitted = self.inner.fit(mapped_runs(runs, settled.by), rng)
+        return _wrap(fitted, settled, runs.y)
 
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> Fitted:
-        if not isinstance(previous, FittedMapped):
+        if not isinstance(previous, FittedMapped) or previous.settled.transform != self.transform:
             return self.fit(runs, rng)
-        by = previous.by
-        return _wrap(self.inner.refit(_forward(runs, by), rng, previous.inner), by)
+        settled = previous.settled
+        fitted = self.inner.refit(mapped_runs(runs, settled.by), rng, previous.inner)
+        return _wrap(fitted, settled, runs.y)
+
+    def refit_within(
+        self, runs: Runs, rng: np.random.Generator, previous: Fitted | None, budget: Budget
+    ) -> Fitted:
+        if isinstance(previous, FittedMapped) and previous.settled.transform == self.transform:
+            settled = previous.settled
+        else:
+            settled = self._settle(runs, rng)
+            if previous is not None:  # a fit on another scale is only a hint
+                budget = attrs.evolve(budget, borrowed=True)
+        start = previous.inner if isinstance(previous, FittedMapped) else previous
+        # The floor is a log density of y, and the inner emulator sees those of z.
+        budget = attrs.evolve(budget, floor=budget.floor - _log_jacobian(runs.y, settled.by))
+        fitted = self.inner.refit_within(mapped_runs(runs, settled.by), rng, start, budget)
+        return _wrap(fitted, settled, runs.y)
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> Fitted:
-        by = BoxCox(**state["map"])
-        return _wrap(self.inner.restore(_forward(runs, by), rng, state["inner"]), by)
+        settled = Settled.of(self.transform, state["map"])
+        fitted = self.inner.restore(mapped_runs(runs, settled.by), rng, state["inner"])
+        return _wrap(fitted, settled, runs.y)
 
-    def _estimate(self, runs: Runs, rng: np.random.Generator) -> float:
-        """The power, to a quarter, under which held-out outputs have the greatest density."""
-        folds = np.array_split(rng.permutation(len(runs)), min(_FOLDS, len(runs)))
-        fits: dict[float, Fitted] = {}
-        scores: dict[float, float] = {}
-
-        def score(power: float) -> float:
-            if power not in scores:
-                by = self.transform.at(power, runs.y)
-                own = _forward(runs, by)
-                if fits:
-                    nearest = fits[min(fits, key=lambda other: abs(other - power))]
-                    fits[power] = self.inner.refit(own, rng, nearest)
-                else:
-                    fits[power] = self.inner.fit(own, rng)
-                density = self._held_out(own, rng, fits[power], folds) + by.log_slope(runs.y)
-                scores[power] = float(density[..., np.ptp(runs.y, axis=0) > 0].sum())
-            return scores[power]
-
-        best = 0.5
-        with collect_warnings(silent=True):
-            for step in (0.5, 0.25):
-                while True:
-                    near = [p for p in (best, best + step, best - step) if abs(p) <= _MOST_POWER]
-                    if (best := max(near, key=score)) == near[0]:
-                        break
-        return best
-
-    def _held_out(
-        self, runs: Runs, rng: np.random.Generator, fitted: Fitted, folds: Sequence[Array]
-    ) -> Array:
-        """The log density of each run's outputs, as predicted without it."""
-        every, density = np.arange(len(runs)), np.empty(runs.y.shape)
-        try:
-            if validator := fitted.cross_validator(list(every[:, None])):
-                return validator.predict(runs.y).logpdf(runs.y)
-            for fold in folds:
-                rest = self.inner.refit(runs.take(np.delete(every, fold)), rng, fitted)
-                density[fold] = rest.predict(runs.X[fold], True).logpdf(runs.y[fold])
-        except InputError as error:
-            raise DataError(
-                f"{len(runs)} runs are too few to estimate the power by cross-validation. Give "
-                "the transform a power, or add runs."
-            ) from error
-        return density
+    def _settle(self, runs: Runs, rng: np.random.Generator) -> Settled:
+        """Trials draw from a copy of `rng`, so that the fit is as if the settings were given."""
+        self.transform.check(runs)
+        trials = Trials(self.inner, self.transform, runs, deepcopy(rng))
+        settled = Settled.of(self.transform, self.transform.settle(runs, trials.score))
+        _require_within_ends(runs, settled.by)
+        return settled
 
 
 @attrs.frozen(eq=False)
-class FittedMapped(Fitted):
-    """The mean of y depends on the variance of z too, so its gradient is left to differences."""
+class FittedMapped(Forwarding):
+    """A fit to z, seen as a fit to the training outputs `y`."""
 
-    inner: Fitted
-    by: BoxCox
+    settled: Settled
+    y: Array
 
     def predict(self, X: Array, noise: bool) -> Distribution:
-        return mapped(self.inner.predict(X, noise), self.by)
+        return mapped(self.inner.predict(X, noise), self.settled.by)
+
+    def gradient(self, X: Array) -> Array:
+        if isinstance(self.settled.by, AffineMap):
+            return self.settled.by.scale * self.inner.gradient(X)
+        # The mean of y depends on the variance of z too, so it is left to differences.
+        return Fitted.gradient(self, X)
 
     @property
     def parameters(self) -> Mapping[str, Any]:
-        own = {"transform_power": self.by.power, "transform_scale": self.by.scale}
+        own = {f"transform_{name}": value for name, value in self.settled.by.parameters.items()}
         return {**own, **self.inner.parameters}
 
-    @property
-    def draws(self) -> Mapping[str, Array]:
-        return self.inner.draws
+    def evidence(self) -> Evidence | None:
+        evidence = self.inner.evidence()
+        if evidence is None:
+            return None
+        # ln p(y) = ln p(z) + Σ ln dz/dy
+        jacobian = _log_jacobian(self.y, self.settled.by)
+        return attrs.evolve(
+            evidence, log_density=evidence.log_density + jacobian, height=evidence.height + jacobian
+        )
 
     def state(self) -> dict[str, Any]:
-        return {"map": attrs.asdict(self.by), "inner": self.inner.state()}
+        return {"map": dict(self.settled.settings), "inner": self.inner.state()}
 
     def cross_validator(self, folds: Sequence[Array]) -> CrossValidator | None:
-        inner = self.inner.cross_validator(folds)
-        return inner and _MappedValidator(inner, self.by)
-
-    def groups(self, X: Array) -> Array | None:
-        return self.inner.groups(X)
+        validator = self.inner.cross_validator(folds)
+        return None if validator is None else mapped(validator, self.settled.by)
 
     def sections(self) -> Sequence[Section]:
-        by = self.by
-        u = f"(y + {by.shift:.4g})" if by.shift else "y"
-        u = u if by.scale == 1 else f"({u} / {by.scale:.4g})"
-        z = f"({u}^{by.power:g} - 1) / {by.power:g}" if by.power else f"ln {u}"
         text = (
-            f"The emulator is fitted to {z}, where y is the output. Its parameters, and any "
-            "sections on its parts, are on that scale. Predictions and diagnostics are of y."
+            f"The emulator is fitted to {self.settled.by.formula}, where y is the output. Its "
+            "parameters, and any sections on its parts, are on that scale. Predictions and "
+            "diagnostics are of y."
         )
         return [Section("Transform", [text]), *self.inner.sections()]
 
 
 class _FittedMappedVector(FittedMapped, VectorFitted):
-    def predict(self, X: Array, noise: bool) -> MappedVector:
-        return MappedVector(cast(VectorFitted, self.inner).predict(X, noise), self.by)
+    """The same for several outputs."""
+
+    inner: VectorFitted
+
+    def predict(self, X: Array, noise: bool) -> VectorDistribution:
+        return cast(VectorDistribution, super().predict(X, noise))
 
     def output(self, k: int) -> Fitted:
-        return FittedMapped(cast(VectorFitted, self.inner).output(k), self.by)
+        return FittedMapped(self.inner.output(k), self.settled, self.y[:, k])
 
 
-@attrs.frozen(eq=False)
-class _MappedValidator(CrossValidator):
-    inner: CrossValidator
-    by: BoxCox
-
-    def predict(self, y: Array) -> Distribution:
-        return mapped(self.inner.predict(self.by.forward(y)), self.by)
-
-    def simulate(self, size: int, rng: np.random.Generator) -> Array:
-        return self.by.inverse(self.inner.simulate(size, rng))
+def _wrap(inner: Fitted, settled: Settled, y: Array) -> FittedMapped:
+    if isinstance(inner, VectorFitted):
+        return _FittedMappedVector(inner, settled, y)
+    return FittedMapped(inner, settled, y)
 
 
-def _wrap(inner: Fitted, by: BoxCox) -> FittedMapped:
-    return (_FittedMappedVector if isinstance(inner, VectorFitted) else FittedMapped)(inner, by)
+def _log_jacobian(y: Array, by: MonotoneMap) -> float:
+    """Σ ln dz/dy"""
+    return float(by.log_slope(y).sum())
 
 
-def _forward(runs: Runs, by: BoxCox) -> Runs:
-    """Known noise goes by the delta method, averaged over the outputs if there are several."""
-    noise = runs.noise
-    if noise is not None:
-        noise = noise * np.exp(2 * by.log_slope(runs.y)).reshape(len(runs), -1).mean(axis=1)
-    return attrs.evolve(runs, y=by.forward(runs.y), noise=noise)
+def _require_within_ends(runs: Runs, by: MonotoneMap) -> None:
+    """For a transform whose own check lets through outputs that its map cannot take."""
+    bad = outside(runs.y, by).reshape(len(runs), -1).any(axis=1)
+    if bad.any():
+        low, high = by.ends
+        raise DataError(
+            f"The transform needs outputs strictly between {low:g} and {high:g}, unlike those in "
+            f"rows {listing(np.sort(runs.rows[bad]) + 1)}. Leave it out, or choose another."
+        )

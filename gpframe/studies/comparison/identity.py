@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from gpframe.core import defaults
 from gpframe.core.kinds import kind_of
 from gpframe.core.specs import to_spec
 
@@ -26,8 +27,12 @@ def plain(value: object) -> Any:
     cls = type(value)
     if not attrs.has(cls):
         return to_spec(value)
-    spec = {"name": _name(value)} if kind_of(cls) else {}
-    for field in (field for field in attrs.fields(cls) if field.init):
+    spec: dict[str, object] = {}
+    if kind_of(cls) and not _is_default_transform(value):
+        spec["name"] = _name(value)
+    for field in attrs.fields(cls):
+        if not field.init:
+            continue
         option = plain(getattr(value, field.name))
         if field.default is attrs.NOTHING or option != plain(_default(field, value)):
             spec[field.alias] = option
@@ -40,15 +45,25 @@ def digest(*parts: object) -> str:
 
 
 def seed_of(*parts: object) -> int:
+    """The first 60 bits of the digest, which fit in a signed 64-bit integer."""
     return int(digest(*parts)[:15], 16)
 
 
+def _is_default_transform(component: object) -> bool:
+    """Its name is a default like any other, so with no options it is spelt `{}`."""
+    return kind_of(type(component)) == "transform" and _name(component) == defaults.TRANSFORM
+
+
 def _name(component: object) -> str:
+    """Its registered name, whether or not its options could be saved."""
     spec = to_spec(component, strict=False)
-    return str((spec if isinstance(spec, Mapping) else to_spec(component))["name"])
+    if not isinstance(spec, Mapping):
+        spec = to_spec(component)  # which explains that it is not registered
+    return str(spec["name"])
 
 
 def _default(field: Any, owner: object) -> object:
+    """The value that the field would have had, if the owner had not been given one."""
     value = field.default
     if hasattr(value, "factory"):
         value = value.factory(owner) if value.takes_self else value.factory()

@@ -7,4 +7,4 @@ import gpframe
 
 @gpframe.hookimpl
 def gpframe_components() -> Iterator[gpframe.Component]:
-    yield from ()
+    yield gpframe.Component("reduction", "pca", f"{__name__}.pca:PrincipalComponents")

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gpframe import Array, CrossValidator, Space, StudentT
+from gpframe import AffineMap, Array, CrossValidator, Space, StudentT, mapped
 from gpframe.numerics import ClosedForm, Conditioned, Process, solve
 from gpframe_plugins.stationary.belief import Belief
 from gpframe_plugins.stationary.fitted import FittedProcess
@@ -70,17 +70,4 @@ class InformedGP(FittedProcess):
 
     def _validator(self, theta: Array, folds: Sequence[Array]) -> CrossValidator:
         offset = self._basis(self._process.X) @ self._belief.centre
-        return _Shifted(ClosedForm(self._at(theta), folds), offset)
-
-
-@attrs.frozen(eq=False)
-class _Shifted(CrossValidator):
-    inner: ClosedForm
-    offset: Array
-
-    def predict(self, y: Array) -> StudentT:
-        rest = self.inner.predict(y - self.offset)
-        return StudentT(rest.mean + self.offset, rest.variance, df=rest.df)
-
-    def simulate(self, size: int, rng: np.random.Generator) -> Array:
-        return np.asarray(self.inner.simulate(size, rng) + self.offset)
+        return mapped(ClosedForm(self._at(theta), folds), AffineMap(shift=offset))

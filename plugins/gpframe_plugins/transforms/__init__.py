@@ -7,4 +7,5 @@ import gpframe
 
 @gpframe.hookimpl
 def gpframe_components() -> Iterator[gpframe.Component]:
-    yield from ()
+    yield gpframe.Component("transform", "log", f"{__name__}.box_cox:Log")
+    yield gpframe.Component("transform", "box_cox", f"{__name__}.box_cox:BoxCox")

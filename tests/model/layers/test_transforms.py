@@ -7,12 +7,13 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import gpframe
-from gpframe.model.layers.mapped import BoxCox, mapped
+from gpframe import mapped
 from gpframe.testing.emulator import POINTS, TRUTH, assert_same, example
+from gpframe_plugins.transforms.power_map import PowerMap
 
 X, Z = example(30)
 Y = np.exp(1.5 * Z)
-LOG = BoxCox(0.0, 1.0, 0.0, 1.0)
+LOG = PowerMap(0.0, 1.0, 0.0, 1.0)
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +23,7 @@ def model():
 
 @given(st.floats(-2, 2).map(lambda p: round(p, 2)), st.floats(-20, 20))
 def test_the_map_is_a_smooth_bijection(power, z):
-    by = BoxCox(power, 3.0, 0.5, 0.1 if power > 0 else 10.0)
+    by = PowerMap(power, 3.0, 0.5, 0.1 if power > 0 else 10.0)
     y = by.inverse(z + np.array([-1e-4, 0, 1e-4]))
     assert -0.5 < y[0] < y[1] < y[2]
     assert by.forward(y[1]) == pytest.approx(z, abs=1e-6)
@@ -44,7 +45,7 @@ def test_a_lognormal_has_its_known_moments():
 @pytest.mark.parametrize("power", [-0.5, 0.0, 0.5, 2.0])
 def test_moments_and_probabilities_are_those_of_the_density(power):
     parts = [gpframe.StudentT(np.array([m]), np.array([0.02]), df=25) for m in (-0.1, 0.2)]
-    p = mapped(gpframe.Mixture(parts), BoxCox(power, 2.0, 0.0, 0.5 if power > 0 else 1.5))
+    p = mapped(gpframe.Mixture(parts), PowerMap(power, 2.0, 0.0, 0.5 if power > 0 else 1.5))
     y = np.linspace(1e-3, 12, 40_001)
     density = np.exp(p.logpdf(y[:, None])[:, 0])
     assert integrate.trapezoid(density[y <= y[7000]], y[:7001]) == pytest.approx(

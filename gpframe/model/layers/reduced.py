@@ -1,0 +1,177 @@
+"""Many outputs through a few components, with what those leave out as variance."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gpframe.core.distributions import Distribution, Normal
+from gpframe.core.kinds.emulator import Emulator, Fitted
+from gpframe.core.kinds.reduction import Basis, Reduction
+from gpframe.core.results import Section
+from gpframe.core.runs import Runs
+from gpframe.core.types import Array
+from gpframe.model.layers.independent import FittedApart, Independent
+from gpframe.numerics.distributions.vector import SideBySide, VectorFitted, WithMargins
+
+
+@attrs.frozen
+class Reduced(Emulator):
+    """The inner emulator, fitted to the score of each component that the reduction chooses."""
+
+    inner: Emulator
+    reduction: Reduction
+
+    def fit(self, runs: Runs, rng: np.random.Generator) -> "FittedReduced":
+        basis = self.reduction.fit(runs.y)
+        scores = Independent(self.inner).fit(_projected(runs, basis), rng)
+        return FittedReduced(basis, scores, self.reduction.title)
+
+    def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> "FittedReduced":
+        if not isinstance(previous, FittedReduced):
+            return self.fit(runs, rng)
+        basis = self.reduction.refit(runs.y, previous.basis)
+        scores = Independent(self.inner).refit(_projected(runs, basis), rng, previous.scores)
+        return FittedReduced(basis, scores, self.reduction.title)
+
+    def restore(
+        self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]
+    ) -> "FittedReduced":
+        basis = Basis(**state["basis"])
+        scores = Independent(self.inner).restore(_projected(runs, basis), rng, state["scores"])
+        return FittedReduced(basis, scores, self.reduction.title)
+
+
+@attrs.frozen(eq=False, slots=False)
+class FittedReduced(VectorFitted):
+    """A basis, and a fit to each of its scores. `title` is what a report calls the components."""
+
+    basis: Basis
+    scores: FittedApart
+    title: str
+
+    @cached_property
+    def truncation(self) -> Array:
+        """The variance that the components leave in each output: the diagonal of RᵀR."""
+        return np.asarray((self.basis.residual**2).sum(axis=0))
+
+    def predict(self, X: Array, noise: bool) -> "Recombined":
+        return Recombined(self.scores.predict(X, noise), self.basis, self.truncation)
+
+    def output(self, k: int) -> Fitted:
+        basis = self.basis
+        column = attrs.evolve(
+            basis,
+            centre=basis.centre[[k]],
+            scale=basis.scale[[k]],
+            loadings=basis.loadings[:, [k]],
+            residual=basis.residual[:, [k]],
+        )
+        return _OnlyOutput(FittedReduced(column, self.scores, self.title))
+
+    def gradient(self, X: Array) -> Array:
+        return np.asarray(self.scores.gradient(X) @ self.basis.loadings)
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        shares = self.basis.shares
+        return {"components": len(shares), "explained": shares, **self.scores.parameters}
+
+    @property
+    def draws(self) -> Mapping[str, Array]:
+        return self.scores.draws
+
+    def state(self) -> dict[str, Any]:
+        return {"basis": attrs.asdict(self.basis, recurse=False), "scores": self.scores.state()}
+
+    def sections(self) -> Sequence[Section]:
+        held = self.basis.shares.sum()
+        missed = np.mean(self.truncation / self.basis.scale**2)
+        text = (
+            f"The components hold {held:.3%} of the variance of the standardised outputs. In new "
+            f"runs they should miss about {missed:.3%}, which is added to the variance of every "
+            "prediction."
+        )
+        heading = self.title[:1].upper() + self.title[1:]
+        return [Section(heading, [text])]
+
+
+class Recombined(WithMargins):
+    """The normal distribution that has the moments of y = centre + w V + e R.
+
+    The scores w are independent, V is the loadings and R the residual. The truncation error e R
+    is correlated between outputs as in the runs, and not between points.
+    """
+
+    def __init__(self, scores: SideBySide, basis: Basis, truncation: Array) -> None:
+        def mean() -> Array:
+            return np.asarray(basis.centre + scores.mean @ basis.loadings)
+
+        def variance() -> Array:
+            return np.asarray(scores.variance @ basis.loadings**2 + truncation)
+
+        super().__init__(Normal(mean, variance))
+        self._scores = scores
+        self._basis = basis
+        self._truncation = truncation
+
+    def take(self, index: Array) -> "Recombined":
+        return Recombined(self._scores.take(index), self._basis, self._truncation)
+
+    def _covariance(self) -> Array:
+        # Cov(yₐ(i), yₐ(j)) = Σₖ Vₖₐ² Cov(wₖ(i), wₖ(j)), for points i ≠ j
+        return np.tensordot(self._basis.loadings.T**2, self._scores.covariance(), 1)
+
+    def _joint(self) -> Array:
+        V = self._basis.loadings
+        R = self._basis.residual
+        # Cov(yₐ(i), yₑ(j)) = Σₖ Vₖₐ Cov(wₖ(i), wₖ(j)) Vₖₑ + δᵢⱼ (RᵀR)ₐₑ, on the axes (i, a, j, e)
+        between_points = self._scores.covariance().transpose(1, 2, 0)  # (i, j, k)
+        weighted = between_points[:, None] * V.T[:, None]  # (i, a, j, k)
+        matrix: Array = weighted @ V
+        points = np.arange(len(self.mean))
+        matrix[points, :, points] += R.T @ R
+        return matrix
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Array:
+        basis = self._basis
+        normals = [Normal(part.mean, part.variance, part.covariance) for part in self._scores.parts]
+        w = SideBySide(normals).sample(size, rng)
+        e = rng.standard_normal((*w.shape[:2], len(basis.residual)))
+        return np.asarray(basis.centre + w @ basis.loadings + e @ basis.residual)
+
+
+@attrs.frozen(eq=False)
+class _OnlyOutput(Fitted):
+    """The only output of `whole`, without the axis of outputs."""
+
+    whole: FittedReduced
+
+    def predict(self, X: Array, noise: bool) -> Distribution:
+        p = self.whole.predict(X, noise)
+        return Normal(lambda: p.mean[:, 0], lambda: p.variance[:, 0], lambda: p.covariance()[0])
+
+    def gradient(self, X: Array) -> Array:
+        return self.whole.gradient(X)[..., 0]
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return {
+            "loadings": self.whole.basis.loadings[:, 0],
+            "truncation_variance": self.whole.truncation[0],
+        }
+
+
+def _projected(runs: Runs, basis: Basis) -> Runs:
+    """The runs with the score of each component in place of the outputs."""
+    # w = (y - centre) P, where P = (V / scale²)ᵀ since the rows of V / scale are orthonormal
+    projection = (basis.loadings / basis.scale**2).T
+    scores = (runs.y - basis.centre) @ projection
+    noise = runs.noise
+    if noise is not None:
+        # Var wₖ = Σₐ Pₐₖ² Var yₐ, averaged over the components
+        noise = noise * (projection**2).sum(axis=0).mean()
+    names = tuple(f"component {k + 1}" for k in range(len(basis.loadings)))
+    return attrs.evolve(runs, y=scores, noise=noise, outputs=names)

@@ -1,0 +1,89 @@
+"""The Box-Cox map, continued so that it covers the whole line."""
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+from scipy import special
+
+from gpframe import Array, MonotoneMap
+
+# u is kept between this and its reciprocal, so that its square, in a variance, stays finite.
+_LARGEST = 1e100
+
+
+@attrs.frozen
+class PowerMap(MonotoneMap):
+    """z = (uᵖ - 1) / p, or ln u if p = 0, where u = (y + shift) / scale.
+
+    Unless p = 0 that leaves out half of the z axis, where predictions have mass too. So past
+    u = k, the `knot`, which is well beyond the runs, a tail with the power q = -sign(p) takes over:
+
+        z = z(k) + kᵖ ((u / k)^q - 1) / q
+
+    The two pieces meet with the same slope.
+    """
+
+    power: float
+    scale: float
+    shift: float
+    knot: float
+
+    def forward(self, y: Array) -> Array:
+        u = self._unit(y)
+        if self.power == 0:
+            return np.asarray(np.log(u))
+        body = special.boxcox(u, self.power)
+        past_knot = special.boxcox(u / self.knot, self._tail_power)
+        tail = self._z_at_knot + self.knot**self.power * past_knot
+        in_tail = self.power * (u - self.knot) < 0
+        return np.asarray(np.where(in_tail, tail, body))
+
+    def inverse(self, z: Array) -> Array:
+        u = special.inv_boxcox(z, self.power)
+        if self.power != 0:
+            in_tail = z < self._z_at_knot if self.power > 0 else z > self._z_at_knot
+            if in_tail.any():
+                past_knot = (z[in_tail] - self._z_at_knot) / self.knot**self.power
+                u[in_tail] = self.knot * special.inv_boxcox(past_knot, self._tail_power)
+        return np.asarray(np.minimum(u, _LARGEST) * self.scale - self.shift)
+
+    def log_slope(self, y: Array) -> Array:
+        log_u = np.log(self._unit(y))
+        log_knot = np.log(self.knot)
+        # dz/du = uᵖ⁻¹
+        body = (self.power - 1) * log_u
+        # dz/du = kᵖ⁻¹ (u / k)^(q - 1)
+        tail = (self.power - 1) * log_knot + (self._tail_power - 1) * (log_u - log_knot)
+        in_tail = self.power * (log_u - log_knot) < 0
+        # du/dy = 1 / scale
+        return np.asarray(np.where(in_tail, tail, body) - np.log(self.scale))
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return -self.shift, np.inf
+
+    @property
+    def formula(self) -> str:
+        u = f"(y + {self.shift:.4g})" if self.shift else "y"
+        if self.scale != 1:
+            u = f"({u} / {self.scale:.4g})"
+        if self.power == 0:
+            return f"ln {u}"
+        return f"({u}^{self.power:g} - 1) / {self.power:g}"
+
+    @property
+    def parameters(self) -> Mapping[str, object]:
+        return {"power": self.power, "scale": self.scale}
+
+    @property
+    def _tail_power(self) -> float:
+        return float(-np.sign(self.power))
+
+    @property
+    def _z_at_knot(self) -> float:
+        return float(special.boxcox(self.knot, self.power))
+
+    def _unit(self, y: Array) -> Array:
+        u = (np.asarray(y) + self.shift) / self.scale
+        return np.asarray(np.maximum(u, 1 / _LARGEST))
