@@ -17,6 +17,8 @@ from gpframe_plugins.calibration.response import Joint, Modular
 from gpframe_plugins.calibration.result import Calibrated
 from gpframe_plugins.calibration.sampling import draw
 
+_MATRICES = 12  # as large as the covariance of the observations, that a calibration is allowed
+
 
 @attrs.frozen(kw_only=True)
 class Calibration(Analysis):
@@ -74,9 +76,10 @@ class Calibration(Analysis):
         keys = self.parameters if isinstance(self.parameters, tuple) else [self.parameters]
         inputs = Inputs.of(model, keys)
         field = Field.of(inputs, self.field_inputs, self.field_outputs)
-        size, count = field.table.size, len(field.values)
+        size = field.table.size
+        count = len(field.values)
         advice = "Thin or average the observations, or fit fewer outputs."
-        require_memory(12 * size**2, f"Calibrating to {size:,} values", advice)
+        require_memory(_MATRICES * size**2, f"Calibrating to {size:,} values", advice)
         if self.noise_sd == "estimate" and count <= len(keys) + 1:
             warn("There are too few observations to tell the size of the noise. Give noise_sd.")
         kernel = create("kernel", "matern") if self.discrepancy is True else self.discrepancy

@@ -8,9 +8,13 @@ from gpframe.numerics import thin
 from gpframe_plugins.calibration.posterior import FieldPosterior
 
 _PRESSING = 1.35  # mean distance from a bound, in sds: 1.32 if half-normal, and 1.73 if uniform
-_CONFOUNDED = 2.0
-_UNLIKELY = 1e-3
-_DRAWS, _STEP = 16, 1e-2
+_NEAREST = 0.01  # the share of the draws that must also touch the bound
+_TOUCHING = 0.1  # the distance from it, in sds, that counts as touching
+_LEAST_SD = 1e-6  # in the unit cube, so that draws that are stuck on a bound press on it
+_CONFOUNDED = 2.0  # times as wide as without a discrepancy; less would warn of milder cases
+_UNLIKELY = 1e-3  # a p-value; a larger one would catch milder misfits, with more false alarms
+_DRAWS = 16  # that the checks average over, each at the cost of a few predictions
+_STEP = 1e-2  # of a stride, for the simulator's slopes
 
 
 def check(target: FieldPosterior, draws: Array) -> None:
@@ -28,8 +32,8 @@ def _check_bounds(target: FieldPosterior, draws: Array) -> None:
         ends = ("lower", target.low[k], prior.low), ("upper", target.high[k], prior.high)
         for side, bound, shown in ends:
             gap = np.abs(draws[:, k] - bound)
-            sd = gap.std() + 1e-6
-            if gap.mean() < _PRESSING * sd and np.quantile(gap, 0.01) < 0.1 * sd:
+            sd = gap.std() + _LEAST_SD
+            if gap.mean() < _PRESSING * sd and np.quantile(gap, _NEAREST) < _TOUCHING * sd:
                 pressed.append(f"the {side} bound of {target.names[k]} ({shown:.4g})")
     if pressed:
         warn(
@@ -42,10 +46,12 @@ def _check_fit(target: FieldPosterior, points: Array, weights: Array) -> None:
     """The chance that new observations would lie further from the simulator than these do."""
     distances = []
     for phi, moments in zip(target.split(points)[1], target.moments(points), strict=True):
+        # (z - m)ᵀ (V + E)⁻¹ (z - m), which is χ² if the model is right
         miss = target.field.values - moments.mean
         covariance = moments.covariance + target.errors.covariance(phi)
         distances.append(miss @ np.linalg.solve(covariance, miss))
-    if (chance := weights @ special.chdtrc(len(target.field.values), distances)) < _UNLIKELY:
+    chance = weights @ special.chdtrc(len(target.field.values), distances)
+    if chance < _UNLIKELY:
         remedy = "a larger discrepancy_sd" if target.errors.discrepant else "discrepancy=True"
         warn(
             f"No value of the parameters fits the observations (p = {chance:.1g}), so the "
@@ -57,19 +63,29 @@ def _check_confounding(target: FieldPosterior, points: Array, weights: Array) ->
     """Compare the variance of θ with and without δ, for the simulator made linear at each point."""
     p = len(target.priors)
     steps = _STEP * np.diag(target.scale)[:p]
-    prior = np.diag(12 / (target.high - target.low)[:p] ** 2)
-    variances = np.zeros((2, p))
+
+    # A uniform prior has a variance of width² / 12.
+    prior_precision = np.diag(12 / (target.high - target.low)[:p] ** 2)
+
+    def variances(slopes: Array, covariance: Array) -> Array:
+        # The diagonal of (J Σ⁻¹ Jᵀ + the prior's precision)⁻¹
+        information = slopes @ np.linalg.solve(covariance, slopes.T)
+        return np.linalg.inv(information + prior_precision).diagonal()
+
+    with_discrepancy = np.zeros(p)
+    without = np.zeros(p)
     for x, weight in zip(points, weights, strict=True):
         here, *ahead = target.moments(np.vstack([x, x + steps]))
         slopes = np.array([m.mean - here.mean for m in ahead]) / steps.diagonal()[:, None]
-        phi = target.split(x)[1]
-        for k, errors in enumerate(
-            [target.errors.covariance(phi), np.diag(target.errors.noise(phi))]
-        ):
-            information = slopes @ np.linalg.solve(here.covariance + errors, slopes.T)
-            variances[k] += weight * np.linalg.inv(information + prior).diagonal()
-    widening = np.sqrt(variances[0] / variances[1])
-    if len(which := np.flatnonzero(widening > _CONFOUNDED)):
+        _, phi, _ = target.split(x)
+        errors = target.errors.covariance(phi)
+        noise = np.diag(target.errors.noise(phi))
+        with_discrepancy += weight * variances(slopes, here.covariance + errors)
+        without += weight * variances(slopes, here.covariance + noise)
+
+    widening = np.sqrt(with_discrepancy / without)
+    which = np.flatnonzero(widening > _CONFOUNDED)
+    if len(which):
         names = listing(f"{target.names[k]} ({widening[k]:.1f} times as wide)" for k in which)
         warn(
             f"Confounded with the discrepancy, which can imitate their effect: {names}. These "

@@ -2,22 +2,32 @@
 
 import math
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 
-from gpframe import Array, DataTable, Kernel, Parameter, SpecError
+from gpframe import Array, DataTable, Kernel, Parameter, Space, SpecError
 from gpframe_plugins.calibration.field import Field
 
 Size: TypeAlias = float | Literal["estimate"] | DataTable
 
-# Log-normal priors, as (median, sd of the logarithm). Sizes are shares of an output's spread over
-# the runs, and lengths are shares of the diagonal of the field inputs' unit cube.
-_NOISE, _DISCREPANCY, _LENGTH = (0.05, 2.0), (0.2, 1.5), (0.5, 1.0)
+
+class _LogNormal(NamedTuple):
+    """A prior, by its median and the standard deviation of the logarithm."""
+
+    median: float
+    sd: float
+
+
+# Sizes are shares of an output's spread over the runs, and lengths are shares of the diagonal of
+# the field inputs' unit cube.
+_NOISE = _LogNormal(median=0.05, sd=2.0)
+_DISCREPANCY = _LogNormal(median=0.2, sd=1.5)
+_LENGTH = _LogNormal(median=0.5, sd=1.0)
 _REACH = 5  # prior standard deviations to each bound
 _ENOUGH = 4  # observations of each output, for it to have a size of its own
-_JITTER = 1e-7
+_JITTER = 1e-7  # the least noise, as a share of an output's spread, so that covariances factorise
 
 
 @attrs.frozen(eq=False)
@@ -30,19 +40,23 @@ class _Sizes:
     units: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, size: Size, field: Field, name: str, prior: tuple[float, float]) -> "_Sizes":
+    def of(cls, size: Size, field: Field, name: str, prior: _LogNormal) -> "_Sizes":
         if not isinstance(size, str):
             with SpecError.under(name):
                 return cls(field.spread(size))
-        outputs, scale = field.inputs.model.outputs, field.scale
+        outputs = field.inputs.model.outputs
         if len(outputs) == 1:
-            names, units = [name], scale
+            names = [name]
+            units = field.scale
         elif np.isfinite(field.table).sum(axis=0).min() >= _ENOUGH:
-            names, units = [f"{name}[{output}]" for output in outputs], scale
+            names = [f"{name}[{output}]" for output in outputs]
+            units = field.scale
         else:
-            names, units = [f"relative_{name}"], np.ones(1)
+            names = [f"relative_{name}"]
+            units = np.ones(1)
         parameters = tuple(_log_normal(Parameter(name), *prior) for name in names)
-        return cls(scale[None], np.arange(len(outputs)) % len(names), parameters, tuple(units))
+        index = np.arange(len(outputs)) % len(names)  # each output's own, or the one they share
+        return cls(field.scale[None], index, parameters, tuple(units))
 
     def at(self, phi: Array) -> Array:
         return self.base if self.index is None else self.base * np.exp(phi)[self.index]
@@ -56,29 +70,27 @@ class Errors:
     """
 
     def __init__(self, field: Field, noise_sd: Size, kernel: Kernel | None, sd: Size) -> None:
-        self.field, controls = field, field.inputs.controls
+        self.field = field
         self.discrepant = kernel is not None
         self._noise = _Sizes.of(noise_sd, field, "noise_sd", _NOISE)
         self._size = _Sizes.of(sd if kernel else 0.0, field, "discrepancy_sd", _DISCREPANCY)
         if np.ptp(self._size.base, axis=0).any():
             raise SpecError("Give one number, or one for each output.", ("discrepancy_sd",))
-        p = len(controls.source)
-        self._kernel = kernel.within(controls) if kernel and p else None
-        shape, units = [], []
-        for own in self._kernel.parameters(p) if self._kernel else ():
-            column = "" if own.column is None else f"[{controls.columns[own.column]}]"
-            named = attrs.evolve(own, name=f"discrepancy_{own.name}{column}")
-            length = _log_normal(named, _LENGTH[0] * math.sqrt(p), _LENGTH[1])
-            shape.append(length if own.is_length else named)
-            in_units = column and (own.distance or own.is_length)
-            units.append(controls.width[own.column] if in_units else 1.0)
+        controls = field.inputs.controls
+        self._kernel = kernel.within(controls) if kernel and len(controls.source) else None
+        shape, units = _shape_parameters(self._kernel, controls)
         self.parameters = (*self._noise.parameters, *self._size.parameters, *shape)
         self._units = (*self._noise.units, *self._size.units, *units)
-        self._first, self._second = np.cumsum([len(self._noise.units), len(self._size.units)])
+
+        # Where in φ the coordinates of τ start, and those of c.
+        self._size_start = len(self._noise.parameters)
+        self._shape_start = self._size_start + len(self._size.parameters)
+
         self._centre = np.array([own.start for own in self.parameters])
         self._rate = np.array([1 / own.sd for own in self.parameters])
 
     def log_prior(self, phi: Array) -> float:
+        """The coordinates of φ are independent and normal."""
         z = (phi - self._centre) * self._rate
         return -float(z @ z) / 2
 
@@ -93,14 +105,15 @@ class Errors:
 
     def noise(self, phi: Array) -> Array:
         """The variance of each observed value's noise."""
-        sd = self._noise.at(phi[: self._first])
+        sd = self._noise.at(phi[: self._size_start])
         own = sd.take(self.field.output if len(sd) == 1 else self.field.observed)
         return np.asarray(own * own + self._floor)
 
     def usual_noise(self, phi: Array) -> Array:
         """For each output, the variance of the noise in a new observation: the mean of the old."""
-        sd, seen = self._noise.at(phi[: self._first]), np.isfinite(self.field.table)
-        weights = seen | ~seen.any(axis=0)
+        sd = self._noise.at(phi[: self._size_start])
+        seen = np.isfinite(self.field.table)
+        weights = seen | ~seen.any(axis=0)  # every row, for an output that was never observed
         return np.asarray((sd**2 * weights).sum(axis=0) / weights.sum(axis=0))
 
     def discrepancy(self, phi: Array, points: Array) -> Array:
@@ -110,6 +123,8 @@ class Errors:
     def _covariance(self, phi: Array) -> Array:
         if not self.discrepant:
             return np.diag(self.noise(phi))
+
+        # τₖ² c(x, x′) [same output] + σ² [same observation]
         matrix = self._correlation(phi, self.field.points).take(self._pairs)
         matrix *= self._same_output
         matrix *= self._variances(phi).take(self.field.output)
@@ -117,12 +132,12 @@ class Errors:
         return matrix
 
     def _variances(self, phi: Array) -> Array:
-        return np.asarray(self._size.at(phi[self._first : self._second])[0] ** 2)
+        return np.asarray(self._size.at(phi[self._size_start : self._shape_start])[0] ** 2)
 
     def _correlation(self, phi: Array, points: Array) -> Array:
         if self._kernel is None:
             return np.ones((len(points), len(points)))
-        return self._kernel.matrix(points, phi[self._second :])
+        return self._kernel.matrix(points, phi[self._shape_start :])
 
     @cached_property
     def _constant(self) -> Array:
@@ -134,6 +149,7 @@ class Errors:
 
     @cached_property
     def _pairs(self) -> Array:
+        """For each pair of observed values, its place in the flattened correlation of the rows."""
         return np.asarray(self.field.row[:, None] * len(self.field.points) + self.field.row)
 
     @cached_property
@@ -141,7 +157,32 @@ class Errors:
         return np.asarray(self.field.output[:, None] == self.field.output, dtype=float)
 
 
+def _shape_parameters(
+    kernel: Kernel | None, controls: Space
+) -> tuple[list[Parameter], list[float]]:
+    """The parameters of c with their priors, and what takes each to the user's units."""
+    if kernel is None:
+        return [], []
+    p = len(controls.source)
+    parameters = []
+    units = []
+    for own in kernel.parameters(p):
+        name = f"discrepancy_{own.name}"
+        unit = 1.0
+        if own.column is not None:
+            name += f"[{controls.columns[own.column]}]"
+            if own.distance or own.is_length:
+                unit = controls.width[own.column]
+        parameter = attrs.evolve(own, name=name)
+        if own.is_length:
+            parameter = _log_normal(parameter, _LENGTH.median * math.sqrt(p), _LENGTH.sd)
+        parameters.append(parameter)
+        units.append(unit)
+    return parameters, units
+
+
 def _log_normal(parameter: Parameter, median: float, sd: float) -> Parameter:
     centre = math.log(median)
-    low, high = centre - _REACH * sd, centre + _REACH * sd
+    low = centre - _REACH * sd
+    high = centre + _REACH * sd
     return attrs.evolve(parameter, start=centre, sd=sd, low=low, high=high, decode=np.exp)

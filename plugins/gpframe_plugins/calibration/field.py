@@ -8,6 +8,8 @@ import numpy as np
 
 from gpframe import Array, DataError, DataTable, Model, Space, SpecError, index_of, listing, warn
 
+_ROUNDING = 1e-14  # of an output's size: a smaller spread is rounding error
+
 
 @attrs.frozen(eq=False, slots=False)
 class Inputs:
@@ -49,7 +51,8 @@ class Inputs:
         if not self.controls.inputs:
             raise DataError("Every input is a parameter, so there is none to give. Leave it out.")
         values = table.select(self.controls.inputs, by_name=self.model.named)
-        if len(bad := np.flatnonzero(~np.isfinite(values).all(axis=1))):
+        bad = np.flatnonzero(~np.isfinite(values).all(axis=1))
+        if len(bad):
             raise DataError(f"Rows {listing(bad + 1)} hold NaN, infinity or a gap. Correct them.")
         anywhere = self.parameters.from_unit(np.zeros((len(values), len(self.chosen))))
         self.model.encode(self.controls.table(values) | self.parameters.table(anywhere))  # warns
@@ -62,9 +65,11 @@ class Inputs:
 
     @cached_property
     def _order(self) -> Array:
+        """What puts the columns of x, followed by those of θ, in the model's order."""
         source = self.model.runs.space.source
         own = np.searchsorted(source, self.chosen)
-        return np.argsort(np.append(np.setdiff1d(np.arange(len(source)), own), own))
+        controls = np.setdiff1d(np.arange(len(source)), own)
+        return np.argsort(np.append(controls, own))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -80,7 +85,8 @@ class Field:
 
     @classmethod
     def of(cls, inputs: Inputs, x: DataTable | None, y: DataTable) -> "Field":
-        outputs, controls = inputs.model.outputs, inputs.controls.names
+        outputs = inputs.model.outputs
+        controls = inputs.controls.names
         with SpecError.under("field_outputs"):
             table = by_output(y, outputs)
             if np.isinf(table).any() or np.isnan(table).all():
@@ -92,7 +98,8 @@ class Field:
             if len(points) != len(table):
                 counts = f"{len(points)} rows, and field_outputs has {len(table)}"
                 raise DataError(f"It has {counts}. Give each a row for each observation.")
-        if (unseen := np.isnan(table).all(axis=0)).any():
+        unseen = np.isnan(table).all(axis=0)
+        if unseen.any():
             warn(f"There are no observations of {listing(np.compress(unseen, outputs))}.")
         return cls(inputs, points, table)
 
@@ -117,12 +124,15 @@ class Field:
     def scale(self) -> Array:
         """Each output's standard deviation over the runs, or else its size."""
         y = self.inputs.model.runs.y.reshape(-1, self.table.shape[1])
-        spread, size = y.std(axis=0), np.abs(y).max(axis=0)
-        return np.where(spread > 1e-14 * size, spread, np.where(size > 0, size, 1.0))
+        spread = y.std(axis=0)
+        size = np.abs(y).max(axis=0)
+        fallback = np.where(size > 0, size, 1.0)
+        return np.where(spread > _ROUNDING * size, spread, fallback)
 
     def spread(self, sd: float | DataTable) -> Array:
         """Standard deviations given for all, for each output or for each row, shaped as `table`."""
-        (rows, count), outputs = self.table.shape, self.inputs.model.outputs
+        rows, count = self.table.shape
+        outputs = self.inputs.model.outputs
         if not isinstance(sd, DataTable):
             given = np.array([[sd]])
         elif len(sd) == 1 and sd.rows != count and set(sd).isdisjoint(outputs):
@@ -142,7 +152,8 @@ class Field:
 
 def by_output(table: DataTable, outputs: Sequence[str]) -> Array:
     """(rows, outputs). A table that names only some of the outputs has NaN for the others."""
-    if not (table.named and (present := [name for name in outputs if name in table])):
+    present = [name for name in outputs if name in table] if table.named else []
+    if not present:
         return table.select(outputs, by_name=False)
     values = np.full((table.rows, len(outputs)), np.nan)
     values[:, np.isin(outputs, present)] = table.select(present)

@@ -17,6 +17,9 @@ from gpframe_plugins.calibration.response import Modular, Moments
 
 _STRIDE = 0.25  # of a parameter's range
 _STEP = 1e-4  # of a stride: long, since an emulator's mean carries rounding noise
+_CURVATURE_STEP = 10 * _STEP  # longer still, since it also takes differences of covariances
+_LONGEST_STRIDE = 2.0  # along any coordinate, however wide its prior
+_TOLERANCE = 1e-3  # of a search for the mode, in log density
 _CANDIDATES = 8  # for each start
 
 
@@ -35,31 +38,46 @@ class FieldPosterior(Target):
 
     def __attrs_post_init__(self) -> None:
         self.field = self.errors.field
-        self._space = space = self.field.inputs.parameters
-        ends = space.to_unit(np.array([(b.low, b.high) for b in self.priors]).T).T
-        own = [
-            Parameter(name, (low + high) / 2, _STRIDE * (high - low), low, high)
-            for name, (low, high) in zip(space.names, ends, strict=True)
-        ]
+        self._space = self.field.inputs.parameters
+        own = self._theta_parameters()
         every = [*own, *self.errors.parameters, *self.response.parameters]
         self.names = tuple(p.name for p in every)
-        columns = np.array([(p.start, min(p.sd, 2.0), p.low, p.high) for p in every]).T
-        self.start, self.scale, self.low, self.high = np.ascontiguousarray(columns)
-        self.tolerance = 1e-3
-        self._first, self._second = len(own), len(own) + len(self.errors.parameters)
-        priors = (prior.log_density(rough=bool(self.stand_in)) for prior in self.priors)
-        self._shaped = [(k, prior) for k, prior in enumerate(priors) if prior]
+        self.start = np.array([p.start for p in every], dtype=float)
+        self.scale = np.array([min(p.sd, _LONGEST_STRIDE) for p in every], dtype=float)
+        self.low = np.array([p.low for p in every], dtype=float)
+        self.high = np.array([p.high for p in every], dtype=float)
+        self.tolerance = _TOLERANCE
+
+        # Where in a point φ starts, and ψ.
+        self._phi_start = len(own)
+        self._psi_start = len(own) + len(self.errors.parameters)
+
+        # The priors of θ that are not uniform, each with its place.
+        densities = (prior.log_density(rough=bool(self.stand_in)) for prior in self.priors)
+        self._shaped = [(k, density) for k, density in enumerate(densities) if density]
+
+    def _theta_parameters(self) -> list[Parameter]:
+        """Each θ in the unit cube, between the ends of its prior."""
+        ends = self._space.to_unit(np.array([(prior.low, prior.high) for prior in self.priors]).T)
+        return [
+            Parameter(name, (low + high) / 2, _STRIDE * (high - low), low, high)
+            for name, (low, high) in zip(self._space.names, ends.T, strict=True)
+        ]
 
     def imitated(self, stand_in: Callable[[Array], Moments]) -> "FieldPosterior":
         """With a stand-in, and without the emulator, which is too large to send with every task."""
         hollow = attrs.evolve(self.field.inputs.model, fitted=cast("Fitted", None))
-        inputs, errors = attrs.evolve(self.field.inputs, model=hollow), copy.copy(self.errors)
+        inputs = attrs.evolve(self.field.inputs, model=hollow)
+        errors = copy.copy(self.errors)
         errors.field = attrs.evolve(self.field, inputs=inputs)
         return FieldPosterior(self.priors, errors, Modular(inputs), stand_in)
 
     def split(self, x: Array) -> tuple[Array, Array, Array]:
         """θ, φ and ψ, along the last axis."""
-        return x[..., : self._first], x[..., self._first : self._second], x[..., self._second :]
+        theta = x[..., : self._phi_start]
+        phi = x[..., self._phi_start : self._psi_start]
+        psi = x[..., self._psi_start :]
+        return theta, phi, psi
 
     def moments(self, points: Array) -> Iterator[Moments]:
         """The emulator's, of the observed values, for each of several points."""
@@ -71,12 +89,18 @@ class FieldPosterior(Target):
 
     def given(self, x: Array, moments: Moments) -> float:
         """The log density at a point whose moments are at hand."""
-        phi = x[self._first : self._second]
+        phi = x[self._phi_start : self._psi_start]
+
+        # V + E = LLᵀ
         L = cholesky(moments.covariance + self.errors.covariance(phi))
         if L is None:
             return -math.inf
+
+        # ln p(ψ | runs) - ln det L - |L⁻¹(z - m)|² / 2
         white = solve(L, (self.field.values - moments.mean)[:, None]).ravel()
         value = moments.height - np.log(L.diagonal()).sum() - white @ white / 2
+
+        # + ln p(φ) + ln p(θ)
         if len(phi):
             value += self.errors.log_prior(phi)
         for k, log_prior in self._shaped:
@@ -91,38 +115,53 @@ class FieldPosterior(Target):
         return np.array(list(map(self.given, points, self.moments(points))))
 
     def gradient(self, x: Array) -> tuple[float, Array]:
+        """By central differences, which are one-sided at a bound."""
         if not self.holds(x):
             return -math.inf, np.zeros(len(x))
         steps = np.diag(_STEP * self.scale)
-        ahead, behind = np.minimum(x + steps, self.high), np.maximum(x - steps, self.low)
-        here, up, down = np.split(
-            self.log_densities(np.vstack([x, ahead, behind])), [1, 1 + len(x)]
-        )
+        ahead = np.minimum(x + steps, self.high)
+        behind = np.maximum(x - steps, self.low)
+        heights = self.log_densities(np.vstack([x, ahead, behind]))
+        here, up, down = np.split(heights, [1, 1 + len(x)])
         with np.errstate(invalid="ignore"):  # a neighbour may have no density
             slopes = (up - down) / (ahead - behind).diagonal()
         return float(here[0]), np.nan_to_num(slopes, posinf=0, neginf=0)
 
     def curvature(self, x: Array) -> Array:
         """The expected information, from one step along each coordinate, and the priors'."""
-        steps = 10 * _STEP * self.scale
+        steps = _CURVATURE_STEP * self.scale
         steps = np.where(x + steps > self.high, -steps, steps)
-        points = np.vstack([x, x + np.diag(steps)])
-        pairs = zip(self.moments(points), self.split(points)[1], strict=True)
-        here, *moved = [(m.mean, m.covariance + self.errors.covariance(phi)) for m, phi in pairs]
-        rest = self.response.curvature(self.split(x)[2])
-        priors = block_diag(np.diag(self.scale[: self._second] ** -2.0), rest)
-        if (L := cholesky(here[1].copy())) is None:
-            return np.asarray(priors)
-        roots = [
-            np.append(solve(L, (m - here[0])[:, None]), solve(L, solve(L, V - here[1]).T) / 2**0.5)
-            for m, V in moved
-        ] / steps[:, None]
-        return np.asarray(roots @ roots.T + priors)
+        here, *moved = self._moments_of_observations(np.vstack([x, x + np.diag(steps)]))
+
+        _, _, psi = self.split(x)
+        of_theta_and_phi = np.diag(self.scale[: self._psi_start] ** -2.0)
+        of_priors = block_diag(of_theta_and_phi, self.response.curvature(psi))
+        L = cholesky(here.covariance.copy())
+        if L is None:
+            return np.asarray(of_priors)
+
+        # Iᵢⱼ = ∂ᵢmᵀ Σ⁻¹ ∂ⱼm + tr(Σ⁻¹ ∂ᵢΣ Σ⁻¹ ∂ⱼΣ) / 2 for Σ = LLᵀ, which is the inner product
+        # of two vectors that each hold L⁻¹ ∂m and L⁻¹ ∂Σ L⁻ᵀ / √2.
+        changes = []
+        for there in moved:
+            of_mean = solve(L, (there.mean - here.mean)[:, None])
+            of_covariance = solve(L, solve(L, there.covariance - here.covariance).T)
+            changes.append(np.append(of_mean, of_covariance / 2**0.5))
+        roots = np.array(changes) / steps[:, None]
+        return np.asarray(roots @ roots.T + of_priors)
+
+    def _moments_of_observations(self, points: Array) -> list[Moments]:
+        """m and V + E at each point."""
+        _, phis, _ = self.split(points)
+        return [
+            Moments(emulator.mean, emulator.covariance + self.errors.covariance(phi))
+            for emulator, phi in zip(self.moments(points), phis, strict=True)
+        ]
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         """The best of a few values of θ for each, so that they differ but none is absurd."""
         points = np.tile(self.start, (count * _CANDIDATES, 1))
-        own = slice(self._first)
+        own = slice(self._phi_start)
         points[1:, own] = rng.uniform(self.low[own], self.high[own], points[1:, own].shape)
         heights = self.log_densities(points).reshape(count, _CANDIDATES)
         best = np.arange(count) * _CANDIDATES + heights.argmax(axis=1)

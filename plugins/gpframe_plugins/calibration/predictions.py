@@ -14,21 +14,23 @@ from gpframe_plugins.calibration.response import Moments
 
 Quantity: TypeAlias = Literal["system", "observation", "discrepancy"]
 
-_COMPONENTS = 400
-_VALUES = 128  # predicted together
+_COMPONENTS = 400  # of a mixture; more would give smoother tails, at a prediction for each
+_VALUES = 128  # predicted together: the overhead is shared, but the covariance grows as the square
 
 
 def predict(target: FieldPosterior, draws: Array, points: Array, what: Quantity) -> Distribution:
     """A mixture over the draws, given each of which the quantity is normal."""
     count = target.field.table.shape[1]
     draws, weights = thin(draws, _COMPONENTS)
-    size, step = len(points) * count, max(_VALUES // count, 1)
+    size = len(points) * count
+    step = max(_VALUES // count, 1)
     require_memory(3 * len(draws) * size, f"Predicting {size:,} values", "Ask at fewer points.")
     means, variances = np.empty((2, len(draws), size))
     for start in range(0, len(points), step):
         span = slice(start * count, (start + step) * count)
         for k, own in enumerate(_given(target, draws, points[start : start + step], what)):
-            means[k, span], variances[k, span] = own.mean, own.covariance.diagonal()
+            means[k, span] = own.mean
+            variances[k, span] = own.covariance.diagonal()
 
     def covariance(x: Array) -> Array:
         return next(_given(target, x[None], points, what)).covariance
@@ -40,30 +42,39 @@ def predict(target: FieldPosterior, draws: Array, points: Array, what: Quantity)
 
 def _given(target: FieldPosterior, draws: Array, new: Array, what: Quantity) -> Iterator[Moments]:
     """Conditioning on the observations corrects the emulator's error as well as the simulator's."""
-    field, errors = target.field, target.errors
-    points, old, rest = (
-        np.vstack([field.points, new]),
-        field.observed,
-        slice(field.table.size, None),
-    )
+    field = target.field
+    errors = target.errors
+    points = np.vstack([field.points, new])
+    old = field.observed
+    rest = slice(field.table.size, None)
     theta, phis, psi = target.split(draws)
     for phi, emulator in zip(phis, target.response.at(points, theta, psi), strict=True):
-        mean, prior = np.zeros(len(emulator.mean)), errors.discrepancy(phi, points)
-        if what != "discrepancy":
-            mean, prior = emulator.mean, prior + emulator.covariance
+        # Before the observations, the quantity is δ or η + δ, with a covariance C.
+        prior = errors.discrepancy(phi, points)
+        if what == "discrepancy":
+            prior_mean = np.zeros(len(emulator.mean))
+        else:
+            prior_mean = emulator.mean
+            prior = prior + emulator.covariance
+
+        # gain = (V + E)⁻¹ C(old, new)
         cross = prior[old, rest]
         gain = np.linalg.solve(emulator.take(old).covariance + errors.covariance(phi), cross)
+
+        # The mean gains (z - m)ᵀ gain, and the covariance loses C(new, old) gain.
+        mean = prior_mean[rest] + (field.values - emulator.mean[old]) @ gain
         covariance = prior[rest, rest] - cross.T @ gain
         if what == "observation":
             covariance += np.diag(np.tile(errors.usual_noise(phi), len(new)))
-        yield Moments(mean[rest] + (field.values - emulator.mean[old]) @ gain, covariance)
+        yield Moments(mean, covariance)
 
 
 class _Folded(VectorDistribution):
     """A distribution over all the outputs at each point in turn, laid out as (points, outputs)."""
 
     def __init__(self, flat: Distribution, count: int) -> None:
-        self._flat, self._count = flat, count
+        self._flat = flat
+        self._count = count
 
     @cached_property
     def mean(self) -> Array:

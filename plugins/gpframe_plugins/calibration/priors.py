@@ -13,7 +13,7 @@ from gpframe.numerics import Marginal
 from gpframe_plugins.calibration.field import Inputs
 
 _BEYOND = 0.25  # of the training range: how far a prior may reach past it without a warning
-_KNOTS = 1000
+_KNOTS = 1000  # of a density's table: this many evenly spaced, and as many at even quantiles
 
 
 @attrs.frozen
@@ -24,14 +24,15 @@ class ParameterPrior:
     high: float
     shape: Marginal | None = None
 
-    def log_density(self, rough: bool) -> Callable[[float], Any] | None:
+    def log_density(self, rough: bool) -> Callable[[float], Array | float] | None:
         """If `rough`, from a table: one call of scipy.stats costs more than a step of a chain."""
         if not (self.shape and self.shape.log_density):
             return None
         if not rough:
             return self.shape.log_density
         u: Array = np.linspace(0, 1, _KNOTS)
-        knots = np.append(self.low + u * (self.high - self.low), self.shape.quantiles(u))
+        evenly = self.low + u * (self.high - self.low)
+        knots = np.append(evenly, self.shape.quantiles(u))
         knots = np.unique(knots.clip(self.low, self.high))
         logs = self.shape.log_density(knots)
         finite = np.isfinite(logs)
@@ -51,7 +52,7 @@ def parameter_priors(priors: Mapping[Any, Any], inputs: Inputs) -> list[Paramete
     return result
 
 
-def _prior(spec: Any, item: Input) -> ParameterPrior:
+def _prior(spec: object, item: Input) -> ParameterPrior:
     if spec is None:
         return ParameterPrior(item.low, item.high)
     shape = Marginal.of(spec)
@@ -73,7 +74,8 @@ def _checked(prior: ParameterPrior, item: Input) -> ParameterPrior:
             f"It allows no values, only {prior.low:.6g} up to {prior.high:.6g}. Unless low and "
             f"high are given it is cut to the range of the runs, {item.low:.6g} to {item.high:.6g}."
         )
-    if max(item.low - prior.low, prior.high - item.high) > _BEYOND * (item.high - item.low):
+    overreach = max(item.low - prior.low, prior.high - item.high)
+    if overreach > _BEYOND * (item.high - item.low):
         warn(
             f"The prior of {item.name} reaches far beyond its range in the runs, {item.low:.6g} to "
             f"{item.high:.6g}. The emulator knows little there."

@@ -13,7 +13,15 @@ from gpframe.numerics import Conditioned, Posterior
 from gpframe_plugins.calibration.field import Inputs
 
 # In one call of the emulator. Its overhead is shared, but the covariance grows as the square.
-_POINTS, _VALUES, _UNCORRELATED_POINTS = 128, 1024, 500
+_POINTS = 128
+_VALUES = 1024
+_UNCORRELATED_POINTS = 500  # more, where only variances are needed
+
+_AVERAGED_RUNS = 8  # their mean is a point that is unlikely to be a run
+
+# The bounds of u = ln(σ²ν/S), in standard deviations. Its upper tail is the heavier.
+_RATIO_BELOW = 8
+_RATIO_ABOVE = 16
 
 
 class Moments(NamedTuple):
@@ -55,14 +63,17 @@ class Modular:
     def _at_sites(self, sites: Array, theta: Array, psi: Array) -> Iterator[Moments]:
         size = len(sites) * len(self.inputs.model.outputs)
         apart = len(sites) == 1 and self._uncorrelated
-        step = max(min(_POINTS // len(sites), _VALUES // size), 1)
-        step = _UNCORRELATED_POINTS if apart else step
+        if apart:
+            step = _UNCORRELATED_POINTS
+        else:
+            step = max(min(_POINTS // len(sites), _VALUES // size), 1)
         for start in range(0, len(theta), step):
             X = self.inputs.joined(sites, theta[start : start + step])
             prediction = self.inputs.model.fitted.predict(X, True)
             means = prediction.mean.reshape(-1, size)
             if apart:
-                yield from map(Moments, means, map(np.diag, prediction.variance.reshape(-1, size)))
+                variances = prediction.variance.reshape(-1, size)
+                yield from map(Moments, means, map(np.diag, variances))
             else:
                 blocks = prediction.joint_covariance().reshape(len(means), size, len(means), size)
                 yield from (Moments(mean, blocks[k, :, k]) for k, mean in enumerate(means))
@@ -71,12 +82,14 @@ class Modular:
     def _uncorrelated(self) -> bool:
         """Whether the outputs at one point are, so that their variances say everything."""
         model = self.inputs.model
-        between = model.runs.X[:8].mean(axis=0, keepdims=True)
+        between = model.runs.X[:_AVERAGED_RUNS].mean(axis=0, keepdims=True)
         return not np.triu(model.fitted.predict(between, True).joint_covariance(), 1).any()
 
 
 @runtime_checkable
 class _Reopenable(Protocol):
+    """A fitted process that can predict at other values of its parameters."""
+
     @property
     def typical(self) -> Conditioned: ...
 
@@ -85,6 +98,8 @@ class _Reopenable(Protocol):
 
 @runtime_checkable
 class _HasPriors(Protocol):
+    """The options of an emulator from which its posterior can be built again."""
+
     prior: Prior
     nugget_prior: Prior | None
     lengths: object
@@ -99,26 +114,37 @@ class Joint(Modular):
 
     def __init__(self, inputs: Inputs) -> None:
         super().__init__(inputs)
-        model, emulator = inputs.model, inputs.model.recipe.emulator
+        model = inputs.model
+        emulator = model.recipe.emulator
         if not (isinstance(model.fitted, _Reopenable) and isinstance(emulator, _HasPriors)):
             raise SpecError(
                 "It needs the posterior of one Gaussian process, of one untransformed output, "
                 'and this model has none. Fit that output with emulator="gp", or leave joint out.',
                 ("joint",),
             )
-        self._fitted, typical = model.fitted, model.fitted.typical
-        process, self._df = typical.process, typical.df
+        self._fitted = model.fitted
+        typical = model.fitted.typical
+        process = typical.process
+        self._df = typical.df
+
         lengths = [k for k, own in enumerate(process.parameters) if own.is_length]
         fixed = {} if emulator.lengths is None else {k: typical.theta[k] for k in lengths}
-        priors = emulator.prior, emulator.nugget_prior
-        self._posterior = target = Posterior(process, model.runs.space, *priors, fixed)
+        target = Posterior(process, model.runs.space, emulator.prior, emulator.nugget_prior, fixed)
         if target.improper:
             raise SpecError(target.improper, ("joint",))
+        self._posterior = target
+
         rows = zip(target.names, typical.theta[target.free], target.low, target.high, strict=True)
-        self.parameters = tuple(Parameter(f"emulator_{n}", x, 1.0, a, b) for n, x, a, b in rows)
+        self.parameters = tuple(
+            Parameter(f"emulator_{name}", start, 1.0, low, high) for name, start, low, high in rows
+        )
         if self._df < math.inf:
+            # u has its mode at 0, where the curvature is ν/2.
             sd = math.sqrt(2 / self._df)
-            self.parameters += (Parameter("emulator_sigma2_ratio", 0.0, sd, -8 * sd, 16 * sd),)
+            ratio = Parameter(
+                "emulator_sigma2_ratio", 0.0, sd, -_RATIO_BELOW * sd, _RATIO_ABOVE * sd
+            )
+            self.parameters += (ratio,)
 
     def shown(self, psi: Array) -> list[Array]:
         own, ratio = np.split(psi, [len(self._posterior.free)], axis=-1)
@@ -131,7 +157,8 @@ class Joint(Modular):
         return np.asarray(block_diag(first, np.diag(self._df / 2 * np.exp(-ratio))))
 
     def _at_sites(self, sites: Array, theta: Array, psi: Array) -> Iterator[Moments]:
-        target, df = self._posterior, self._df
+        target = self._posterior
+        df = self._df
         for own, point in zip(theta, psi, strict=True):
             x = point[: len(target.free)]
             try:
@@ -139,9 +166,14 @@ class Joint(Modular):
             except np.linalg.LinAlgError:
                 yield Moments(np.zeros(len(sites)), np.eye(len(sites)), -math.inf)
                 continue
-            height, factor = at.log_likelihood() + target.log_prior(x), 1.0
+            height = at.log_likelihood() + target.log_prior(x)
+            factor = 1.0
             if df < math.inf:
-                height -= df / 2 * (point[-1] + math.exp(-point[-1]))
-                factor = (1 - 2 / df) * math.exp(point[-1])
+                # ln p(u | runs) = -ν (u + exp(-u)) / 2
+                u = point[-1]
+                height -= df / 2 * (u + math.exp(-u))
+
+                # The Student-t's covariance has S / (ν - 2) where this one has σ² = S exp(u) / ν.
+                factor = (1 - 2 / df) * math.exp(u)
             prediction = self._fitted.given(at, self.inputs.joined(sites, own[None]), True)
             yield Moments(prediction.mean, factor * prediction.covariance(), height)

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CURVE = 60  # points
+_SIMULATOR_DRAWS = 100  # the most that the simulator's curve is averaged over
+_MOST_LABELS = 30  # of outputs along an axis
+_MOST_NAMED = 20  # parameters in a sentence
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -96,10 +99,12 @@ class Calibrated(Findings):
         sequence of Section
             One section, with a table of everything that was drawn.
         """
-        target, count = self._target, len(self._target.field.values)
+        target = self._target
+        count = len(target.field.values)
+        values = "values" if count > 1 else "value"
         text = (
-            f"The posterior of {listing(self.parameters, 20)}, "
-            f"from {count:,} observed value{'s' * (count > 1)}, "
+            f"The posterior of {listing(self.parameters, _MOST_NAMED)}, "
+            f"from {count:,} observed {values}, "
             f"{'with' if target.errors.discrepant else 'without'} a discrepancy. The emulator's "
             f"parameters are {'drawn too' if target.response.parameters else 'as fitted'}."
         )
@@ -113,7 +118,9 @@ class Calibrated(Findings):
         sequence of Section
             The summary with its warnings, then figures of the predictions and of the draws.
         """
-        system = "The real system" + " less each observed value" * (not self._is_curve)
+        system = "The real system"
+        if not self._is_curve:
+            system += " less each observed value"
         figures = {f"{system}, with 95% intervals": partial(self._plot, "system")}
         if self._target.errors.discrepant:
             figures["The discrepancy, with 95% intervals"] = partial(self._plot, "discrepancy")
@@ -161,7 +168,7 @@ class Calibrated(Findings):
         count = len(self.parameters)
         return np.array(self._posterior.get(name, [np.nan] * count)[:count])
 
-    def _points(self, X: Any) -> Array:
+    def _points(self, X: object) -> Array:
         field = self._target.field
         return field.points if X is None else field.inputs.points(DataTable(X))
 
@@ -192,22 +199,26 @@ class Calibrated(Findings):
         ax.set(xlim=(0, 1), ylim=(len(y) - 0.5, -0.5))
 
     def _plot(self, what: Quantity, ax: "Axes") -> None:
-        (self._plot_curve if self._is_curve else self._plot_values)(what, ax)
+        if self._is_curve:
+            self._plot_curve(what, ax)
+        else:
+            self._plot_values(what, ax)
         if what == "discrepancy":
             ax.axhline(0, color="black", linewidth=0.6)
 
     def _plot_curve(self, what: Quantity, ax: "Axes") -> None:
         field = self._target.field
         controls = field.inputs.controls
-        grid = np.linspace(field.points.min(initial=0), field.points.max(initial=1), _CURVE)[
-            :, None
-        ]
-        x, (mean, low, high) = controls.from_unit(grid)[:, 0], _band(self._predict(grid, what))
+        start = field.points.min(initial=0)
+        stop = field.points.max(initial=1)
+        grid = np.linspace(start, stop, _CURVE)[:, None]
+        x = controls.from_unit(grid)[:, 0]
+        mean, low, high = _band(self._predict(grid, what))
         ax.fill_between(x, low, high, alpha=0.25, linewidth=0)
         ax.plot(x, mean, label="real system" if what == "system" else None)
         if what == "system":
             theta = self._target.split(self._draws.pooled)[0]
-            some = theta[:: 1 + len(theta) // 100]
+            some = theta[:: 1 + len(theta) // _SIMULATOR_DRAWS]
             runs = field.inputs.model.fitted.predict(field.inputs.joined(grid, some), False).mean
             ax.plot(x, runs.reshape(len(some), -1).mean(axis=0), "--", label="simulator")
             ax.plot(controls.from_unit(field.points), field.table, "k.", label="observed")
@@ -217,13 +228,14 @@ class Calibrated(Findings):
 
     def _plot_values(self, what: Quantity, ax: "Axes") -> None:
         """Each observed value in turn. The system is shown less that value, to make misses seen."""
-        table, field = self._observations, self._target.field
-        offset = table["observed"] * (what == "system")
+        table = self._observations
+        field = self._target.field
+        offset = table["observed"] if what == "system" else 0.0
         mean, low, high = (table[what + end] - offset for end in ("", " 2.5%", " 97.5%"))
         x = np.arange(1, len(mean) + 1)
         ax.vlines(x, low, high, alpha=0.6)
         ax.plot(x, mean, ".")
-        if len(field.table) == 1 and len(x) <= 30:
+        if len(field.table) == 1 and len(x) <= _MOST_LABELS:
             ax.set_xticks(x, table["output"], rotation=60, ha="right", parse_math=False)
         else:
             ax.set_xlabel("observed value, row by row")
@@ -233,4 +245,5 @@ class Calibrated(Findings):
 
 
 def _band(prediction: Distribution) -> Array:
+    """The mean and the ends of the 95% interval, along the first axis."""
     return np.array([prediction.mean, *prediction.interval(0.95)])

@@ -15,7 +15,9 @@ from gpframe_plugins.treed.priors import TrendPrior
 from gpframe_plugins.treed.proposals import Proposals
 from gpframe_plugins.treed.tree import Partition, TreePrior, from_lists, shape
 
-_HOPELESS = 15.0  # log units under the best chain; well beyond the noise of a rough `height`
+_HOPELESS = (
+    15.0  # log units under the best chain; fewer would also restart some in modes that count
+)
 _REMEDY = "Raise iterations. If the chains still disagree, several trees fit and none fits well."
 
 
