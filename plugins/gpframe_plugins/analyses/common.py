@@ -1,6 +1,6 @@
 """What the analyses share: predictions at a bounded cost, and intervals from draws."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
@@ -14,6 +14,12 @@ if TYPE_CHECKING:
 
 Outputs: TypeAlias = str | int | tuple[str | int, ...]
 
+Table: TypeAlias = Mapping[str, Any]
+"""Columns by name."""
+
+Figures: TypeAlias = dict[str, Callable[["Axes"], object]]
+"""What draws each figure, by its caption."""
+
 JOINT_POINTS = 1536
 """The most points at which an analysis draws jointly."""
 
@@ -23,8 +29,9 @@ BLOCKS = 8
 MOST_DRAWN = 6
 """The outputs that get figures."""
 
-_MOST_COMPONENTS = 12
-_CHUNK_FLOATS = 2**20
+_MOST_COMPONENTS = 12  # of a mixture; more would follow it better, at a prediction for each
+_CHUNK_FLOATS = 2**20  # 8 MiB, in the largest array of one prediction
+_LEAST_CHUNK = 256  # points, so that the overhead of a prediction is shared
 
 
 def predict(model: Model, X: Array, noise: bool = False) -> Distribution:
@@ -37,7 +44,8 @@ def predict(model: Model, X: Array, noise: bool = False) -> Distribution:
 
 
 def in_chunks(model: Model, X: Array, noise: bool = False) -> Iterator[Distribution]:
-    size = max(_CHUNK_FLOATS // max(len(model.runs), len(model.outputs)), 256)
+    """The prediction at a few of the points at a time."""
+    size = max(_CHUNK_FLOATS // max(len(model.runs), len(model.outputs)), _LEAST_CHUNK)
     return (predict(model, X[k : k + size], noise) for k in range(0, len(X), size))
 
 
@@ -48,7 +56,12 @@ def mean_at(model: Model, X: Array) -> Array:
 
 
 def moments_at(model: Model, X: Array, noise: bool = False) -> tuple[Array, Array]:
-    means, variances = zip(*((p.mean, p.variance) for p in in_chunks(model, X, noise)), strict=True)
+    """The predictive mean and variance."""
+    means = []
+    variances = []
+    for part in in_chunks(model, X, noise):
+        means.append(part.mean)
+        variances.append(part.variance)
     return np.concatenate(means), np.concatenate(variances)
 
 
@@ -59,9 +72,16 @@ def chosen(model: Model, outputs: Outputs) -> list[str]:
     return list(dict.fromkeys(names or model.outputs))
 
 
+def power_of_two(least: int) -> int:
+    """The first one that is no smaller, as only then are Sobol points balanced."""
+    return 1 << (least - 1).bit_length()
+
+
 def integration_errors(by_block: Array, size: int, rng: np.random.Generator) -> Array:
     """Draws of the error in the mean of the blocks (first axis), taken as independent."""
     count = len(by_block)
+
+    # Σ zₖ (fₖ - f̄) / √(m (m - 1)) over m blocks has the covariance of their mean.
     scatter = (by_block - by_block.mean(axis=0)) / np.sqrt(count * (count - 1))
     return np.tensordot(rng.standard_normal((size, count)), scatter, 1)
 
@@ -72,17 +92,20 @@ def interval(draws: Array, estimate: Array, level: float) -> Array:
     return np.array([np.minimum(low, estimate), np.maximum(high, estimate)])
 
 
-def by_output(values: Sequence[Any]) -> Any:
+def by_output(values: Sequence[Array]) -> Array:
     """One output's value as it is, or several along a new last axis, as in a prediction."""
     return values[0] if len(values) == 1 else np.stack(values, axis=-1)
 
 
-def stacked(tables: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def stacked(tables: Mapping[str, Table]) -> Table:
     """Each output's table below the last, with a column for the output if there are several."""
     first, *others = tables.values()
-    labels = [name for name, table in tables.items() for _ in next(iter(table.values()))]
     columns = {key: [value for table in tables.values() for value in table[key]] for key in first}
-    return ({"output": labels} if others else {}) | columns
+    if not others:
+        return columns
+    key = next(iter(first))
+    labels = [name for name, table in tables.items() for _ in table[key]]
+    return {"output": labels} | columns
 
 
 def farthest(candidates: Array, taken: Array, count: int) -> list[int]:
@@ -98,12 +121,13 @@ def farthest(candidates: Array, taken: Array, count: int) -> list[int]:
 
 
 def at_least(least: int, default: int | None) -> Any:
+    """An attrs field for a count."""
     return attrs.field(
         default=default, validator=attrs.validators.optional(attrs.validators.ge(least))
     )
 
 
-def probabilities(_: object, field: "attrs.Attribute[Any]", value: Any) -> None:
+def probabilities(_: object, field: "attrs.Attribute[Any]", value: float | Sequence[float]) -> None:
     """An attrs validator, for one probability or several."""
     if not all(0 < p < 1 for p in np.ravel(value)):
         raise SpecError(

@@ -1,6 +1,7 @@
 """Main effects: the output as a function of one input, averaged over the others."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -13,14 +14,35 @@ from gpframe_plugins.analyses.region import Region
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_VALUES = 25
-_FOR_MEAN, _FOR_BAND = 256, 128  # points of the other inputs
+_VALUES = 25  # along a curve
+_PROBES = 1000  # quantiles, to find the values that an input takes
+
+# Points of the other inputs. The band has fewer, since it needs their joint covariance.
+_FOR_MEAN = 256
+_FOR_BAND = 128
+
 _TAIL = 0.002  # left out of the curve, at each end of an input's distribution
 
 
 @attrs.frozen(eq=False)
 class MainEffect:
-    """E[f | the input is x], with a pointwise band. A categorical input's `x` holds labels."""
+    """E[f | the input is x], with a pointwise band.
+
+    Attributes
+    ----------
+    input : str
+        The input's name.
+    output : str
+        The output's name.
+    x : ndarray, shape (values,)
+        Values of the input, or its labels if it is categorical.
+    mean : ndarray, shape (values,)
+        The output at each, averaged over the other inputs.
+    low : ndarray, shape (values,)
+        The lower edge of the band.
+    high : ndarray, shape (values,)
+        Its upper edge.
+    """
 
     input: str
     output: str
@@ -29,8 +51,16 @@ class MainEffect:
     low: Array
     high: Array
 
-    def plot(self, ax: "Axes", span: Any = ()) -> None:
-        """The curve, on a vertical scale that also holds the values in `span`."""
+    def plot(self, ax: "Axes", span: Iterable[float] = ()) -> None:
+        """Draw the curve with its band.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes
+            Where to draw.
+        span : iterable of float, optional
+            Values that the vertical scale must also hold.
+        """
         if self.x.dtype.kind == "U":
             ax.vlines(self.x, self.low, self.high, color="C0", alpha=0.3, linewidth=8)
             ax.plot(self.x, self.mean, "o", color="C0")
@@ -47,21 +77,29 @@ def main_effects(
     model: Model, region: Region, sample: Array, centre: float, level: float
 ) -> dict[str, MainEffect]:
     """A curve for each input that varies, from a sample over which the output averages `centre`."""
-    base, effects = sample[:_FOR_MEAN], {}
+    base = sample[:_FOR_MEAN]
     # The other inputs' own effects err alike in both averages, so the difference is free of them.
     offset = centre - common.mean_at(model, base).mean()
+    effects = {}
     for k in region.free:
-        item, quantiles = region.space.inputs[k], region.quantiles[k]
-        values = np.unique(quantiles(np.linspace(_TAIL, 1 - _TAIL, 1000)))
-        if not item.levels and len(values) > _VALUES:
-            values = np.linspace(values[0], values[-1], _VALUES)
+        name = region.space.inputs[k].name
+        values = _values_along(region, k)
         points = np.repeat(base[None], len(values), axis=0)
         points[..., k] = values[:, None]
         mean = common.mean_at(model, points).mean(axis=1) + offset
+
+        # The variance of an average is the average of the covariances.
         variance = [common.predict(model, X[:_FOR_BAND]).covariance().mean() for X in points]
         half = special.ndtri((1 + level) / 2) * np.sqrt(np.maximum(variance, 0))
-        x = region.space.table(points[:, 0])[item.name].copy()
-        effects[item.name] = MainEffect(
-            item.name, model.outputs[0], x, mean, mean - half, mean + half
-        )
+
+        x = region.space.table(points[:, 0])[name].copy()
+        effects[name] = MainEffect(name, model.outputs[0], x, mean, mean - half, mean + half)
     return effects
+
+
+def _values_along(region: Region, k: int) -> Array:
+    """Every value of an input that has few or is categorical, or else an even grid."""
+    values = np.unique(region.quantiles[k](np.linspace(_TAIL, 1 - _TAIL, _PROBES)))
+    if region.space.inputs[k].levels or len(values) <= _VALUES:
+        return values
+    return np.linspace(values[0], values[-1], _VALUES)

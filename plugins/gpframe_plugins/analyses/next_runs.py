@@ -1,29 +1,40 @@
 """Where to run the simulator next."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 from scipy import special
 
 import gpframe
-from gpframe import Array, DataTable, Model, Section, SpecError, warn
+from gpframe import Array, DataTable, Model, SpecError, warn
 from gpframe.numerics import require_memory
 from gpframe_plugins.analyses import common
+from gpframe_plugins.analyses.batch import Batch
 from gpframe_plugins.analyses.region import Region, check_inputs
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+_CANDIDATES = 1024  # more would give better runs, but their covariance grows as the square
+_CANDIDATES_PER_RUN = 4  # at the least, so that a large batch still has a choice
+_MOST_OUTPUTS = 16  # each holds a covariance of the candidates
+_WORKING_MATRICES = 4  # as large as those, that are allowed for besides
+_EXHAUSTED = 1e-9  # of the present mean variance: a smaller merit is rounding error
 
-_CANDIDATES = 1024
+# The search for expected improvement: a wide sample, and then generations about its best points.
 _SEARCHED = 8192
-_MOST_OUTPUTS = 16
-_MEANINGS = {
-    "integrated_variance": "the share of the present mean variance that it removes",
-    "variance": "its variance, as a multiple of the present mean variance",
-    "expected_improvement": "its expected improvement",
-}
+_STRIDES = (0.2, 0.08, 0.03, 0.01, 0.003, 0)  # in the unit cube; the last round only ranks
+_PARENTS = 32
+_CHILDREN = 32  # of each parent
+_KEPT_FIRST = 256  # as candidates, from the wide sample
+_KEPT_LATER = 96  # and from each generation
+
+# The least noise of a run keeps rounding in the covariance from passing for information.
+_NOISE_OF_OUTPUT = 1e-14  # as a share of the output's variance over the runs
+_NOISE_OF_PREDICTION = 1e-8  # as a share of the largest predictive variance
+_TINY = 1e-300  # keeps a variance positive
+
+_LEAST_RELATIVE_SD = 1e-9  # of a gain, which keeps z² finite
+_FARTHEST_Z = 1e4  # beyond it, 1 - t Φ(-t) / φ(t) loses its digits to cancellation
 
 
 @attrs.frozen
@@ -66,32 +77,38 @@ class NextRuns(gpframe.Analysis):
     def _optimising(self) -> bool:
         return self.criterion == "expected_improvement"
 
-    def run(self, model: Model, rng: np.random.Generator) -> "Batch":
-        space, models = model.runs.space, self._models(model)
+    def run(self, model: Model, rng: np.random.Generator) -> Batch:
+        space = model.runs.space
+        models = self._models(model)
         region = Region.of(space, self.inputs)
-        size = max(_CANDIDATES, 4 * self.runs)
+        size = max(_CANDIDATES, _CANDIDATES_PER_RUN * self.runs)
         rows = size + (_CANDIDATES if self.candidates is None else self.candidates.rows)
-        require_memory(
-            (len(models) + 4) * rows**2, "This batch", "Ask for fewer runs or candidates."
-        )
+        floats = (len(models) + _WORKING_MATRICES) * rows**2
+        require_memory(floats, "This batch", "Ask for fewer runs or candidates.")
+
         best = self._best(models[0], region) if self._optimising else np.nan
         sample = region.at(region.sequence(size, rng))
         X = self._candidates(models[0], region, sample, best, rng)
         if len(X) < self.runs:
             raise SpecError(f"There are only {len(X)} different points to choose from.", ("runs",))
-        # Candidates that follow the inputs' distribution serve for the mean variance too.
-        apart = self.candidates is not None or len(X) < len(sample)
-        points = np.vstack([X, sample[:_CANDIDATES]]) if apart else X
-        forecasts = [_Forecast.of(one, points, len(X) if apart else 0) for one in models]
-        chosen, scores = self._choose(forecasts, len(X), best)
-        if len(chosen) < self.runs:
+
+        chosen, scores = self._choose(self._forecasts(models, X, sample), len(X), best)
+        missing = self.runs - len(chosen)
+        if missing:
             warn("The emulator has no uncertainty left to go by, so runs were spread evenly.")
-            U, rest = space.to_unit(X), np.setdiff1d(np.arange(len(X)), chosen)
-            taken = np.vstack([model.runs.X, U[chosen]])
-            chosen += list(rest[common.farthest(U[rest], taken, self.runs - len(chosen))])
-        scores += [0.0] * (len(chosen) - len(scores))
+            filling = _spread(model, X, chosen, missing)
+            chosen += filling
+            scores += [0.0] * len(filling)
         free = tuple(space.names[k] for k in region.free)
         return Batch(space.table(X[chosen]), np.array(scores), self.criterion, model, free)
+
+    def _forecasts(self, models: Sequence[Model], X: Array, sample: Array) -> list["_Forecast"]:
+        """Each output at the candidates X, and at a sample over which to average its variance."""
+        # Candidates that follow the inputs' distribution serve for the mean variance too.
+        if self.candidates is None and len(X) >= len(sample):
+            return [_Forecast.of(one, X, reference=0) for one in models]
+        points = np.vstack([X, sample[:_CANDIDATES]])
+        return [_Forecast.of(one, points, reference=len(X)) for one in models]
 
     def _models(self, model: Model) -> list[Model]:
         names = common.chosen(model, self.outputs)
@@ -119,26 +136,30 @@ class NextRuns(gpframe.Analysis):
         if self.candidates is not None:
             with SpecError.under("candidates"):
                 X = self.candidates.select(region.space.inputs, by_name=model.named)
-            if len(bad := np.flatnonzero(~np.isfinite(X).all(axis=1))):
+            bad = np.flatnonzero(~np.isfinite(X).all(axis=1))
+            if len(bad):
                 message = f"Rows {gpframe.listing(bad + 1)} hold a gap. Correct or remove them."
                 raise SpecError(message, ("candidates",))
         elif self._optimising:
             X = np.vstack([self._promising(model, region, best, rng), sample[::2]])
         else:
             X = sample
-        return X[np.sort(np.unique(X, axis=0, return_index=True)[1])]
+        _, distinct = np.unique(X, axis=0, return_index=True)
+        return X[np.sort(distinct)]
 
     def _promising(
         self, model: Model, region: Region, best: float, rng: np.random.Generator
     ) -> Array:
         """Points of large expected improvement, from ever finer searches about the best so far."""
-        U, found = region.sequence(_SEARCHED, rng), list[Array]()
-        for stride in (0.2, 0.08, 0.03, 0.01, 0.003, 0):
+        U = region.sequence(_SEARCHED, rng)
+        found: list[Array] = []
+        for stride in _STRIDES:
             mean, variance = common.moments_at(model, region.at(U))
             order = np.argsort(-_log_improvement(best - self._sign * mean, variance))
-            found.append(U[order[: 96 if found else 256]])
-            parents = U[order[:32]]
-            children = np.repeat(parents, 32, axis=0)
+            kept = _KEPT_LATER if found else _KEPT_FIRST
+            found.append(U[order[:kept]])
+            parents = U[order[:_PARENTS]]
+            children = np.repeat(parents, _CHILDREN, axis=0)
             U = np.vstack([parents, rng.normal(children, stride).clip(0, 1)])
         return region.at(np.vstack(found))
 
@@ -146,26 +167,40 @@ class NextRuns(gpframe.Analysis):
         self, forecasts: Sequence["_Forecast"], count: int, best: float
     ) -> tuple[list[int], list[float]]:
         """Rows among the first `count` points, for as long as any has something to offer."""
-        first, chosen, scores = forecasts[0], list[int](), []
+        chosen: list[int] = []
+        scores: list[float] = []
         present = sum(forecast.weight * forecast.mean_variance for forecast in forecasts)
         while len(chosen) < self.runs and present > 0:
-            if self._optimising:
-                merit = _log_improvement(best - self._sign * first.mean, first.variance)
-            else:
-                reducing = self.criterion == "integrated_variance"
-                each = [b.weight * (b.reduction() if reducing else b.variance) for b in forecasts]
-                merit = np.sum(each, axis=0)
-            merit = merit[:count]
+            merit = self._merit(forecasts, best)[:count]
             merit[chosen] = -np.inf
             row = int(merit.argmax())
-            if not self._optimising and merit[row] <= 1e-9 * present:
+            if not self._optimising and merit[row] <= _EXHAUSTED * present:
                 break
             chosen.append(row)
             scores.append(np.exp(merit[row]) if self._optimising else merit[row] / present)
-            best = min(best, self._sign * first.mean[row])
+            best = min(best, self._sign * forecasts[0].mean[row])
             for forecast in forecasts:
                 forecast.observe(row)
         return chosen, scores
+
+    def _merit(self, forecasts: Sequence["_Forecast"], best: float) -> Array:
+        """The criterion at every point: for expected improvement, its logarithm."""
+        if self._optimising:
+            [forecast] = forecasts
+            return _log_improvement(best - self._sign * forecast.mean, forecast.variance)
+        if self.criterion == "integrated_variance":
+            each = [forecast.weight * forecast.reduction() for forecast in forecasts]
+        else:
+            each = [forecast.weight * forecast.variance for forecast in forecasts]
+        return np.asarray(np.sum(each, axis=0))
+
+
+def _spread(model: Model, X: Array, chosen: list[int], count: int) -> list[int]:
+    """More rows of X, far from each other, from those chosen, and from the model's runs."""
+    U = model.runs.space.to_unit(X)
+    rest = np.setdiff1d(np.arange(len(X)), chosen)
+    taken = np.vstack([model.runs.X, U[chosen]])
+    return list(rest[common.farthest(U[rest], taken, count)])
 
 
 @attrs.define(eq=False)
@@ -180,10 +215,10 @@ class _Forecast:
 
     @classmethod
     def of(cls, model: Model, X: Array, reference: int) -> "_Forecast":
-        prediction, scale = common.predict(model, X), model.runs.y.var()
+        prediction = common.predict(model, X)
+        scale = model.runs.y.var()
         noise = np.maximum(common.predict(model, X, True).variance - prediction.variance, 0)
-        # The floor keeps rounding in the covariance from passing for information.
-        noise += 1e-14 * scale + 1e-8 * prediction.variance.max() + 1e-300
+        noise += _NOISE_OF_OUTPUT * scale + _NOISE_OF_PREDICTION * prediction.variance.max() + _TINY
         weight = 1 / scale if np.ptp(model.runs.y) else 0.0
         return cls(prediction.mean, np.array(prediction.covariance()), noise, reference, weight)
 
@@ -197,99 +232,27 @@ class _Forecast:
 
     def reduction(self) -> Array:
         """What a run at each point would take from the mean variance."""
+        # The mean over x of C(x, c)² / (C(c, c) + noise)
         C = self.covariance[self.reference :]
         return np.asarray(np.einsum("rc,rc->c", C, C) / len(C) / (self.variance + self.noise))
 
     def observe(self, row: int) -> None:
         """Condition on a run that comes out at its mean, which leaves the mean as it is."""
+        # C(x, x') loses C(x, c) C(c, x') / (C(c, c) + noise).
         column = self.covariance[row] / np.sqrt(self.variance[row] + self.noise[row])
         self.covariance -= np.outer(column, column)
 
 
 def _log_improvement(gain: Array, variance: Array) -> Array:
     """ln E max(gain + sd Z, 0) = ln sd + ln(z Φ(z) + φ(z)), without underflow at small z."""
-    sd = np.sqrt(np.maximum(variance, (1e-9 * gain) ** 2 + 1e-300))
+    sd = np.sqrt(np.maximum(variance, (_LEAST_RELATIVE_SD * gain) ** 2 + _TINY))
     z = gain / sd
-    t = np.minimum(np.abs(z), 1e4)
+
+    # With h(z) = z Φ(z) + φ(z) and t = |z|: h(-t) = φ(t) (1 - t √(π/2) erfcx(t / √2))
+    t = np.minimum(np.abs(z), _FARTHEST_Z)
     tail = np.log1p(-t * np.sqrt(np.pi / 2) * special.erfcx(t / np.sqrt(2)))
-    below = tail - (z**2 + np.log(2 * np.pi)) / 2  # the value at -|z|, which at |z| is |z| more
-    return np.asarray(np.log(sd) + np.where(z > 0, np.log(np.abs(z) + np.exp(below)), below))
+    below = tail - (z**2 + np.log(2 * np.pi)) / 2
 
-
-@attrs.frozen(eq=False, repr=False)
-class Batch(gpframe.Findings):
-    """The runs to make next, best first.
-
-    Attributes
-    ----------
-    design : mapping of str to ndarray
-        A column for each input, in the user's units, each of shape (runs,).
-    scores : ndarray, shape (runs,)
-        Each run's score by the criterion, when it was chosen.
-    criterion : str
-        The criterion that chose them.
-    warnings : tuple of str
-        What the analysis warned of.
-    """
-
-    design: Mapping[str, Array]
-    scores: Array
-    criterion: str
-    _model: Model
-    _free: tuple[str, ...]
-
-    def tables(self) -> dict[str, Mapping[str, Any]]:
-        """Give the tables that are written to files.
-
-        Returns
-        -------
-        dict of str to table
-            "Next runs" and "Scores".
-        """
-        runs = range(1, len(self.scores) + 1)
-        return {"Next runs": self.design, "Scores": {"run": list(runs), "score": self.scores}}
-
-    def sections(self) -> Sequence[Section]:
-        """Describe the batch.
-
-        Returns
-        -------
-        sequence of Section
-            One section, with the design and figures of the runs and their scores.
-        """
-        text = [
-            f"{len(self.scores):,} runs by {self.criterion.replace('_', ' ')}, best first. Each "
-            "was chosen as if those before it had been made."
-        ]
-        if self.criterion == "integrated_variance" and self.scores.any():
-            text.append(
-                f"They would lower the emulator's mean variance by {self.scores.sum():.0%}, if its "
-                "parameters stayed as they are."
-            )
-        figures = {
-            "The new runs in red, and those already made.": self.plot,
-            f"The score of each run: {_MEANINGS[self.criterion]}.": self._plot_scores,
-        }
-        return [Section("Next runs", text, {"Next runs": self.design}, figures)]
-
-    def plot(self, ax: "Axes", inputs: Sequence[str] = ()) -> None:
-        """Draw the old runs and the new along one or two inputs.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes
-            Where to draw.
-        inputs : sequence of str, optional
-            Their names. By default, the first two that vary.
-        """
-        names, runs = list(inputs or self._free[:2]), self._model.runs
-        for table, colour in ((runs.space.table(runs.inputs), "0.6"), (self.design, "C3")):
-            x, *y = (table[name] for name in names)
-            ax.plot(x, y[0] if y else np.zeros(len(x)), "o", color=colour, markersize=4)
-        ax.yaxis.set_visible(len(names) > 1)
-        common.frame(ax, self._model, names)
-
-    def _plot_scores(self, ax: "Axes") -> None:
-        ax.bar(np.arange(len(self.scores)) + 1, self.scores, alpha=0.6)
-        ax.locator_params(axis="x", integer=True)
-        ax.set(xlabel="run", ylabel="score")
+    # h(t) = t + h(-t)
+    above = np.log(np.abs(z) + np.exp(below))
+    return np.asarray(np.log(sd) + np.where(z > 0, above, below))

@@ -15,7 +15,10 @@ Quantiles: TypeAlias = Callable[[Array], Array]
 
 _EDGE = 1e-12  # keeps a probability away from an infinite quantile
 _MARGIN = 0.2  # of the training range: beyond it, a value counts as outside
-_MOST_OUTSIDE = 0.01
+_MOST_OUTSIDE = 0.01  # the share of values outside that passes without a warning
+_CONSTANT_MARGIN = 1e-6  # of the value, for an input that never varies in the runs
+_SLACK = 1e-9  # of an input's range, so that rounding leaves a point on its edge inside
+_PROBES = 4096  # even quantiles, at which an input's distribution is looked at
 
 
 @attrs.frozen(eq=False)
@@ -27,14 +30,15 @@ class Region:
     free: Array
 
     @classmethod
-    def of(cls, space: Space, given: Mapping[str, Any]) -> "Region":
+    def of(cls, space: Space, given: Mapping[str, object]) -> "Region":
         """Inputs that are not `given` are uniform over their training range, or their levels."""
         specs = {index_of(name, space.names, "inputs"): spec for name, spec in given.items()}
-        quantiles, free = [], []
+        quantiles = []
+        free = []
         for k, item in enumerate(space.inputs):
             with SpecError.under("inputs", item.name):
                 quantiles.append(_quantiles(item, specs.get(k)))
-            values = quantiles[k]((np.arange(4096) + 0.5) / 4096)
+            values = quantiles[k]((np.arange(_PROBES) + 0.5) / _PROBES)
             _warn_if_outside(item, values)
             if k in space.source and np.ptp(values):
                 free.append(k)
@@ -57,12 +61,12 @@ class Region:
     def holds(self, X: Array) -> Array:
         """Whether each point lies within the range of every input."""
         low, high = self.at(np.repeat([[0.0], [1.0]], len(self.free), axis=1))
-        slack = 1e-9 * (high - low)
+        slack = _SLACK * (high - low)
         inside = (low - slack <= X) & (high + slack >= X)
         return np.asarray(inside[:, np.unique(self.space.source)].all(axis=1))
 
 
-def check_inputs(_: object, __: object, given: Mapping[str, Any]) -> None:
+def check_inputs(_: object, __: object, given: Mapping[str, object]) -> None:
     """An attrs validator, for the faults that show before there is a model."""
     for name, spec in given.items():
         if isinstance(spec, Mapping) and isinstance(spec.get("name"), str):
@@ -70,16 +74,17 @@ def check_inputs(_: object, __: object, given: Mapping[str, Any]) -> None:
                 Marginal.of(spec)
 
 
-def _quantiles(item: Input, spec: Any) -> Quantiles:
+def _quantiles(item: Input, spec: object) -> Quantiles:
     if item.levels:
         return _categorical(item, item.levels if spec is None else spec)
     return Marginal.of((item.low, item.high) if spec is None else spec).quantiles
 
 
 def _categorical(item: Input, spec: Any) -> Quantiles:
+    """From one level, several that are equally likely, or a mapping of their weights."""
     labels = list(spec) if isinstance(spec, Mapping) or np.ndim(spec) else [spec]
     weights = list(spec.values()) if isinstance(spec, Mapping) else [1] * len(labels)
-    if not (_finite(weights) and sum(weights) > 0 and min(weights) >= 0):
+    if not (all(map(_is_weight, weights)) and sum(weights) > 0):
         raise SpecError(f"Give a level, a list of levels, or their weights, not {spec!r:.80}.")
     codes = DataTable({item.name: labels}).select([item])[:, 0]
     if np.isnan(codes).any():
@@ -88,12 +93,14 @@ def _categorical(item: Input, spec: Any) -> Quantiles:
     return lambda u: np.searchsorted(shares / shares[-1], u).astype(float)
 
 
-def _finite(values: Sequence[Any]) -> bool:
-    return all(isinstance(v, Real) and not isinstance(v, bool) and abs(v) < np.inf for v in values)  # type: ignore[operator]
+def _is_weight(value: object) -> bool:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    return 0 <= float(value) < np.inf
 
 
 def _warn_if_outside(item: Input, values: Array) -> None:
-    margin = _MARGIN * (item.high - item.low) or 1e-6 * abs(item.low)
+    margin = _MARGIN * (item.high - item.low) or _CONSTANT_MARGIN * abs(item.low)
     share = np.mean((values < item.low - margin) | (values > item.high + margin))
     if share > _MOST_OUTSIDE:
         warn(

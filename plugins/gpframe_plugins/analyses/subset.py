@@ -6,10 +6,13 @@ import numpy as np
 
 from gpframe import Array
 
-_POPULATION = 2000
+_POPULATION = 2000  # more would measure each level's share better, at more predictions
 _KEPT = 0.2  # of the population, at each level
-_MOVES = 15
-_MOST_LEVELS = 20
+_MOVES = 15  # at each level, to part the copies of one parent
+_MOST_LEVELS = 20  # which reach a volume of about 0.2²⁰ = 10⁻¹⁴
+_STALLED = 0.999  # a bar that falls by less than this factor has met the floor of the score
+_SHORTEST_STRIDE = -1.5  # as a power of 10; the longest is a whole difference between two points
+_JITTER = 1e-6  # moves points even when they all coincide
 
 
 def subset_simulation(
@@ -20,16 +23,23 @@ def subset_simulation(
     If too few of the uniform points U lie there, the bar is lowered in steps. At each, the points
     under it breed by Metropolis moves, and the volume is the product of the shares that passed.
     """
-    values, volume, size = score(U), 1.0, max(wanted, _POPULATION)
-    bar, least = np.inf, values.min()
+    values = score(U)
+    size = max(wanted, _POPULATION)
+    volume = 1.0
+    bar = np.inf
+    least = values.min()
     for _ in range(_MOST_LEVELS):
         if np.sum(values <= cutoff) >= max(wanted, _KEPT * _POPULATION):
             break
         lower = max(np.quantile(values, _KEPT * min(size / len(values), 1)), cutoff)
-        if lower > max(0.999 * bar, cutoff):  # the floor of the score lies above the cutoff
+        if lower > max(_STALLED * bar, cutoff):  # the floor of the score lies above the cutoff
             break
-        bar, passed = lower, np.flatnonzero(values <= lower)
+        bar = lower
+
+        # P(score ≤ bar) = P(score ≤ bar | score ≤ the last bar) P(score ≤ the last bar)
+        passed = np.flatnonzero(values <= bar)
         volume *= len(passed) / len(values)
+
         parents = np.resize(rng.permutation(passed), size)
         U, values = _move(score, U[parents], values[parents], bar, rng)
         least = min(least, values.min())
@@ -42,10 +52,13 @@ def _move(
 ) -> tuple[Array, Array]:
     """Steps along the differences between points, which take on the region's shape."""
     for _ in range(_MOVES):
-        stride = 10 ** rng.uniform(-1.5, 0, (len(U), 1))
+        stride = 10 ** rng.uniform(_SHORTEST_STRIDE, 0, (len(U), 1))
         steps = stride * (rng.permutation(U) - rng.permutation(U))
-        proposed = (U + steps + 1e-6 * rng.standard_normal(U.shape)) % 1
+        proposed = (U + steps + _JITTER * rng.standard_normal(U.shape)) % 1
+
+        # The proposal is symmetric and the target uniform, so any step under the bar is taken.
         scores = score(proposed)
         taken = scores <= bar
-        U, values = np.where(taken[:, None], proposed, U), np.where(taken, scores, values)
+        U = np.where(taken[:, None], proposed, U)
+        values = np.where(taken, scores, values)
     return U, values

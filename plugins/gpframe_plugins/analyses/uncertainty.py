@@ -15,8 +15,9 @@ from gpframe_plugins.analyses.region import Region, check_inputs
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ANCHORS = 1024
-_CURVE = np.linspace(0.005, 0.995, 100)
+_ANCHORS = 1024  # points that are drawn jointly, at a cost that grows as the cube
+_CURVE = np.linspace(0.005, 0.995, 100)  # the probabilities of the distribution function's plot
+_SHOWN = (0.0005, 0.9995)  # the quantiles that a histogram spans, so that outliers do not squash it
 
 
 @attrs.frozen
@@ -57,16 +58,20 @@ class Uncertainty(Analysis):
     level: float = attrs.field(default=0.95, validator=common.probabilities)
 
     def run(self, model: Model, rng: np.random.Generator) -> "OutputDistribution":
-        region, names = Region.of(model.runs.space, self.inputs), common.chosen(model, self.outputs)
+        region = Region.of(model.runs.space, self.inputs)
+        names = common.chosen(model, self.outputs)
         floats = 6 * self.points * (len(model.inputs) + len(names)) + 4 * _ANCHORS * self.draws
         require_memory(floats, "This analysis", "Ask for fewer points or draws.")
-        X, found = region.at(region.sequence(1 << (self.points - 1).bit_length(), rng)), []
+        X = region.at(region.sequence(common.power_of_two(self.points), rng))
+        figures = []
+        samples = []
         with progress_bar("Uncertainty", len(names)) as advance:
             for name in names:
-                found.append(self._propagate(model.output(name), X, rng))
+                own, sample = self._propagate(model.output(name), X, rng)
+                figures.append(own)
+                samples.append(sample)
                 advance(1)
-        figures, samples = map(np.array, zip(*found, strict=True))
-        return OutputDistribution(self, tuple(names), figures, common.by_output(list(samples)))
+        return OutputDistribution(self, tuple(names), np.array(figures), common.by_output(samples))
 
     def _propagate(self, model: Model, X: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """The statistics with the two ends of their intervals, and a sample of the output.
@@ -77,34 +82,59 @@ class Uncertainty(Analysis):
         """
         mean, variance = common.moments_at(model, X)
         noise = common.moments_at(model, X, True)[1] - variance if self.noise else 0.0
-        sd, noise_sd = np.sqrt(variance), np.sqrt(np.maximum(noise, 0))
+        sd = np.sqrt(variance)
+        noise_sd = np.sqrt(np.maximum(noise, 0))
+
+        # d = f - E f at the anchors, and z = d / sd, with a row for each draw
         anchors = common.predict(model, X[:_ANCHORS])
         deviations = anchors.sample(self.draws, rng) - anchors.mean
         standard = deviations / np.where(anchors.sd > 0, anchors.sd, np.inf)
-        rank = mean.argsort().argsort() * len(anchors.mean) // len(X)
-        partner = anchors.mean.argsort()[rank]
+        partner = _of_same_rank(mean, anchors.mean)
+
+        # y = E f + sd z + ε when rescaled, and y = E f + d + ε as it is
         jitter = noise_sd * rng.standard_normal(len(X))
-        drawn = np.array([self._statistics(mean + sd * z[partner] + jitter) for z in standard])
+        rescaled = np.array([self._statistics(mean + sd * z[partner] + jitter) for z in standard])
         shared = np.array([self._statistics(mean + d[partner] + jitter) for d in deviations])
-        estimate = drawn.mean(axis=0)
+
         by_block = np.array([self._statistics(y) for y in np.split(mean + jitter, common.BLOCKS)])
         errors = common.integration_errors(by_block, self.draws, rng)
-        ends = np.vstack(
-            [common.interval(s + errors, estimate, self.level) for s in (drawn, shared)]
-        )
-        figures = np.array([estimate, ends.min(axis=0), ends.max(axis=0)])
-        figures[:, 1] = figures[:, 1].clip(0)
-        chances = slice(2 + len(self.quantiles), -len(_CURVE))
-        figures[:, chances] = figures[:, chances].clip(0, 1)
+        figures = self._summarise(rescaled.mean(axis=0), [rescaled + errors, shared + errors])
+
+        # Each point of the sample takes its deviation from a draw of its own.
         pooled = standard[rng.integers(self.draws, size=len(X)), partner]
         return figures, mean + sd * pooled + jitter
 
+    def _summarise(self, estimate: Array, draws: Sequence[Array]) -> Array:
+        """The estimate, and ends that span the interval of each set of draws, (3, statistics)."""
+        ends = np.vstack([common.interval(each, estimate, self.level) for each in draws])
+        figures = np.array([estimate, ends.min(axis=0), ends.max(axis=0)])
+
+        # The errors of integration can carry an end past what is possible.
+        places = _places(self)
+        figures[:, places["sd"]] = figures[:, places["sd"]].clip(0)
+        figures[:, places["exceedance"]] = figures[:, places["exceedance"]].clip(0, 1)
+        return figures
+
     def _statistics(self, y: Array) -> Array:
         """The mean, the sd, the quantiles, the chances of exceeding, and the curve to draw."""
-        y, at = np.sort(y), (np.arange(len(y)) + 0.5) / len(y)
+        y = np.sort(y)
+        probabilities = (np.arange(len(y)) + 0.5) / len(y)
+        quantiles = np.interp(self.quantiles, probabilities, y)
+        curve = np.interp(_CURVE, probabilities, y)
         above = 1 - np.searchsorted(y, np.ravel(self.thresholds), "right") / len(y)
-        quantiles, curve = (np.interp(q, at, y) for q in (self.quantiles, _CURVE))
         return np.concatenate([[y.mean(), y.std()], quantiles, above, curve])
+
+
+def _of_same_rank(values: Array, anchors: Array) -> Array:
+    """For each value, the index of the anchor that stands as high among the anchors."""
+    rank = values.argsort().argsort()
+    return np.asarray(anchors.argsort()[rank * len(anchors) // len(values)])
+
+
+def _places(options: Uncertainty) -> dict[str, int | slice]:
+    """Where each statistic lies in their vector. The curve follows them."""
+    end = 2 + len(options.quantiles)
+    return {"mean": 0, "sd": 1, "quantiles": slice(2, end), "exceedance": slice(end, -len(_CURVE))}
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -159,7 +189,7 @@ class OutputDistribution(Findings):
     @property
     def intervals(self) -> dict[str, tuple[Any, Any]]:
         """(low, high) for each of "mean", "sd", "quantiles" and "exceedance"."""
-        return {key: (self._part(key)[1], self._part(key)[2]) for key in self._places}
+        return {key: (self._part(key)[1], self._part(key)[2]) for key in _places(self._options)}
 
     def sections(self) -> Sequence[Section]:
         """Describe the distribution.
@@ -175,15 +205,18 @@ class OutputDistribution(Findings):
             *(f"{100 * q:g}% quantile" for q in self._options.quantiles),
             *(f"P(above {t:.10g})" for t in np.ravel(self._options.thresholds)),
         ]
-        tables, text, figures = {}, list[str](), {}
+        tables = {}
+        text: list[str] = []
+        figures: common.Figures = {}
         for name, own in zip(self.outputs, self._figures[..., : len(labels)], strict=True):
-            tables[name] = {"statistic": labels, "estimate": own[0], "low": own[1], "high": own[2]}
+            estimate, low, high = own
+            tables[name] = {"statistic": labels, "estimate": estimate, "low": low, "high": high}
             if len(text) < common.MOST_DRAWN:
-                text.append(f"{name} has a mean of {own[0, 0]:.4g} and an sd of {own[0, 1]:.4g}.")
+                mean, sd = estimate[:2]
+                text.append(f"{name} has a mean of {mean:.4g} and an sd of {sd:.4g}.")
                 figures[f"The distribution of {name}."] = partial(self.plot, output=name)
-                figures[f"Its distribution function, with the band for {name}."] = partial(
-                    self._plot_cdf, output=name
-                )
+                caption = f"Its distribution function, with the band for {name}."
+                figures[caption] = partial(self._plot_cdf, output=name)
         text.append(
             f"The {100 * self._options.level:g}% intervals, low to high, show how well the "
             "emulator knows each figure. More runs, or more points, would narrow them."
@@ -202,8 +235,10 @@ class OutputDistribution(Findings):
         """
         output = output or self.outputs[0]
         y = self.samples.reshape(len(self.samples), -1)[:, self.outputs.index(output)]
-        low, high = np.quantile(y, [0.0005, 0.9995])
-        pad = 1e-9 * abs(low) + (low == high)
+        low, high = np.quantile(y, _SHOWN)
+        pad = 1e-9 * abs(low)  # so that the edges of the bins differ by more than rounding
+        if low == high:
+            pad += 1
         ax.hist(y, 50, range=(low - pad, high + pad), density=True, color="C0", alpha=0.5)
         for threshold in np.ravel(self._options.thresholds):
             ax.axvline(threshold, color="C3", linewidth=1)
@@ -217,15 +252,6 @@ class OutputDistribution(Findings):
         ax.set_xlabel(output, parse_math=False)
         ax.set_ylabel("probability of less")
 
-    @property
-    def _places(self) -> dict[str, int | slice]:
-        end = 2 + len(self._options.quantiles)
-        return {
-            "mean": 0,
-            "sd": 1,
-            "quantiles": slice(2, end),
-            "exceedance": slice(end, -len(_CURVE)),
-        }
-
-    def _part(self, key: str) -> Any:
-        return common.by_output(list(self._figures[..., self._places[key]]))
+    def _part(self, key: str) -> Array:
+        """A statistic's estimate and the two ends of its interval, along the first axis."""
+        return common.by_output(list(self._figures[..., _places(self._options)[key]]))

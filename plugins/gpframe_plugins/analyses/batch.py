@@ -1,0 +1,101 @@
+"""The runs that were chosen to be made next, and how they are shown."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+import gpframe
+from gpframe import Array, Model, Section
+from gpframe_plugins.analyses import common
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MEANINGS = {
+    "integrated_variance": "the share of the present mean variance that it removes",
+    "variance": "its variance, as a multiple of the present mean variance",
+    "expected_improvement": "its expected improvement",
+}
+
+
+@attrs.frozen(eq=False, repr=False)
+class Batch(gpframe.Findings):
+    """The runs to make next, best first.
+
+    Attributes
+    ----------
+    design : mapping of str to ndarray
+        A column for each input, in the user's units, each of shape (runs,).
+    scores : ndarray, shape (runs,)
+        Each run's score by the criterion, when it was chosen.
+    criterion : str
+        The criterion that chose them.
+    warnings : tuple of str
+        What the analysis warned of.
+    """
+
+    design: Mapping[str, Array]
+    scores: Array
+    criterion: str
+    _model: Model
+    _free: tuple[str, ...]
+
+    def tables(self) -> dict[str, common.Table]:
+        """Give the tables that are written to files.
+
+        Returns
+        -------
+        dict of str to table
+            "Next runs" and "Scores".
+        """
+        runs = range(1, len(self.scores) + 1)
+        return {"Next runs": self.design, "Scores": {"run": list(runs), "score": self.scores}}
+
+    def sections(self) -> Sequence[Section]:
+        """Describe the batch.
+
+        Returns
+        -------
+        sequence of Section
+            One section, with the design and figures of the runs and their scores.
+        """
+        text = [
+            f"{len(self.scores):,} runs by {self.criterion.replace('_', ' ')}, best first. Each "
+            "was chosen as if those before it had been made."
+        ]
+        if self.criterion == "integrated_variance" and self.scores.any():
+            text.append(
+                f"They would lower the emulator's mean variance by {self.scores.sum():.0%}, if its "
+                "parameters stayed as they are."
+            )
+        figures = {
+            "The new runs in red, and those already made.": self.plot,
+            f"The score of each run: {_MEANINGS[self.criterion]}.": self._plot_scores,
+        }
+        return [Section("Next runs", text, {"Next runs": self.design}, figures)]
+
+    def plot(self, ax: "Axes", inputs: Sequence[str] = ()) -> None:
+        """Draw the old runs and the new along one or two inputs.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes
+            Where to draw.
+        inputs : sequence of str, optional
+            Their names. By default, the first two that vary.
+        """
+        names = list(inputs or self._free[:2])
+        runs = self._model.runs
+        for table, colour in ((runs.space.table(runs.inputs), "0.6"), (self.design, "C3")):
+            x, *others = (table[name] for name in names)
+            y = others[0] if others else np.zeros(len(x))
+            ax.plot(x, y, "o", color=colour, markersize=4)
+        ax.yaxis.set_visible(len(names) > 1)
+        common.frame(ax, self._model, names)
+
+    def _plot_scores(self, ax: "Axes") -> None:
+        ax.bar(np.arange(len(self.scores)) + 1, self.scores, alpha=0.6)
+        ax.locator_params(axis="x", integer=True)
+        ax.set(xlabel="run", ylabel="score")
