@@ -17,8 +17,16 @@ class Bounded(Independent):
 
     Andrianakis and Challenor (2011), equation (18). Each option is one number, or one an input.
 
-    low, high: the lengths at which the log density has fallen by 2.
-    alpha_low, alpha_high: how steeply it falls beyond them.
+    Parameters
+    ----------
+    low : float or sequence of float, default 0.005
+        The short length at which the log density has fallen by 2.
+    high : float or sequence of float, default 100.0
+        The long length at which it has fallen by 2.
+    alpha_low : float or sequence of float, default 2.0
+        How steeply it falls below `low`.
+    alpha_high : float or sequence of float, default 2.0
+        How steeply it falls above `high`.
     """
 
     low: PerInput = attrs.field(default=0.005, validator=positive)
@@ -45,7 +53,9 @@ class Bounded(Independent):
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
         low, high, a, b = np.transpose(self._rows)
-        short, long = -2 * a * (values / low) ** a, -2 * b * (values / high) ** b
+        # Each term is a power of δ, so a derivative in ln δ multiplies it by its exponent.
+        short = -2 * a * (values / low) ** a
+        long = -2 * b * (values / high) ** b
         return short + long, a * short + b * long
 
     def admit(self, values: Array) -> Array:
@@ -53,6 +63,7 @@ class Bounded(Independent):
 
     @cached_property
     def _rows(self) -> list[list[float]]:
-        """The limits and the powers, for all the values or for each."""
-        options = np.column_stack(np.broadcast_arrays(*attrs.astuple(self)))
-        return list((options * [1, 1, -2, 2]).tolist())
+        """low, high and the exponents of δ/low and δ/high: one row for all values, or one each."""
+        exponents = (-2 * np.asarray(self.alpha_low), 2 * np.asarray(self.alpha_high))
+        columns = np.broadcast_arrays(self.low, self.high, *exponents)
+        return list(np.column_stack(columns).tolist())

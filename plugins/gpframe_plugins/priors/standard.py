@@ -9,13 +9,19 @@ from scipy import special
 from gpframe import Array, SpecError
 from gpframe_plugins.priors.independent import Independent, PerInput, positive
 
+_LARGEST_EXPONENT = 700  # exp overflows from 710
+
 
 @attrs.frozen
 class Gamma(Independent):
     """p(δ) ∝ δ^(a - 1) exp(-b δ).
 
-    shape: a.
-    rate: b.
+    Parameters
+    ----------
+    shape : float or sequence of float, default 2.0
+        a.
+    rate : float or sequence of float, default 1.0
+        b.
     """
 
     shape: PerInput = attrs.field(default=2.0, validator=positive)
@@ -25,15 +31,20 @@ class Gamma(Independent):
         return float(np.sum(np.subtract(self.shape, 1) * np.log(values) - values * self.rate))
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
-        return np.subtract(self.shape, 1) - values * self.rate, -values * self.rate
+        pull = values * self.rate  # b δ
+        return np.subtract(self.shape, 1) - pull, -pull
 
 
 @attrs.frozen
 class InverseGamma(Independent):
     """Rules out very short lengths: p(δ) ∝ δ^(-a - 1) exp(-b/δ).
 
-    shape: a.
-    scale: b.
+    Parameters
+    ----------
+    shape : float or sequence of float, default 2.0
+        a.
+    scale : float or sequence of float, default 1.0
+        b.
     """
 
     shape: PerInput = attrs.field(default=2.0, validator=positive)
@@ -43,14 +54,18 @@ class InverseGamma(Independent):
         return float(np.sum(-np.add(self.shape, 1) * np.log(values) - self.scale / values))
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
-        return self.scale / values - np.add(self.shape, 1), -(self.scale / values)
+        push = self.scale / values  # b / δ
+        return push - np.add(self.shape, 1), -push
 
 
 @attrs.frozen
 class Exponential(Independent):
     """p(δ) ∝ exp(-b δ).
 
-    rate: b.
+    Parameters
+    ----------
+    rate : float or sequence of float, default 1.0
+        b.
     """
 
     rate: PerInput = attrs.field(default=1.0, validator=positive)
@@ -66,15 +81,20 @@ class Exponential(Independent):
 class LogNormal(Independent):
     """ln δ ~ N(ln m, s²), so p(δ) ∝ exp(-ln²(δ/m) / 2s²) / δ.
 
-    median: m.
-    sd: s, the standard deviation of ln δ.
+    Parameters
+    ----------
+    median : float or sequence of float, default 1.0
+        m.
+    sd : float or sequence of float, default 1.5
+        s, the standard deviation of ln δ.
     """
 
     median: PerInput = attrs.field(default=1.0, validator=positive)
     sd: PerInput = attrs.field(default=1.5, validator=positive)
 
     def log_density(self, values: Array) -> float:
-        return float(np.sum(-((np.log(values / self.median) / self.sd) ** 2) / 2 - np.log(values)))
+        z = np.log(values / self.median) / self.sd
+        return float(np.sum(-(z**2) / 2 - np.log(values)))
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
         precision = np.ones(len(values)) / np.square(self.sd)
@@ -87,22 +107,32 @@ class BetaCorrelation(Independent):
 
     Under the squared exponential, ρ is the correlation across an input's whole range.
 
-    a, b: the shapes. With b under 1 it favours inputs that have little effect.
+    Parameters
+    ----------
+    a : float or sequence of float, default 1.0
+        The first shape.
+    b : float or sequence of float, default 0.5
+        The second shape. Under 1, it favours inputs that have little effect.
     """
 
     a: PerInput = attrs.field(default=1.0, validator=positive)
     b: PerInput = attrs.field(default=0.5, validator=positive)
 
     def log_density(self, values: Array) -> float:
-        rate = values**-2.0
-        rest = np.subtract(self.b, 1) * np.log(-np.expm1(-rate))
-        return float(np.sum(rest - rate * self.a - 3 * np.log(values)))
+        # With t = 1/δ² = -ln ρ: ln p = (b - 1) ln(1 - ρ) - a t - 3 ln δ.
+        t = values**-2.0
+        b_term = np.subtract(self.b, 1) * np.log(-np.expm1(-t))
+        return float(np.sum(b_term - t * self.a - 3 * np.log(values)))
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
-        rate = values**-2.0
-        ratio = 1 / special.exprel(np.minimum(rate, 700))  # rate / (exp(rate) - 1)
-        rest = np.subtract(self.b, 1) * ratio
-        return 2 * (rate * self.a - rest) - 3, 4 * (rest * (1 - ratio - rate) - rate * self.a)
+        # t has the slope -2t in ln δ, so ln(1 - ρ) has the slope -2h, for h = t / (exp(t) - 1).
+        t = values**-2.0
+        h = 1 / special.exprel(np.minimum(t, _LARGEST_EXPONENT))
+        b_term = np.subtract(self.b, 1) * h
+        first = 2 * (t * self.a - b_term) - 3
+        # h in turn has the slope -2h (1 - h - t).
+        second = 4 * (b_term * (1 - h - t) - t * self.a)
+        return first, second
 
 
 @attrs.frozen
@@ -111,10 +141,16 @@ class GammaMixture(Independent):
 
     The defaults are those of Al-Taweel (2018), equation (5.2.4).
 
-    shapes: each component's a.
-    rates: each component's b.
-    weights: each component's w; equal by default.
-    power: γ. With 2, d is the divisor in exp(-‖x - x′‖² / d).
+    Parameters
+    ----------
+    shapes : sequence of float, default (1.0, 10.0)
+        Each component's a.
+    rates : sequence of float, default (20.0, 10.0)
+        Each component's b.
+    weights : float or sequence of float, default 1.0
+        Each component's w; equal by default.
+    power : float, default 1.0
+        γ. With 2, d is the divisor in exp(-‖x - x′‖² / d).
     """
 
     per_input: ClassVar[bool] = False
@@ -129,16 +165,24 @@ class GammaMixture(Independent):
             raise SpecError("Give shapes, rates and any weights one entry for each component.")
 
     def log_density(self, values: Array) -> float:
-        return float(np.sum(np.logaddexp.reduce(self._components(values)[0], axis=1)))
+        logs, _ = self._components(values)
+        return float(np.sum(np.logaddexp.reduce(logs, axis=1)))
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
         logs, pulls = self._components(values)
-        shares, own = special.softmax(logs, axis=1), self.power * (self.shapes - pulls) - 1
-        first = (shares * own).sum(axis=1)
-        return first, (shares * ((own - first[:, None]) ** 2 - self.power**2 * pulls)).sum(axis=1)
+        shares = special.softmax(logs, axis=1)
+        # A component's log density has the slope γ (a - b d) - 1, and the second slope -γ² b d.
+        own_first = self.power * (self.shapes - pulls) - 1
+        own_second = -(self.power**2) * pulls
+        # The mixture's are their means under the shares, the second plus the variance of the first.
+        first = (shares * own_first).sum(axis=1)
+        second = (shares * ((own_first - first[:, None]) ** 2 + own_second)).sum(axis=1)
+        return first, second
 
     def _components(self, values: Array) -> tuple[Array, Array]:
         """Each component's weighted log density of δ, and its b d: (values, components)."""
         pulls = np.outer(values**self.power, self.rates)
-        logs = np.log(self.weights) - special.gammaln(self.shapes) + self.shapes * np.log(pulls)
-        return logs - pulls - np.log(values)[:, None], pulls
+        # ln w - ln Γ(a) + a ln(b d) - b d - ln δ
+        constants = np.log(self.weights) - special.gammaln(self.shapes)
+        logs = constants + self.shapes * np.log(pulls) - pulls - np.log(values)[:, None]
+        return logs, pulls
