@@ -1,5 +1,6 @@
 """The normal approximation of Andrianakis and Challenor (2011), section 5.2."""
 
+from itertools import compress
 from typing import ClassVar
 
 import attrs
@@ -18,8 +19,12 @@ class GaussianApproximation(Sampler):
     prior may be flat. A parameter along which the density is flat, or whose mode is on a bound,
     is held at the mode, with a warning.
 
-    draws: how many to make.
-    starts: how many searches for the mode to make.
+    Parameters
+    ----------
+    draws : int, default 4000
+        How many to make.
+    starts : int, default 4
+        How many searches for the mode to make.
     """
 
     fidelity: ClassVar[str] = "approximate"
@@ -30,14 +35,16 @@ class GaussianApproximation(Sampler):
     def sample(self, target: Target, rng: np.random.Generator) -> Draws:
         objective = target.objective()
         peaks = [Peak.at(objective, mode) for mode in search(objective, self.starts, rng)]
-        free, root = _curved(target, peaks[0])
+        highest = peaks[0]
+        free, root = _curved(target, highest)
         if not free.all():
-            names = listing(name for name, f in zip(target.names, free, strict=True) if not f)
+            names = listing(compress(target.names, ~free))
             warn(
                 f"Held {names} at the mode, where the density is flat or meets a bound, so a "
                 'normal approximation would mislead. Use sampler="metropolis" to let them vary.'
             )
-        values = np.tile(peaks[0].x, (1, self.draws, 1))
+        # θ̂ + root z, for standard normal z, as one chain.
+        values = np.tile(highest.x, (1, self.draws, 1))
         values[..., free] += rng.standard_normal((self.draws, len(root))) @ root.T
         values = np.clip(values, target.low, target.high)
         mass = masses(peaks, objective if target.improper else target)
@@ -51,9 +58,14 @@ class GaussianApproximation(Sampler):
 def _curved(target: Target, peak: Peak) -> tuple[Array, Array]:
     """Which coordinates may vary, and a root of their variance when the rest are held."""
     widest = Peak.WIDEST * target.scale
-    precision, free = peak.precision * np.outer(widest, widest), ~on_bound(target, peak.x)
+    # In these units, an eigenvalue under 1 is a direction that is wider than the widest allowed.
+    precision = peak.precision * np.outer(widest, widest)
+    free = ~on_bound(target, peak.x)
     while True:
         values, vectors = np.linalg.eigh(precision[free][:, free])
         if np.all(values >= 1):
             return free, widest[free, None] * vectors / np.sqrt(values)
-        free[np.flatnonzero(free)[np.abs(vectors[:, 0]).argmax()]] = False
+        # Hold the coordinate that has most part in the flattest direction.
+        flattest = vectors[:, 0]
+        held = np.flatnonzero(free)[np.abs(flattest).argmax()]
+        free[held] = False

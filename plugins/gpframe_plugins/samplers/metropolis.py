@@ -10,6 +10,16 @@ from gpframe import Array, Target
 from gpframe_plugins.samplers.chains import MarkovChain, Move
 from gpframe_plugins.samplers.proposals import Proposal
 
+_STEP = 2.4  # over √p, as in Andrianakis and Challenor (2011), section 5.1
+
+# A random walk needs steps in proportion to p to cross its target.
+_BASE_DRAWS = 2000
+_DRAWS_PER_PARAMETER = 500
+
+# On a normal target the best rate of acceptance falls from about 0.44 for one parameter to 0.234.
+_LIMITING_ACCEPTANCE = 0.234
+_EXTRA_ACCEPTANCE = 0.2  # over p
+
 
 @attrs.frozen
 class Metropolis(MarkovChain):
@@ -17,27 +27,41 @@ class Metropolis(MarkovChain):
 
     Andrianakis and Challenor (2011), section 5.1. It needs no gradient.
 
-    chains: how many to run.
-    draws: the steps of each chain after warm-up; 2,000 + 500 p by default, for p parameters.
-    warmup: the steps before them; half as many by default.
-    step: c; 2.4/√p by default.
-    adapt: whether warm-up tunes the steps, and adds leaps between the modes.
-    starts: how many searches for the mode to make.
-    jobs: how many processes to use, or -1 for all. By default only a long run uses more than one.
+    Parameters
+    ----------
+    chains : int, default 4
+        How many to run.
+    draws : int, optional
+        The steps of each chain after warm-up; 2,000 + 500 p by default, for p parameters.
+    warmup : int, optional
+        The steps before them; half as many by default.
+    step : float, optional
+        c; 2.4/√p by default.
+    adapt : bool, default True
+        Whether warm-up tunes the steps, and adds leaps between the modes.
+    starts : int, default 4
+        How many searches for the mode to make.
+    jobs : int, optional
+        How many processes to use, or -1 for all. By default only a long run uses more than one.
     """
 
     order: ClassVar[int] = 1
 
     def usual(self, p: int) -> tuple[int, float, float]:
-        return 2000 + 500 * p, 2.4 / math.sqrt(p), 0.234 + 0.2 / p
+        draws = _BASE_DRAWS + _DRAWS_PER_PARAMETER * p
+        acceptance = _LIMITING_ACCEPTANCE + _EXTRA_ACCEPTANCE / p
+        return draws, _STEP / math.sqrt(p), acceptance
 
     def mover(self, target: Target, proposal: Proposal, n: int, rng: np.random.Generator) -> Move:
-        steps = iter(rng.standard_normal((n, len(proposal.root))) @ proposal.root.T * proposal.step)
+        # c R z, for a root R of the variance and standard normal z.
+        z = rng.standard_normal((n, len(proposal.root)))
+        steps = iter(z @ proposal.root.T * proposal.step)
 
         def move(x: Array) -> tuple[Array, float, float]:
-            there = x + (step := next(steps))
+            step = next(steps)
+            there = x + step
             if not target.holds(there):
-                there = proposal.glide(target, x, step, 1.0)[0]
+                there, _ = proposal.glide(target, x, step, 1.0)
                 if math.isnan(there[0]):
                     return x, -math.inf, 0.0
             return there, target.log_density(there), 0.0

@@ -16,8 +16,12 @@ class PosteriorMode(Sampler):
     Andrianakis and Challenor (2011), equation (14). Every distinct mode is reported, with its
     height and its mass.
 
-    starts: how many searches to make.
-    by: take the mode of greatest "height", or of greatest "mass".
+    Parameters
+    ----------
+    starts : int, default 4
+        How many searches to make.
+    by : {"height", "mass"}, default "height"
+        Whether to take the mode of greatest height, or of greatest mass.
     """
 
     fidelity: ClassVar[str] = "point"
@@ -27,11 +31,12 @@ class PosteriorMode(Sampler):
 
     def sample(self, target: Target, rng: np.random.Generator) -> Draws:
         objective = target.objective()
-        modes, mass = search(objective, self.starts, rng), np.ones(1)
+        modes = search(objective, self.starts, rng)
+        mass = np.ones(1)
         if len(modes) > 1:
             # Where a target is large enough to be coarsened, Hessians cost more than the fit.
             cheap = objective.curvature if objective.coarser(rng) else None
             peaks = [Peak.at(objective, mode, cheap) for mode in modes]
             mass = masses(peaks, objective if target.improper else target)
-        best = modes[int(mass.argmax()) if self.by == "mass" else 0]
+        best = modes[int(mass.argmax())] if self.by == "mass" else modes[0]
         return Draws(best.x[None, None], target.names, {"Modes": mode_table(target, modes, mass)})

@@ -8,8 +8,12 @@ import numpy as np
 
 from gpframe import Array, Target
 
-_TAILS = 4  # degrees of freedom of a leap
-_MOST_BOUNCES = 200
+_TAILS = 4  # ν of a leap: heavy tails reach what the modes miss, but waste more proposals
+_MOST_BOUNCES = 200  # bounds the cost of a path that is caught in a corner
+# Independent draws that the old shape counts for, beyond one for each coordinate. More would make
+# warm-up steadier, and slower to learn.
+_EXTRA_OLD_DRAWS = 5
+_TINY = 1e-300  # keeps 0/0 from chains that have not moved
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -21,17 +25,23 @@ class Leaps:
     weights: Array
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
+        """Independent points, (size, coordinates)."""
         which = rng.choice(len(self.weights), size, p=self.weights)
-        z = rng.standard_normal((size, self.centres.shape[1]))
-        z /= np.sqrt(rng.chisquare(_TAILS, (size, 1)) / _TAILS)
+        # A standard t is a normal over √(χ²/ν).
+        points = rng.standard_normal((size, self.centres.shape[1]))
+        points /= np.sqrt(rng.chisquare(_TAILS, (size, 1)) / _TAILS)
         for k, root in enumerate(self.roots):
-            z[which == k] = self.centres[k] + z[which == k] @ root.T
-        return z
+            own = which == k
+            points[own] = self.centres[k] + points[own] @ root.T
+        return points
 
     def log_density(self, points: Array) -> Array:
-        inverses, offsets = self._parts
-        z = (points - self.centres[:, None]) @ inverses
-        terms = offsets - (_TAILS + z.shape[2]) / 2 * np.log(_TAILS + np.vecdot(z, z))
+        """At each point, up to a constant."""
+        # z = R⁻¹ (x - centre), (components, points, coordinates)
+        z = (points - self.centres[:, None]) @ self._whiteners
+        p = z.shape[2]
+        # ln w - ln|R| - ½ (ν + p) ln(ν + zᵀz)
+        terms = self._log_heights - (_TAILS + p) / 2 * np.log(_TAILS + np.vecdot(z, z))
         return np.asarray(np.logaddexp.reduce(terms))
 
     def joined(self, centre: Array, root: Array, weight: float) -> "Leaps":
@@ -40,9 +50,15 @@ class Leaps:
         return Leaps(np.vstack([self.centres, centre]), np.vstack([self.roots, [root]]), weights)
 
     @cached_property
-    def _parts(self) -> tuple[Array, Array]:
-        offsets = np.log(self.weights) - np.linalg.slogdet(self.roots)[1]
-        return np.linalg.inv(self.roots).transpose(0, 2, 1), offsets[:, None]
+    def _whiteners(self) -> Array:
+        """R⁻ᵀ for each component."""
+        return np.linalg.inv(self.roots).transpose(0, 2, 1)
+
+    @cached_property
+    def _log_heights(self) -> Array:
+        """ln w - ln|R| for each component, as a column."""
+        _, log_determinants = np.linalg.slogdet(self.roots)
+        return np.asarray(np.log(self.weights) - log_determinants)[:, None]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -63,16 +79,23 @@ class Proposal:
 
         Each bounce is a reflection in the metric of `covariance`, so the path can be reversed and
         keeps volume. Rejecting instead would stall a chain that lies against many bounds.
+        The end is NaN if the path bounces too often.
         """
         for _ in range(_MOST_BOUNCES):
             end = x + time * velocity
             outside = ((end < target.low) | (end > target.high)).nonzero()[0]
             if not len(outside):
                 return end, velocity
+
+            # Go as far as the first wall that is met, which is that of coordinate k.
             walls = np.where(velocity < 0, target.low, target.high)
             times = (walls - x)[outside] / velocity[outside]
-            k, first = outside[times.argmin()], times.min()
-            x, time = (x + first * velocity).clip(target.low, target.high), time - first
+            k = outside[times.argmin()]
+            elapsed = times.min()
+            x = (x + elapsed * velocity).clip(target.low, target.high)
+            time = time - elapsed
+
+            # v - 2 vₖ Σₖ / Σₖₖ reverses vₖ, and keeps vᵀΣ⁻¹v.
             velocity = velocity - 2 * velocity[k] / self.covariance[k, k] * self.covariance[k]
         return np.full(len(x), np.nan), velocity
 
@@ -84,10 +107,18 @@ def learn_shape(root: Array, history: Sequence[Array]) -> tuple[Array, Array]:
     are worth is judged by how far the chains have moved.
     """
     draws = np.concatenate(history, axis=1)
-    centre, p = draws.mean(axis=(0, 1)), len(root)
+    centre = draws.mean(axis=(0, 1))
+    p = len(root)
+
+    # In these coordinates the old covariance is I.
     z = (draws - centre) @ np.linalg.inv(root).T
     pooled = z.reshape(-1, p)
     covariance = pooled.T @ pooled / len(pooled)
-    worth = (np.diff(z, axis=1) ** 2).sum() / (2 * covariance.trace() + 1e-300)
-    weight = worth / (worth + p + 5)
-    return centre, root @ np.linalg.cholesky(weight * covariance + (1 - weight) * np.eye(p))
+
+    # Two independent draws lie a squared distance of 2 tr(covariance) apart, on average.
+    travelled = (np.diff(z, axis=1) ** 2).sum()
+    worth = travelled / (2 * covariance.trace() + _TINY)
+
+    weight = worth / (worth + p + _EXTRA_OLD_DRAWS)
+    shrunk = weight * covariance + (1 - weight) * np.eye(p)
+    return centre, root @ np.linalg.cholesky(shrunk)
