@@ -1,8 +1,8 @@
 """Polynomial trends, fitted in the unit cube and reported in the user's units."""
 
 from abc import abstractmethod
-from collections import Counter
-from itertools import combinations_with_replacement, product
+from collections.abc import Iterator
+from itertools import combinations_with_replacement, compress, product
 
 import attrs
 import numpy as np
@@ -14,8 +14,11 @@ Term = tuple[int, ...]
 
 
 class Monomials(Mean):
+    """A basis of products of the columns. Define `terms`."""
+
     @abstractmethod
-    def terms(self, p: int) -> list[Term]: ...
+    def terms(self, p: int) -> list[Term]:
+        """The monomials in p columns, in the order of their coefficients."""
 
     def basis(self, X: Array) -> Array:
         return _evaluate(self.terms(X.shape[1]), X)
@@ -25,27 +28,24 @@ class Monomials(Mean):
 
     def usable(self, space: Space) -> list[Term]:
         """The terms over columns, less those that the coding of categories makes redundant."""
-        source = space.source
-        coded = [bool(space.inputs[k].levels) for k in source]
-        baselines = {k for k in range(len(source) - 1) if coded[k] and source[k] == source[k + 1]}
-        baselines -= {k + 1 for k in baselines}
+        baselines = _baselines(space)
         return [
             term
-            for term in self.terms(len(source))
-            if not baselines.intersection(term)
-            and max(Counter(source[k] for k in term if coded[k]).values(), default=0) < 2
+            for term in self.terms(len(space.source))
+            if baselines.isdisjoint(term) and not _repeats_a_category(term, space)
         ]
 
     def coefficients(self, beta: Array, space: Space) -> Array:
         """Multiply out each product of (x - low) / width. An ignored input's terms get 0."""
         total: dict[Term, Array] = {}
         for term, value in zip(self.usable(space), beta, strict=True):
-            for keep in product([False, True], repeat=len(term)):
-                factors = np.where(keep, 1.0, -space.low[list(term)]) / space.width[list(term)]
-                key = tuple(k for k, kept in zip(term, keep, strict=True) if kept)
-                total[key] = total.get(key, 0.0) + value * factors.prod()
-        terms = self.terms(len(space.source))
-        if not any(item.levels for item in space.inputs):
+            for monomial, factor in _multiplied_out(term, space):
+                total[monomial] = total.get(monomial, 0.0) + value * factor
+
+        if any(item.levels for item in space.inputs):
+            terms = self.terms(len(space.source))
+        else:
+            # Each column is one input, so the terms can be those of the user's inputs.
             total = {tuple(space.source[list(term)]): value for term, value in total.items()}
             terms = self.terms(len(space.inputs))
         return np.array([total.get(term, np.zeros(beta.shape[1:])) for term in terms])
@@ -79,8 +79,12 @@ class Linear(Monomials):
 class Polynomial(Monomials):
     """Monomials in order of degree: h(x) = (1, x₁, …, xₚ, x₁², x₁x₂, …).
 
-    degree: the highest total degree.
-    interactions: whether to include products of different inputs.
+    Parameters
+    ----------
+    degree : int, default 2
+        The highest total degree, up to 10.
+    interactions : bool, default True
+        Whether to include products of different inputs.
     """
 
     degree: int = attrs.field(
@@ -95,7 +99,36 @@ class Polynomial(Monomials):
         return [(), *(term for d in degrees for term in combinations_with_replacement(range(p), d))]
 
 
+def _baselines(space: Space) -> set[int]:
+    """The first column of each category that has several: the rest and the constant span it."""
+    source = space.source
+    followed = {
+        k
+        for k in range(len(source) - 1)
+        if space.inputs[source[k]].levels and source[k] == source[k + 1]
+    }
+    return {k for k in followed if k - 1 not in followed}
+
+
+def _repeats_a_category(term: Term, space: Space) -> bool:
+    """Whether a term multiplies indicators of one category, which gives one of them or 0."""
+    source = space.source
+    categories = [source[k] for k in term if space.inputs[source[k]].levels]
+    return len(set(categories)) < len(categories)
+
+
+def _multiplied_out(term: Term, space: Space) -> Iterator[tuple[Term, float]]:
+    """The monomials of Π (x - low) / width, each with its factor."""
+    low = space.low[list(term)]
+    width = space.width[list(term)]
+    # Each bracket gives either x / width or -low / width.
+    for gives_x in product([False, True], repeat=len(term)):
+        factors = np.where(gives_x, 1.0, -low) / width
+        yield tuple(compress(term, gives_x)), factors.prod()
+
+
 def _evaluate(terms: list[Term], X: Array) -> Array:
+    """Each term at each point, (points, terms)."""
     H = np.ones((len(X), len(terms)), order="F")
     for j, term in enumerate(terms):
         for k in term:

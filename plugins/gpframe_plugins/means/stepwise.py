@@ -6,6 +6,11 @@ import numpy as np
 from gpframe import Array, Mean, Space, part
 from gpframe.numerics import independent_columns
 
+_SPARE_RUNS = 3  # σ² has the estimate S / (n - q - 2), which needs n - q to be at least this
+# An exact fit leaves only rounding, about 1e-13 of y at most, which must not count as evidence.
+_ROUNDING_SHARE = 1e-26  # of yᵀy
+_TINY = 1e-300  # keeps 0/0 from an output that is all 0
+
 
 @attrs.frozen
 class Stepwise(Mean):
@@ -13,8 +18,12 @@ class Stepwise(Mean):
 
     The first term, the constant, always stays. A dropped term's coefficient is 0.
 
-    full: the mean to start from.
-    penalty: the cost of a term; ln n (BIC) by default, and 2 for AIC.
+    Parameters
+    ----------
+    full : Mean, default "linear"
+        The mean to start from.
+    penalty : float, optional
+        The cost of a term; ln n (BIC) by default, and 2 for AIC.
     """
 
     full: Mean = part("mean", "linear")
@@ -32,15 +41,28 @@ class Stepwise(Mean):
         return self.full.coefficients(beta, space)
 
     def select(self, H: Array, y: Array) -> Array:
-        n, kept = len(y), independent_columns(H)[: max(len(y) - 3, 1)]
+        n = len(y)
+        most_terms = max(n - _SPARE_RUNS, 1)
+        kept = independent_columns(H)[:most_terms]
         penalty = np.log(n) if self.penalty is None else self.penalty
         while len(kept) > 1:
-            Q, R = np.linalg.qr(H[:, kept])
-            root = np.linalg.inv(R)
-            rise = (root @ (Q.T @ y)) ** 2 / (root**2).sum(axis=1)  # in RSS, without each term
-            rss = max(np.sum((y - Q @ (Q.T @ y)) ** 2), 1e-26 * (y @ y), 1e-300)
-            weakest = 1 + rise[1:].argmin()
-            if n * np.log1p(rise[weakest] / rss) > penalty:
+            rss, rises = _rss_and_rises(H[:, kept], y)
+            weakest = 1 + rises[1:].argmin()
+            # Without it, n ln(RSS) would grow by n ln(1 + rise / RSS).
+            if n * np.log1p(rises[weakest] / rss) > penalty:
                 break
             kept = np.delete(kept, weakest)
         return kept
+
+
+def _rss_and_rises(H: Array, y: Array) -> tuple[float, Array]:
+    """The residual sum of squares, and how much it would rise without each column."""
+    # For H = QR: β = R⁻¹Qᵀy, and (HᵀH)⁻¹ = R⁻¹R⁻ᵀ.
+    Q, R = np.linalg.qr(H)
+    R_inverse = np.linalg.inv(R)
+    projected = Q.T @ y
+    beta = R_inverse @ projected
+    # riseⱼ = βⱼ² / (HᵀH)⁻¹ⱼⱼ
+    rises = beta**2 / (R_inverse**2).sum(axis=1)
+    rss = np.sum((y - Q @ projected) ** 2)
+    return max(rss, _ROUNDING_SHARE * (y @ y), _TINY), rises
