@@ -27,13 +27,18 @@ class LHS(Design):
 
     X = (Π − U) / n, for columns Π that permute 1, …, n: Al-Taweel (2018), (2.5.1).
 
-    centred: whether U is ½, rather than uniform.
+    Parameters
+    ----------
+    centred : bool, default False
+        Whether U is ½, rather than uniform.
     """
 
     centred: bool = False
 
     def points(self, n: int, p: int, rng: np.random.Generator) -> Array:
-        return np.asarray((strata(n, p, rng) + (0.5 if self.centred else rng.random((n, p)))) / n)
+        intervals = strata(n, p, rng)
+        within = 0.5 if self.centred else rng.random((n, p))
+        return np.asarray((intervals + within) / n)
 
 
 @attrs.frozen
@@ -42,7 +47,10 @@ class SlicedLHS(Design):
 
     With equal slices this is the design of Qian (2012): Al-Taweel (2018), (2.5.4).
 
-    slices: how many, as equal in size as n allows with the larger first; or the size of each.
+    Parameters
+    ----------
+    slices : int or sequence of int, default 2
+        How many, as equal in size as n allows with the larger first; or the size of each.
     """
 
     slices: int | tuple[int, ...] = attrs.field(default=2)
@@ -56,16 +64,7 @@ class SlicedLHS(Design):
 
     def points(self, n: int, p: int, rng: np.random.Generator) -> Array:
         sizes = self._sizes(n)
-        size = np.repeat(sizes, sizes)
-        columns = []
-        for _ in range(p):
-            coarse = np.concatenate([rng.permutation(m) for m in sizes])
-            # Each point may take any of the n fine intervals whose middle is in its coarse one.
-            first, stop = ((2 * n * edge + size - 1) // (2 * size) for edge in (coarse, coarse + 1))
-            fine = _schedule(first, stop + rng.random(n))
-            low = np.maximum(fine / n, coarse / size)
-            columns.append(rng.uniform(low, np.minimum((fine + 1) / n, (coarse + 1) / size)))
-        return np.column_stack(columns)
+        return np.column_stack([_sliced_column(sizes, n, rng) for _ in range(p)])
 
     def _sizes(self, n: int) -> Array:
         if isinstance(self.slices, int):
@@ -77,16 +76,39 @@ class SlicedLHS(Design):
         return np.array(self.slices)
 
 
+def _sliced_column(sizes: Array, n: int, rng: np.random.Generator) -> Array:
+    """One input: a value in each of n fine intervals, and in each coarse interval of each slice."""
+    size = np.repeat(sizes, sizes)  # of each point's slice
+    coarse = np.concatenate([rng.permutation(m) for m in sizes])
+
+    def first_fine_from(edge: Array) -> Array:
+        """⌈n edge / size - ½⌉ in whole numbers: the first whose middle is not below that edge."""
+        return np.asarray((2 * n * edge + size - 1) // (2 * size))
+
+    # Each point may take any of the fine intervals whose middle is in its coarse one.
+    first = first_fine_from(coarse)
+    stop = first_fine_from(coarse + 1)
+    fine = _schedule(first, stop + rng.random(n))  # the fractions break ties at random
+
+    # It lies where the two intervals overlap.
+    low = np.maximum(fine / n, coarse / size)
+    high = np.minimum((fine + 1) / n, (coarse + 1) / size)
+    return np.asarray(rng.uniform(low, high))
+
+
 def _schedule(first: Array, deadline: Array) -> Array:
     """A slot for each task, by earliest deadline first, which meets every deadline if any does.
 
     Here one does: k slots span under (k + 1)/n, which holds at most k whole coarse intervals.
     """
-    later = sorted(zip(first.tolist(), deadline.tolist(), range(len(first)), strict=True))[::-1]
+    tasks = zip(first.tolist(), deadline.tolist(), range(len(first)), strict=True)
+    waiting = sorted(tasks, reverse=True)  # the next to become ready is last
     ready: list[tuple[float, int]] = []
     slots = np.empty(len(first), dtype=int)
     for slot in range(len(first)):
-        while later and later[-1][0] <= slot:
-            heapq.heappush(ready, later.pop()[1:])
-        slots[heapq.heappop(ready)[1]] = slot
+        while waiting and waiting[-1][0] <= slot:
+            _, due, task = waiting.pop()
+            heapq.heappush(ready, (due, task))
+        _, most_urgent = heapq.heappop(ready)
+        slots[most_urgent] = slot
     return slots

@@ -7,6 +7,24 @@ from gpframe import Array, Design
 from gpframe_plugins.designs.distances import nearest
 from gpframe_plugins.designs.sequences import Sobol
 
+# A denser cloud finds the gaps more exactly, and makes each round dearer.
+_CLOUD_PER_RUN = 100
+_SMALLEST_CLOUD = 1024
+_LARGEST_CLOUD = 2**16  # unless that would leave too few for each run
+_LEAST_CLOUD_PER_RUN = 4
+_MARGIN = 0.25  # of the spacing of the runs: the layer that is pressed onto each face
+
+# The rounds by default: as many as this many distances pay for, within limits.
+_DISTANCES = 3e9
+_FEWEST_ROUNDS = 3
+_FULL_ROUNDS = 150
+
+# The higher the power, the more the farthest points alone count, but the more the runs would
+# jump about, so their moves are shortened to 1.5 / (1 + power) of the way.
+_LAST_POWER = 30
+_STRIDE = 1.5
+_TINY = 1e-300  # keeps 0/0 from a run that has no share of the cloud
+
 
 @attrs.frozen
 class Minimax(Design):
@@ -16,7 +34,10 @@ class Minimax(Design):
     nearest run, and moves each run towards the centre of the smallest ball around its share.
     Any training runs count as runs that cannot move.
 
-    rounds: how many. By default 150, falling to 3 for the largest designs.
+    Parameters
+    ----------
+    rounds : int, optional
+        How many. By default 150, falling to 3 for the largest designs.
     """
 
     rounds: int | None = attrs.field(
@@ -27,33 +48,53 @@ class Minimax(Design):
         return self.beside(np.empty((0, p)), n, rng)
 
     def beside(self, training: Array, n: int, rng: np.random.Generator) -> Array:
-        p, total = training.shape[1], n + len(training)
-        size = int(np.clip(100 * total, 1024, max(2**16, 4 * total)))
-        # The farthest places lie on faces and corners, so part of the cloud is pressed onto them.
-        margin = 0.25 * total ** (-1 / p)
-        cloud = (Sobol().points(size, p, rng) * (1 + 2 * margin) - margin).clip(0, 1)
+        total = n + len(training)
+        cloud = _cloud(total, training.shape[1], rng)
         X = np.vstack([_start(cloud, training, n, rng), training])
-        best, radius = X[:n].copy(), np.inf
-        usual = int(np.clip(3e9 // (size * total), 3, 150))
+        usual = int(np.clip(_DISTANCES // (len(cloud) * total), _FEWEST_ROUNDS, _FULL_ROUNDS))
         rounds = usual if self.rounds is None else self.rounds
+
+        best = X[:n].copy()
+        best_gap = np.inf
         for done in range(rounds + 1):
             gap, owner = nearest(cloud, X)
-            if gap.max() < radius:
-                best, radius = X[:n].copy(), gap.max()
-            # A weighted mean that begins as k-means and attends more and more to far points.
-            farthest = np.full(total, 1e-300)
-            np.maximum.at(farthest, owner, gap)
-            power = 30 * (done / max(rounds, 150)) ** 2
-            weights = (gap / farthest[owner]) ** power
-            mass = np.bincount(owner, weights, total)[:n, None]
-            pull = [np.bincount(owner, weights * d, total)[:n] for d in (cloud - X[owner]).T]
-            X[:n] += np.transpose(pull) / np.maximum(mass, 1e-300) * min(1, 1.5 / (1 + power))
+            if gap.max() < best_gap:
+                best = X[:n].copy()
+                best_gap = gap.max()
+            # It begins as k-means, and attends more and more to far points.
+            power = _LAST_POWER * (done / max(rounds, _FULL_ROUNDS)) ** 2
+            moves = _towards_centres(X, cloud, owner, gap, power)
+            X[:n] += moves[:n] * min(1, _STRIDE / (1 + power))
         return best.clip(0, 1)
+
+
+def _cloud(runs: int, p: int, rng: np.random.Generator) -> Array:
+    """Even points that stand for the region, for a design of this many runs."""
+    largest = max(_LARGEST_CLOUD, _LEAST_CLOUD_PER_RUN * runs)
+    size = int(np.clip(_CLOUD_PER_RUN * runs, _SMALLEST_CLOUD, largest))
+    # The farthest places lie on faces and corners, so part of the cloud is pressed onto them.
+    margin = _MARGIN * runs ** (-1 / p)
+    widened = Sobol().points(size, p, rng) * (1 + 2 * margin) - margin
+    return np.asarray(widened.clip(0, 1))
+
+
+def _towards_centres(X: Array, cloud: Array, owner: Array, gap: Array, power: float) -> Array:
+    """From each run to the mean of its share of the cloud, weighted by a power of the gaps."""
+    runs = len(X)
+    farthest = np.full(runs, _TINY)
+    np.maximum.at(farthest, owner, gap)
+    weights = (gap / farthest[owner]) ** power
+
+    # Σ w (x - run) / Σ w, over each run's share.
+    offsets = cloud - X[owner]
+    pull = np.column_stack([np.bincount(owner, weights * offset, runs) for offset in offsets.T])
+    mass = np.bincount(owner, weights, runs)
+    return np.asarray(pull / np.maximum(mass[:, None], _TINY))
 
 
 def _start(cloud: Array, training: Array, n: int, rng: np.random.Generator) -> Array:
     """Even points, or with training runs, even points of the half of the cloud far from them."""
     if not len(training):
         return Sobol().points(n, cloud.shape[1], rng)
-    gap = nearest(cloud, training)[0]
+    gap, _ = nearest(cloud, training)
     return np.asarray(cloud[gap >= np.median(gap)][:n])

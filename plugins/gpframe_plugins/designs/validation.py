@@ -7,6 +7,10 @@ from gpframe import Array, Design, SpecError
 from gpframe_plugins.designs.distances import nearest
 from gpframe_plugins.designs.sequences import Sobol
 
+# More candidates find emptier places for the far points, and make each dearer to choose.
+_FEWEST_CANDIDATES = 2048
+_CANDIDATES_PER_POINT = 4
+
 
 @attrs.frozen
 class NearAndFar(Design):
@@ -14,8 +18,12 @@ class NearAndFar(Design):
 
     Errors near a run test the correlation lengths, and errors far from all test the variance.
 
-    near: the share of the points that lie near a training run.
-    distance: how far they lie from that run, as a share of the way to its nearest neighbour.
+    Parameters
+    ----------
+    near : float, default 0.5
+        The share of the points that lie near a training run.
+    distance : float, default 0.25
+        How far they lie from that run, as a share of the way to its nearest neighbour.
     """
 
     near: float = attrs.field(
@@ -32,30 +40,38 @@ class NearAndFar(Design):
         )
 
     def beside(self, training: Array, n: int, rng: np.random.Generator) -> Array:
-        near = self._near(training, int(self.near * n + 0.5), rng)
-        return np.vstack([near, _far(np.vstack([training, near]), n - len(near), rng)])
+        near_count = int(self.near * n + 0.5)  # a half rounds up
+        near = self._near(training, near_count, rng)
+        far = _far(np.vstack([training, near]), n - len(near), rng)
+        return np.vstack([near, far])
 
     def _near(self, training: Array, n: int, rng: np.random.Generator) -> Array:
+        """Points a short step from the runs, which take turns in a random order."""
         sites = np.unique(training.clip(0, 1), axis=0)
         spacing = np.sqrt(nearest(sites)[0]) if len(sites) > 1 else np.ones(1)
         visit, place = np.divmod(np.arange(n), len(sites))
         anchors = rng.permutation(len(sites))[place]
         # A run that is used again gets a shorter step: one input has only two directions.
-        length = (
-            self.distance * np.minimum(spacing[anchors], 1) * (1 - visit / (n // len(sites) + 1))
-        )
+        shortening = 1 - visit / (n // len(sites) + 1)
+        length = self.distance * np.minimum(spacing[anchors], 1) * shortening
         step = rng.standard_normal((n, sites.shape[1]))
         step *= (length / np.linalg.norm(step, axis=1))[:, None]
+        # Along an input where a step would leave the cube, it goes the other way.
         outside = np.abs(sites[anchors] + step - 0.5) > 0.5
         return np.asarray(sites[anchors] + np.where(outside, -step, step))
 
 
 def _far(runs: Array, n: int, rng: np.random.Generator) -> Array:
     """Again and again, the candidate that is farthest from everything so far."""
-    candidates = Sobol().points(max(2048, 4 * n), runs.shape[1], rng)
-    gap, norms = nearest(candidates, runs)[0], (candidates**2).sum(axis=1)
+    count = max(_FEWEST_CANDIDATES, _CANDIDATES_PER_POINT * n)
+    candidates = Sobol().points(count, runs.shape[1], rng)
+    gap, _ = nearest(candidates, runs)
+    norms = (candidates**2).sum(axis=1)
     chosen = np.empty(n, dtype=int)
     for k in range(n):
-        chosen[k] = i = gap.argmax()
-        np.minimum(gap, norms + norms[i] - candidates @ (2 * candidates[i]), out=gap)
+        i = gap.argmax()
+        chosen[k] = i
+        # |a - b|² = |a|² + |b|² - 2 a·b
+        to_newest = norms + norms[i] - candidates @ (2 * candidates[i])
+        np.minimum(gap, to_newest, out=gap)
     return candidates[chosen]

@@ -13,6 +13,10 @@ Range = tuple[float, float]
 
 _POSITIVE = [attrs.validators.gt(0.0), attrs.validators.lt(np.inf)]
 
+_USUAL_DIMENSION = 8  # that of the default lengths and coefficients
+_MATRICES = 4  # of n × n numbers, allowed for the correlations and their factorisation
+_SAME_LENGTH = 1e-9  # logarithms of lengths that differ by less do so only by rounding
+
 
 @attrs.frozen
 class GPDraw(Simulator):
@@ -20,12 +24,20 @@ class GPDraw(Simulator):
 
     The defaults are those of Al-Taweel (2018), 3.5.6, cut short or repeated to suit the dimension.
 
-    dimension: the number of inputs. By default as many as the other options imply, or else 8.
-    bounds: one (low, high) pair, or one for each input.
-    lengths: δ in the units of `bounds`: one, or one for each input.
-    beta: one value for every coefficient, or the intercept and then each slope.
-    sigma2: σ².
-    kernel: the correlation of Z.
+    Parameters
+    ----------
+    dimension : int, optional
+        The number of inputs. By default as many as the other options imply, or else 8.
+    bounds : pair of float, or sequence of pairs, default (-1.0, 1.0)
+        One (low, high) pair, or one for each input.
+    lengths : float or sequence of float, optional
+        δ in the units of `bounds`: one, or one for each input.
+    beta : float or sequence of float, optional
+        One value for every coefficient, or the intercept and then each slope.
+    sigma2 : float, default 3.0
+        σ².
+    kernel : Kernel, default "squared_exponential"
+        The correlation of Z.
     """
 
     _USUAL: ClassVar[dict[str, tuple[float, ...]]] = {
@@ -50,7 +62,7 @@ class GPDraw(Simulator):
             raise SpecError("Give finite pairs, each with its low end first.", ("bounds",))
         if not np.all(self._values("lengths") > 0):
             raise SpecError(f"Lengths must be positive, not {self.lengths}.", ("lengths",))
-        self._theta()
+        self._theta()  # refuses a kernel that cannot have these lengths
 
     @property
     def bounds(self) -> dict[str, Range]:
@@ -63,38 +75,56 @@ class GPDraw(Simulator):
 
     def run(self, X: Array, rng: np.random.Generator) -> Array:
         n = len(X)
-        require_memory(4 * n * n, f"A joint draw at {n:,} points", "Ask for fewer runs.")
+        require_memory(_MATRICES * n * n, f"A joint draw at {n:,} points", "Ask for fewer runs.")
         low, high = np.transpose(list(self.bounds.values()))
-        root, _ = pivoted_root(self.kernel.matrix((X - low) / (high - low), self._theta()))
+        C = self.kernel.matrix((X - low) / (high - low), self._theta())
+        root, _ = pivoted_root(C)
+        # n numbers are drawn whatever the rank, so that rounding cannot change the later draws.
         Z = root @ rng.standard_normal(n)[: root.shape[1]]
-        return np.asarray(self._plane("beta", X) + np.sqrt(self.sigma2) * self._scale(X, rng) * Z)
+        sd = np.sqrt(self.sigma2) * self._scale(X, rng)
+        return np.asarray(self._plane("beta", X) + sd * Z)
 
     def _scale(self, X: Array, rng: np.random.Generator) -> Array | float:
+        """What multiplies σ Z at each point."""
         return 1.0
 
     def _sizes(self) -> dict[str, int]:
         """The number of inputs that each option given as a list implies."""
-        lists = {name: v for name in self._USUAL if np.ndim(v := getattr(self, name))}
-        sizes = {name: len(values) - (name != "lengths") for name, values in lists.items()}
-        return sizes if np.shape(self._bounds) == (2,) else sizes | {"bounds": len(self._bounds)}
+        sizes = {}
+        for option in self._USUAL:
+            given = getattr(self, option)
+            if np.ndim(given):
+                sizes[option] = len(given) - _intercepts(option)
+        if np.shape(self._bounds) != (2,):
+            sizes["bounds"] = len(self._bounds)
+        return sizes
 
     @property
     def _p(self) -> int:
-        return self.dimension or next(iter(self._sizes().values()), 0) or 8
+        """The number of inputs: as given, or as the first list implies, or the usual."""
+        if self.dimension:
+            return self.dimension
+        implied = next(iter(self._sizes().values()), 0)
+        return implied or _USUAL_DIMENSION
 
     def _values(self, option: str) -> Array:
+        """An option or its default, cut short or repeated to suit the number of inputs."""
         given = getattr(self, option)
         values = np.asarray(self._USUAL[option] if given is None else given, dtype=float)
-        return np.resize(values, self._p + (option != "lengths"))
+        return np.resize(values, self._p + _intercepts(option))
 
     def _plane(self, option: str, X: Array) -> Array:
+        """(1, xᵀ) times the coefficients in an option."""
         coefficients = self._values(option)
         return np.asarray(coefficients[0] + X @ coefficients[1:])
 
     def _theta(self) -> Array:
-        logs = np.log(self._values("lengths") / np.ptp(list(self.bounds.values()), axis=1))
+        """The kernel's θ: the lengths on the unit cube, and anything else at its start."""
+        widths = np.ptp(list(self.bounds.values()), axis=1)
+        logs = np.log(self._values("lengths") / widths)
         parameters = self.kernel.parameters(self._p)
-        if np.ptp(logs) > 1e-9 and any(p.is_length and p.column is None for p in parameters):
+        isotropic = any(p.is_length and p.column is None for p in parameters)
+        if isotropic and np.ptp(logs) > _SAME_LENGTH:
             raise SpecError("An isotropic kernel has one length. Leave out isotropic.", ("kernel",))
         return np.array([logs[p.column or 0] if p.is_length else p.start for p in parameters])
 
@@ -105,8 +135,12 @@ class TDraw(GPDraw):
 
     The defaults are those of Al-Taweel (2018), 3.5.4.
 
-    sigma2: σ², the variance over many draws.
-    df: ν, the degrees of freedom.
+    Parameters
+    ----------
+    sigma2 : float, default 150.0
+        σ², the variance over many draws.
+    df : float, default 3.0
+        ν, the degrees of freedom, above 2.
     """
 
     sigma2: float = attrs.field(default=150.0, validator=_POSITIVE)
@@ -124,8 +158,12 @@ class NonstationaryVarianceDraw(GPDraw):
 
     The defaults are those of Al-Taweel (2018), 3.5.5.
 
-    sigma2: σ², the variance where g is 1.
-    spread: b, given like `beta`.
+    Parameters
+    ----------
+    sigma2 : float, default 1.0
+        σ², the variance where g is 1.
+    spread : float or sequence of float, optional
+        b, given like `beta`.
     """
 
     _USUAL: ClassVar[dict[str, tuple[float, ...]]] = {
@@ -143,3 +181,8 @@ class NonstationaryVarianceDraw(GPDraw):
 
     def _scale(self, X: Array, rng: np.random.Generator) -> Array:
         return self._plane("spread", X)
+
+
+def _intercepts(option: str) -> int:
+    """How many entries an option has besides one for each input."""
+    return 0 if option == "lengths" else 1

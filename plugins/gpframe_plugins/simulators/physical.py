@@ -71,7 +71,8 @@ class OTLCircuit(Simulator):
 
     def run(self, X: Array, rng: np.random.Generator) -> Array:
         Rb1, Rb2, Rf, Rc1, Rc2, beta = X.T
-        V, G = 12 * Rb2 / (Rb1 + Rb2), beta * (Rc2 + 9)
+        V = 12 * Rb2 / (Rb1 + Rb2)
+        G = beta * (Rc2 + 9)
         return np.asarray(((V + 0.74) * G + 11.35 * Rf + 0.74 * Rf * G / Rc1) / (G + Rf))
 
 

@@ -57,8 +57,12 @@ class Ishigami(Simulator):
 
     sin x₁ + a sin² x₂ + b x₃⁴ sin x₁.
 
-    a: the weight of x₂.
-    b: the weight of the interaction.
+    Parameters
+    ----------
+    a : float, default 7.0
+        The weight of x₂.
+    b : float, default 0.1
+        The weight of the interaction.
     """
 
     a: float = 7.0
@@ -79,8 +83,12 @@ class Friedman(Simulator):
 
     10 sin(π x₁x₂) + 20 (x₃ − ½)² + 10 x₄ + 5 x₅ + ε.
 
-    dimension: the number of inputs. Those after the fifth have no effect.
-    noise_sd: the standard deviation of the normal noise ε.
+    Parameters
+    ----------
+    dimension : int, default 5
+        The number of inputs. Those after the fifth have no effect.
+    noise_sd : float, default 0.0
+        The standard deviation of the normal noise ε.
     """
 
     dimension: int = attrs.field(default=5, validator=attrs.validators.ge(5))
