@@ -7,7 +7,7 @@ import typer
 
 from gpframe.cli.console import BAD_INPUT, Json, show_json, tell
 
-_INTERRUPTED = 130
+_INTERRUPTED = 130  # 128 + SIGINT, as a shell reports Ctrl-C
 
 
 def compare(
@@ -30,13 +30,13 @@ def compare(
     """Compare methods over problems, designs, sizes and replicates."""
     from gpframe.io.config import read_config, with_settings
     from gpframe.studies.comparison.grid import Grid
-    from gpframe.studies.comparison.run import REPORT, SCORES, Work, folder_for
+    from gpframe.studies.comparison.run import REPORT, SCORES, GridRunner, folder_for
 
     out = out or folder_for(study)
     with redirect_stdout(sys.stderr):  # whatever a simulator prints is no result
         grid = Grid.of(with_settings(read_config(study), settings or ()), study.parent)
-    work = Work(grid, out, retry)
-    listed = work.listed()
+    runner = GridRunner(grid, out, retry)
+    listed = runner.listed()
     tell(f"{listed.left.sum():,} of {len(grid):,} cells are left to evaluate.")
     if dry_run:
         if as_json:
@@ -46,7 +46,7 @@ def compare(
         return
     try:
         with redirect_stdout(sys.stderr):
-            result = work.run(jobs, scheduler)
+            result = runner.run(jobs, scheduler)
     except KeyboardInterrupt:
         tell(f"Interrupted. The finished cells are in {out}: run the same command to go on.")
         raise typer.Exit(_INTERRUPTED) from None

@@ -32,10 +32,11 @@ def design(
 
     protect(out, bounds, training)
     how = reading(read)
-    spec, region = with_settings({"name": name}, settings or []), read_bounds(bounds, how)
-    runs = training and (
-        gpframe.load(training) if training.suffix == ".gpf" else read_table(training, how)
-    )
+    spec = with_settings({"name": name}, settings or [])
+    region = read_bounds(bounds, how)
+    runs = None
+    if training:
+        runs = gpframe.load(training) if training.suffix == ".gpf" else read_table(training, how)
     table = region.table(gpframe.design(spec, n, region, seed, training=runs))
     if out:
         write_table(out, table)

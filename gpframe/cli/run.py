@@ -33,6 +33,7 @@ def run(
         tables = {name: findings.tables() for name, findings in result.analyses.items()}
         conclude(result.validation, strict, as_json, analyses=tables)
     finally:
-        for findings in () if as_json else result.analyses.values():
-            typer.echo(f"\n{findings}")
+        if not as_json:
+            for findings in result.analyses.values():
+                typer.echo(f"\n{findings}")
         tell(f"\nThe results are in {out}. Start with the report: {out / REPORT}")

@@ -5,6 +5,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,9 @@ from numpy.testing import assert_allclose
 
 import gpframe
 from gpframe.experiments import run_files
+from gpframe.experiments.program import Program
+from gpframe.experiments.running import Pointwise
+from gpframe.studies import simulated
 from gpframe.studies.study import StudyResult
 from gpframe.studies.study_file import StudyFile, fit_keywords
 from support import EXAMPLES
@@ -102,6 +106,25 @@ def test_ways_to_name_and_call_a_function(study, monkeypatch, model, change):
     sys.modules.pop("model", None)
     runs = pd.read_csv("out/runs.csv")
     assert_allclose(runs["y"], np.sin(3 * runs["a"]) + np.log(runs["b"]))
+
+
+def test_another_sort_of_program_is_one_class(study, monkeypatch):
+    @attrs.frozen
+    class Wave(Program):
+        frequency: float
+        name = "wave"
+
+        def load(self, folder, bounds):
+            return Pointwise(lambda x: np.sin(self.frequency * x.sum()), bounds)
+
+    monkeypatch.setitem(simulated._PROGRAMS, "frequency", Wave)
+    assert study(change=('function = "model.py:flow"', "frequency = 0.5"))[0] == 0
+    runs = pd.read_csv("out/runs.csv")
+    assert_allclose(runs["y"], np.sin(0.5 * (runs["a"] + runs["b"])))
+    problem = {"simulator": {"frequency": 3}, "bounds": {"a": [0, 1]}}
+    methods = {"gp": {"emulator": "gp"}}
+    result = gpframe.compare({"problems": {"wave": problem}, "methods": methods, "replicates": 1})
+    assert result.table.srmse.item() < 0.05
 
 
 def test_what_a_function_prints_does_not_spoil_json(study):

@@ -1,6 +1,6 @@
 """A finished comparison, and its account of itself."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -19,14 +19,21 @@ from gpframe.studies.comparison.tables import CELL, SETTING
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_RARE = 0.05
+_RARE = 0.05  # the customary level of a test: the report counts the p-values below it
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Comparison(Reportable):
-    """`table` has a row for each fit and each way of testing it, and a column for each score.
+    """The result of `compare`: the scores of every cell, and their summaries.
 
-    `computed` is how many of the cells were not found in store.
+    A setting is a problem, a design, a number of runs and a number of test runs.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each fit and each way of testing it, and a column for each score.
+    computed : int
+        How many of the cells were not found in store.
     """
 
     table: pd.DataFrame
@@ -35,40 +42,95 @@ class Comparison(Reportable):
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """For each score, setting and method: replicates, failed, mean, se and median."""
+        """Each score over the replicates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each score, setting and method: `replicates`, `failed`, `mean`, `se` and `median`.
+        """
         return tables.summary(self.table)
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        """Each method minus the baseline, paired by replicate: pairs, difference, low and high."""
+        """Each method minus the baseline, paired by replicate.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each score, setting and other method: the number of `pairs`, the mean
+            `difference`, and its 95% interval from `low` to `high`.
+        """
         return tables.differences(self.table, self._grid.baseline)
 
     @cached_property
     def ranks(self) -> pd.DataFrame:
-        """The mean rank of each method in each setting, for the scores that have a goal."""
+        """The mean rank of each method in each setting, for the scores that have a goal.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each score, setting and method, the `rank`: 1 is the best, and a failure is last.
+        """
         return tables.ranks(self.table, self._goals)
 
     @cached_property
     def failures(self) -> pd.DataFrame:
-        """Each cell that failed, and its error."""
+        """The cells that failed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each: `problem`, `design`, `runs`, `replicate`, `method` and `error`.
+        """
         return self._cells.dropna(subset="error")[[*CELL, "error"]].reset_index(drop=True)
 
     def plot(self, score: str, problem: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Box plots over the replicates of one problem, by default the first."""
-        problems, scores = self.table.problem.unique(), tables.scores_of(self.table)
-        problem = problems[0] if problem is None else problem
-        for kind, name, known in (("score", score, scores), ("problem", problem, problems)):
-            if name not in known:
-                raise InputError(f"This study has no {kind} {name!r}. {suggest(name, known)}")
-        boxes.draw(ax := axes(ax), self.table[self.table.problem == problem], score, self._methods)
+        """Draw box plots of a score over the replicates of one problem.
+
+        Parameters
+        ----------
+        score : str
+            The name of a column of scores in `table`.
+        problem : str, optional
+            The name of a problem, by default the first.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        problems = self.table.problem.unique()
+        if problem is None:
+            problem = problems[0]
+        _require("score", score, tables.scores_of(self.table))
+        _require("problem", problem, problems)
+        ax = axes(ax)
+        boxes.draw(ax, self.table[self.table.problem == problem], score, self._methods)
         return ax
 
     def sections(self) -> Sequence[Section]:
+        """The account of the comparison that is printed and reported.
+
+        Returns
+        -------
+        sequence of Section
+            An overview, one for each score, and any verdicts, failures and warnings.
+        """
         scores = [name for name in tables.scores_of(self.table) if name != "score_seconds"]
         each = [self._p_values(s) if s.endswith(".p") else self._score(s) for s in scores]
         return [self._overview(), *each, *self._verdicts(), *self._troubles()]
 
     def configuration(self) -> Mapping[str, Any]:
+        """The settings that reproduce this comparison.
+
+        Returns
+        -------
+        mapping
+            The keys of its file, as `compare` takes them.
+        """
         return self._grid.config
 
     @cached_property
@@ -85,13 +147,8 @@ class Comparison(Reportable):
         return {**usual, "fit_seconds": "low", **self._grid.goals}
 
     def _overview(self) -> Section:
-        grid, failed = self._grid, len(self.failures)
-        problems = _count(self.table.problem.nunique(), "problem")
-        text = [
-            f"{_count(len(grid), 'cell')}: {_count(len(self._methods), 'method')} on {problems}, "
-            f"in {_count(grid.replicates, 'replicate')}. {f'{failed:,}' if failed else 'None'} "
-            f"failed{', and means and differences leave those out' if failed else ''}."
-        ]
+        grid = self._grid
+        text = [self._extent()]
         if len(self._methods) > 1:
             text.append(
                 f"A difference is a method minus {grid.baseline} on the same runs, and low to high "
@@ -99,20 +156,37 @@ class Comparison(Reportable):
                 "the best in a replicate, and a failure comes last."
             )
         text += _caveats(grid)
-        ranks = self.ranks
-        rivals = ranks.groupby(["score", *SETTING]).method.transform("count")
-        if len(self._methods) < 2 or (ranks := ranks[rivals == len(self._methods)]).empty:
+        ranks = self._ranks_among_all()
+        if len(self._methods) < 2 or ranks.empty:
             return Section("Comparison of methods", text)
         overall = ranks.pivot_table("rank", "method", "score", sort=False).round(2).reset_index()
         caption = "Mean rank, over the settings that have every method"
         return Section("Comparison of methods", text, {caption: self._shown(overall)})
 
+    def _extent(self) -> str:
+        """How many cells there are, and how many of them failed."""
+        cells = _count(len(self._grid), "cell")
+        methods = _count(len(self._methods), "method")
+        problems = _count(self.table.problem.nunique(), "problem")
+        replicates = _count(self._grid.replicates, "replicate")
+        text = f"{cells}: {methods} on {problems}, in {replicates}."
+        if self.failures.empty:
+            return f"{text} None failed."
+        return f"{text} {len(self.failures):,} failed, and means and differences leave those out."
+
+    def _ranks_among_all(self) -> pd.DataFrame:
+        """The ranks in the settings that have every method."""
+        rivals = self.ranks.groupby(["score", *SETTING]).method.transform("count")
+        return self.ranks[rivals == len(self._methods)]
+
     def _score(self, score: str) -> Section:
+        """One score's summary, beside its differences and ranks, and a figure for each problem."""
         rows = self.summary[self.summary.score == score]
         problems = rows[rows.replicates > 0].problem.unique()
-        for more in (self.differences, self.ranks.round(2)) if len(self._methods) > 1 else ():
-            if (more.score == score).any():
-                rows = rows.merge(more, "left", ["score", *SETTING, "method"])
+        if len(self._methods) > 1:
+            for more in (self.differences, self.ranks.round(2)):
+                if (more.score == score).any():
+                    rows = rows.merge(more, "left", ["score", *SETTING, "method"])
         rows = rows.drop(columns=["score", "pairs"], errors="ignore")
         if (rows.replicates == self._grid.replicates).all():
             rows = rows.drop(columns=["replicates", "failed"])
@@ -120,6 +194,7 @@ class Comparison(Reportable):
         return Section(score, (), {score: self._shown(rows)}, figures)
 
     def _p_values(self, score: str) -> Section:
+        """The share of the replicates in which a test rejects."""
         rows = self.table.dropna(subset=score)
         rare = rows.assign(rare=rows[score] < _RARE).groupby([*SETTING, "method"], sort=False).rare
         shares = rare.agg(replicates="count", share="mean", se="sem").reset_index()
@@ -153,7 +228,13 @@ class Comparison(Reportable):
         return shown
 
 
+def _require(kind: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise InputError(f"This study has no {kind} {name!r}. {suggest(name, known)}")
+
+
 def _caveats(grid: Grid) -> Iterator[str]:
+    """Warnings of settings under which the figures would mislead."""
     fixed = {cell.labels["problem"] for cell in grid.first if cell.source.is_all(cell.runs)}
     if fixed and grid.replicates > 1:
         yield (
@@ -168,4 +249,4 @@ def _caveats(grid: Grid) -> Iterator[str]:
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -21,7 +21,9 @@ from gpframe.studies.comparison.store import Store
 from gpframe.studies.comparison.tables import CELL, scores_of, tidy
 from gpframe.studies.comparison.workers import workers
 
-CELLS, SCORES, REPORT = "cells.jsonl", "scores.csv", "report.html"
+CELLS = "cells.jsonl"
+SCORES = "scores.csv"
+REPORT = "report.html"
 
 
 def compare(
@@ -32,31 +34,67 @@ def compare(
     scheduler: str | None = None,
     retry: bool = False,
 ) -> Comparison:
-    """Run the comparison that a TOML file, or a mapping with the same keys, describes.
+    """Compare methods over problems, designs, sizes and replicates.
 
-    out: the folder in which cells are stored and found again. By default STUDY-results in the
+    A cell is one method on one replicate of one problem, design and size. Each is stored as soon
+    as it is finished, and one that is found in store is not computed again.
+
+    Parameters
+    ----------
+    study : path or mapping
+        A TOML file that describes the comparison, or a mapping with the same keys.
+    out : path, optional
+        The folder in which cells are stored and found again. By default STUDY-results in the
         current folder; for a mapping, nothing is kept.
-    jobs: how many processes to use, or -1 for one a core.
-    scheduler: the address of a Dask scheduler, whose workers are used instead.
-    retry: evaluate again the stored cells that failed.
+    jobs : int, default 1
+        How many processes to use, or -1 for one a core.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers are used instead.
+    retry : bool, default False
+        Whether to evaluate again the stored cells that failed.
+
+    Returns
+    -------
+    Comparison
+        The scores of every cell, and their summaries.
+
+    Examples
+    --------
+    >>> import gpframe
+    >>> study = {
+    ...     "problems": {"sine": {"simulator": "sine_1d"}},
+    ...     "methods": {
+    ...         "smooth": {"emulator": "gp", "kernel": "squared_exponential"},
+    ...         "rough": {"emulator": "gp", "kernel": {"name": "matern", "nu": 0.5}},
+    ...     },
+    ...     "replicates": 2,
+    ...     "diagnostics": ["rmse"],
+    ... }
+    >>> result = gpframe.compare(study)
+    >>> result.computed
+    4
+    >>> result.ranks.query("score == 'rmse'")[["method", "rank"]].values.tolist()
+    [['smooth', 1.0], ['rough', 2.0]]
     """
     if isinstance(study, Mapping):
+        grid = Grid.of(study, Path())
         with tempfile.TemporaryDirectory() as scratch:
-            return Work(Grid.of(study, Path()), Path(out or scratch), retry).run(jobs, scheduler)
+            return GridRunner(grid, Path(out or scratch), retry).run(jobs, scheduler)
     if not isinstance(study, str | PathLike):
         raise InputError(f"compare needs a TOML file or a mapping, not {type(study).__name__}.")
     path = Path(study)
     grid = Grid.of(read_config(path), path.parent)
-    return Work(grid, Path(out or folder_for(path)), retry).run(jobs, scheduler)
+    return GridRunner(grid, Path(out or folder_for(path)), retry).run(jobs, scheduler)
 
 
 def folder_for(study: Path) -> Path:
+    """Where the results of a file go unless the user says."""
     return Path(f"{study.stem}-results")
 
 
 @attrs.frozen
-class Work:
-    """A grid, and the folder that holds whatever has been done of it."""
+class GridRunner:
+    """Evaluates the cells of a grid that a folder does not hold yet."""
 
     grid: Grid
     folder: Path
@@ -64,17 +102,21 @@ class Work:
 
     def listed(self) -> pd.DataFrame:
         """How many replicates of each kind of cell are stored, and how many are left."""
-        stored, counts = self._stored(), Counter[tuple[object, ...]]()
+        stored = self._stored()
+        counts = Counter[tuple[object, ...]]()
         for cell in self.grid:
-            counts[*cell.labels.values(), cell.runs] += cell.key in stored
+            counts[*cell.labels.values(), cell.runs] += 1 if cell.key in stored else 0
         rows = pd.DataFrame([{**cell.labels, "runs": cell.runs} for cell in self.grid.first])
         rows = rows[["problem", "design", "runs", "method"]].assign(stored=list(counts.values()))
         return rows.assign(left=self.grid.replicates - rows.stored)
 
     def run(self, jobs: int = 1, scheduler: str | None = None) -> Comparison:
-        pool, store = workers(jobs, scheduler), self._store
+        """Evaluate what is left, and write the table of all the cells."""
+        pool = workers(jobs, scheduler)
+        store = self._store
         self._protect(self.grid.reads)
-        if count := sum(1 for _ in self._pending()):
+        count = sum(1 for _ in self._pending())
+        if count:
             store.open()
             with pool as evaluate, progress_bar(f"Comparing {count:,} cells", count) as advance:
                 for record in evaluate(self._pending()):
@@ -83,7 +125,9 @@ class Work:
         table = tidy(self.grid, store)
         with replacing(self.folder / SCORES) as file:
             table.to_csv(file, index=False, lineterminator="\n")
-        self._remark(table)
+        self._warn_of_failures(table)
+        self._warn_of_other_releases()
+        self._warn_of_idle_goals(table)
         return Comparison(table, count, self.grid)
 
     @property
@@ -91,32 +135,44 @@ class Work:
         return Store(self.folder / CELLS)
 
     def _stored(self) -> set[str]:
+        """The keys of the cells that need no evaluation."""
         return {record["key"] for record in self._store if not (self.retry and "error" in record)}
 
     def _pending(self) -> Iterator[Cell]:
         """The cells to evaluate. Those that differ only in their labels count once."""
         seen = self._stored()
         for cell in self.grid:
-            if (key := cell.key) not in seen:
+            key = cell.key
+            if key not in seen:
                 seen.add(key)
                 yield cell
 
     def _protect(self, inputs: Iterable[Path]) -> None:
+        """Refuse to write over a file that the comparison reads."""
+        written = [(self.folder / name).resolve() for name in (SCORES, REPORT)]
         for file in inputs:
-            if file.resolve() in [(self.folder / name).resolve() for name in (SCORES, REPORT)]:
+            if file.resolve() in written:
                 raise InputError(f"{file} is an input of this study. Write to another folder.")
 
-    def _remark(self, table: pd.DataFrame) -> None:
-        if failed := len(table.dropna(subset="error").drop_duplicates(CELL)):
+    def _warn_of_failures(self, table: pd.DataFrame) -> None:
+        failed = len(table.dropna(subset="error").drop_duplicates(CELL))
+        if failed:
             first = table.error.dropna().iloc[0]
             warn(f"{failed:,} of {len(self.grid):,} cells failed. The first: {first}")
-        if others := {record["release"] for record in self._store} - {release()}:
+
+    def _warn_of_other_releases(self) -> None:
+        others = {record["release"] for record in self._store} - {release()}
+        if others:
             warn(
                 f"{self.folder} holds cells from release {listing(sorted(others))} of gpframe, and "
                 f"this is {release()}. They are reused: to compute them afresh, use a new folder."
             )
+
+    def _warn_of_idle_goals(self, table: pd.DataFrame) -> None:
         scores = scores_of(table)
-        for name in (name for name in self.grid.goals if name not in scores):
+        for name in self.grid.goals:
+            if name in scores:
+                continue
             if f"{name}.mean" in scores:
                 warn(f"{name} is not ranked, since it is a vector. Have its options give a number.")
             else:

@@ -11,11 +11,14 @@ from gpframe.core.errors import FormatError, InputError, warn
 from gpframe.io.atomic import replacing
 from gpframe.studies.comparison.cell import Record
 
-FORMAT, VERSION = "gpframe-comparison", 1
+FORMAT = "gpframe-comparison"
+VERSION = 1
 
 
 @attrs.frozen
 class Store:
+    """The file of a comparison's finished cells."""
+
     path: Path
 
     def __iter__(self) -> Iterator[Record]:
@@ -26,7 +29,8 @@ class Store:
             with self.path.open("rb") as file:
                 self._check(_parse(file.readline()))
                 for line in file:
-                    if _is_whole(record := _parse(line)):
+                    record = _parse(line)
+                    if _is_whole(record):
                         yield record
         except OSError as error:
             raise FormatError(f"Cannot read {self.path}: {error.strerror}.") from error
@@ -48,7 +52,8 @@ class Store:
                 torn = file.read() != b"\n"
                 if torn:
                     warn(f"The last line of {self.path} was cut short, and is left out.")
-                file.write(b"\n" * torn + line)
+                    file.write(b"\n")
+                file.write(line)
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
@@ -72,6 +77,7 @@ def _line(record: Record) -> bytes:
 
 
 def _parse(line: bytes) -> Record:
+    """A line's record, which is empty if the line is damaged."""
     try:
         record = json.loads(line)
     except ValueError:
@@ -80,4 +86,5 @@ def _parse(line: bytes) -> Record:
 
 
 def _is_whole(record: Record) -> bool:
-    return {"key", "release", "warnings"} <= record.keys() and bool({"scores", "error"} & {*record})
+    has_outcome = "scores" in record or "error" in record
+    return has_outcome and {"key", "release", "warnings"} <= record.keys()
