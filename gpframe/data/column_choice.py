@@ -14,6 +14,10 @@ Choice: TypeAlias = str | int | tuple[str | int, ...]
 """Columns by name, by position from 1, or as a range of positions such as "2-5"."""
 
 AsRead: TypeAlias = dict[Any, Array]
+"""A table's columns under their keys: all names, or else all positions from 0."""
+
+_SPAN = re.compile(r"(?P<first>-?\d{1,9})(?:-(?P<last>\d{1,9}))?", re.ASCII)
+_MADE_UP_NAME = re.compile(r"x([1-9]\d{0,5})")
 
 
 def input_keys(
@@ -45,14 +49,19 @@ def renamed(table: AsRead, keys: Sequence[Any], names: Sequence[str]) -> dict[st
     """The table with these columns under these names, and a name for every other."""
     titles = dict(zip(keys, names, strict=True))
     kept = (key for key in table if key in titles or key not in names)
-    return {titles.get(k, k if isinstance(k, str) else f"column_{k + 1}"): table[k] for k in kept}
+    return {titles.get(key, _title(key)): table[key] for key in kept}
+
+
+def _title(key: str | int) -> str:
+    return key if isinstance(key, str) else f"column_{key + 1}"
 
 
 def _by_position(table: AsRead, names: Sequence[str], path: Path, spare: int) -> list[Any]:
+    """The likeliest columns for inputs that no name finds. If in doubt, all that could be."""
     keys = quantities(table)
     if len(keys) <= len(names):
         return keys
-    numbered = [re.fullmatch(r"x([1-9]\d{0,5})", name) for name in names]
+    numbered = [_MADE_UP_NAME.fullmatch(name) for name in names]
     places = [int(match[1]) - 1 for match in numbered if match]
     scattered = len(places) == len(names) and places != list(range(len(names)))
     if scattered and all(place in table for place in places):
@@ -69,25 +78,31 @@ def _by_position(table: AsRead, names: Sequence[str], path: Path, spare: int) ->
 
 def chosen_keys(table: AsRead, choice: Choice, path: Path) -> list[Any]:
     """The keys of the chosen columns. A name comes before a position that is spelt like it."""
-    keys, found = list(table), []
+    found = []
     for item in choice if isinstance(choice, tuple) else (choice,):
-        span = re.fullmatch(r"(-?\d{1,9})(?:-(\d{1,9}))?", str(item), re.ASCII)
-        if not span or (isinstance(item, str) and item in keys):
+        span = _SPAN.fullmatch(str(item))
+        if span and not (isinstance(item, str) and item in table):
+            found += _keys_in_span(table, span, path)
+        else:
             found.append(key_of(table, str(item), path))
-            continue
-        first, last = int(span[1]), int(span[2] or span[1])
-        width = len(keys) if has_header(table) else max(keys, default=-1) + 1
-        if not 1 <= first <= last <= width:
-            raise DataError(f"{path} has no column {item}. Give a position from 1 to {width}.")
-        found += (
-            keys[first - 1 : last]
-            if has_header(table)
-            else [k for k in keys if first <= k + 1 <= last]
-        )
     return list(dict.fromkeys(found))
 
 
+def _keys_in_span(table: AsRead, span: re.Match[str], path: Path) -> list[Any]:
+    """The keys at some positions from 1. Without a header, a column taken out keeps its place."""
+    keys = list(table)
+    first = int(span["first"])
+    last = int(span["last"] or span["first"])
+    width = len(keys) if has_header(table) else max(keys, default=-1) + 1
+    if not 1 <= first <= last <= width:
+        raise DataError(f"{path} has no column {span[0]}. Give a position from 1 to {width}.")
+    if has_header(table):
+        return keys[first - 1 : last]
+    return [key for key in keys if first <= key + 1 <= last]
+
+
 def key_of(table: AsRead, name: str, path: Path) -> Any:
+    """The key of the column with this name, in any letter case if that is unique."""
     if not has_header(table):
         raise DataError(
             f"{path} has no header, so no column is called {name!r}. Give a position from 1 to "
@@ -100,10 +115,11 @@ def key_of(table: AsRead, name: str, path: Path) -> Any:
 
 
 def quantities(table: AsRead) -> list[Any]:
+    """The keys of the columns that do more than name the runs."""
     return [key for key, column in table.items() if not is_identifier(key, column)]
 
 
-def has_header(keys: Iterable[Any]) -> bool:
+def has_header(keys: Iterable[object]) -> bool:
     return any(isinstance(key, str) for key in keys)
 
 

@@ -42,38 +42,39 @@ class Columns:
 
     @classmethod
     def of(cls, data: Any, what: str) -> "Columns":
+        """From whatever holds a table. `what` is its name in the message of an error."""
         index = data.index if hasattr(data, "iloc") else None
         if isinstance(data, Mapping) or hasattr(data, "columns"):
-            keys = list(data if isinstance(data, Mapping) else data.columns)
-            if len(set(keys)) < len(keys):
-                raise DataError(f"{what} repeats a column name: {listing(keys)}. Rename one.")
-            vectors = [np.atleast_1d(np.asarray(data[key])) for key in keys]
-            if len({v.shape for v in vectors}) != 1 or vectors[0].ndim != 1:
-                shapes = listing(v.shape for v in vectors) or "none"
-                raise DataError(f"{what} needs columns of one length. Their shapes are {shapes}.")
-            names = None if keys == list(range(len(keys))) else tuple(map(str, keys))
-            shape = (len(vectors[0]), len(keys))
-            if isinstance(data, Selection):
-                return cls(vectors, names if data.named else None, shape, data.settled)
-            return cls(vectors, names, shape, index=index)
-        try:
-            masked = np.ma.isMaskedArray(data)
-            array = np.atleast_1d(data.astype(float).filled(np.nan) if masked else np.asarray(data))
-        except ValueError:
-            raise DataError(f"The rows of {what} differ in length. Make them equal.") from None
-        if array.ndim > 2 or 0 in array.shape[1:]:
-            raise DataError(f"{what} has shape {array.shape}. Give it a row for each run.")
+            return cls._of_keyed(data, what, index)
+        array = _as_array(data, what)
         if array.dtype.names:
             return cls.of({name: array[name] for name in array.dtype.names}, what)
         name = getattr(data, "name", None)
+        names = (name,) if isinstance(name, str) else None
         vectors = [array] if array.ndim == 1 else list(array.T)
-        return cls(vectors, (name,) if isinstance(name, str) else None, array.shape, index=index)
+        return cls(vectors, names, array.shape, index=index)
+
+    @classmethod
+    def _of_keyed(cls, data: Any, what: str, index: object) -> "Columns":
+        """From a mapping or a data frame. The keys 0, 1, ... are no names."""
+        keys = list(data if isinstance(data, Mapping) else data.columns)
+        if len(set(keys)) < len(keys):
+            raise DataError(f"{what} repeats a column name: {listing(keys)}. Rename one.")
+        vectors = [np.atleast_1d(np.asarray(data[key])) for key in keys]
+        if len({v.shape for v in vectors}) != 1 or vectors[0].ndim != 1:
+            shapes = listing(v.shape for v in vectors) or "none"
+            raise DataError(f"{what} needs columns of one length. Their shapes are {shapes}.")
+        names = None if keys == list(range(len(keys))) else tuple(map(str, keys))
+        shape = (len(vectors[0]), len(keys))
+        if isinstance(data, Selection):
+            return cls(vectors, names if data.named else None, shape, data.settled)
+        return cls(vectors, names, shape, index=index)
 
     def matching(self, names: Sequence[str], by_name: bool, what: str) -> Sequence[Array]:
         """The vectors in a model's order: by name if both sides have names, else by position."""
         if self.names is not None and (by_name or has_columns(names, self.names)):
             return [self.vectors[find_column(name, self.names)] for name in names]
-        if len(self.shape) == 1 and self.shape[0] == len(names) > 1:
+        if len(self.shape) == 1 and self.shape[0] == len(names) > 1:  # a flat list is one point
             return list(self.vectors[0][:, None])
         vectors = self.vectors
         if len(vectors) > len(names) and self.names is not None:
@@ -105,9 +106,9 @@ def has_columns(wanted: Sequence[str], names: Sequence[str]) -> bool:
 
 def default_names(letter: str, count: int) -> tuple[str, ...]:
     """x1, x2, ... or y1, y2, ..., but plain y for a single output."""
-    return (
-        ("y",) if (letter, count) == ("y", 1) else tuple(f"{letter}{k + 1}" for k in range(count))
-    )
+    if letter == "y" and count == 1:
+        return ("y",)
+    return tuple(f"{letter}{k + 1}" for k in range(count))
 
 
 def numbers(vector: Array, name: str, offset: int = 0) -> Array:
@@ -118,16 +119,8 @@ def numbers(vector: Array, name: str, offset: int = 0) -> Array:
         raise DataError(f"Column {name!r} holds times. Give them as numbers, such as days.")
     parsed = [_number(item) for item in vector]
     if None in parsed:
-        item = vector[row := parsed.index(None)]
-        place = item.place if isinstance(item, Unread) else f"row {offset + row + 1}"
-        raise DataError(
-            f"Column {name!r} holds {str(item)[:80]!r} in {place}, which "
-            + (
-                getattr(item, "doubt", None)
-                or "is not a number. Correct it, or if it is an input with categories, use "
-                f"categorical=[{name!r}]."
-            )
-        )
+        row = parsed.index(None)
+        raise _not_a_number(vector[row], name, offset + row)
     return np.array(parsed, dtype=float)
 
 
@@ -137,7 +130,8 @@ def is_text(vector: Array) -> bool:
         return False
     parsed = [(_number(item), str(item).strip()) for item in vector]
     words = sum(value is None and not _ALMOST_NUMBER.fullmatch(text) for value, text in parsed)
-    return 2 * words > sum(value is None or not np.isnan(value) for value, _ in parsed)
+    filled = sum(value is None or not np.isnan(value) for value, _ in parsed)
+    return 2 * words > filled
 
 
 def label(item: object) -> str | None:
@@ -155,12 +149,13 @@ def codes(vector: Array, item: Input, offset: int = 0) -> Array:
     if not item.levels:
         return numbers(vector, item.name, offset)
     index = {None: np.nan} | {level: float(k) for k, level in enumerate(item.levels)}
-    distinct, inverse = np.unique(
-        vector.astype(str) if vector.dtype == object else vector, return_inverse=True
-    )
+    sortable = vector.astype(str) if vector.dtype == object else vector
+    distinct, inverse = np.unique(sortable, return_inverse=True)
     labels = [label(value) for value in distinct]
-    labels = [None if text == "None" and text not in index else text for text in labels]
-    if unknown := [text for text in labels if text not in index]:
+    if "None" not in index:  # then that text is what `astype` made of a gap
+        labels = [None if text == "None" else text for text in labels]
+    unknown = [text for text in labels if text not in index]
+    if unknown:
         raise DataError(
             f"Input {item.name!r} was never run at {unknown[0]!r}. "
             + suggest(unknown[0], item.levels)
@@ -168,7 +163,7 @@ def codes(vector: Array, item: Input, offset: int = 0) -> Array:
     return np.array([index[text] for text in labels])[inverse]
 
 
-def encode(X: Any, space: Space, by_name: bool, offset: int = 0) -> Array:
+def encode(X: object, space: Space, by_name: bool, offset: int = 0) -> Array:
     """Points for a fitted model, (points, inputs), in the user's units."""
     vectors = Columns.of(X, "X").matching(space.names, by_name, "X")
     return np.column_stack(
@@ -176,11 +171,35 @@ def encode(X: Any, space: Space, by_name: bool, offset: int = 0) -> Array:
     )
 
 
+def _as_array(data: Any, what: str) -> Array:
+    """An array of one or two axes, with NaN for what was masked."""
+    try:
+        if isinstance(data, np.ma.MaskedArray):
+            data = np.ma.filled(data.astype(float), np.nan)
+        array: Array = np.atleast_1d(np.asarray(data))
+    except ValueError:
+        raise DataError(f"The rows of {what} differ in length. Make them equal.") from None
+    if array.ndim > 2 or 0 in array.shape[1:]:
+        raise DataError(f"{what} has shape {array.shape}. Give it a row for each run.")
+    return array
+
+
+def _not_a_number(item: object, name: str, row: int) -> DataError:
+    place = item.place if isinstance(item, Unread) else f"row {row + 1}"
+    fault = getattr(item, "doubt", None) or (
+        "is not a number. Correct it, or if it is an input with categories, use "
+        f"categorical=[{name!r}]."
+    )
+    return DataError(f"Column {name!r} holds {str(item)[:80]!r} in {place}, which {fault}")
+
+
 def _folded(name: object) -> str:
+    """A name without its differences of letter case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
 def _number(item: Any) -> float | None:
+    """An item as a number, NaN if it is missing, or None if it is something else."""
     if isinstance(item, float):
         return item
     text = str(item).strip()

@@ -39,16 +39,19 @@ class Tables(NamedTuple):
         return len(next(iter(self.y.values())))
 
     def take(self, rows: Array | slice) -> "Tables":
-        X, y = copy(self.X), copy(self.y)  # a `Selection` stays one
-        for table in cast(list[dict[str, Array]], [X, y]):
-            table.update({name: np.asarray(column)[rows] for name, column in table.items()})
+        """Some of the runs."""
         noise = self.noise_variance
-        return Tables(X, y, noise[rows] if np.ndim(noise) else noise)
+        if np.ndim(noise):
+            noise = noise[rows]
+        return Tables(_rows_of(self.X, rows), _rows_of(self.y, rows), noise)
 
 
 @attrs.frozen
 class RunFiles:
-    """Runs in one table, or with their outputs in a second."""
+    """Runs in one table, or with their outputs in a second.
+
+    Throughout, `table` holds the inputs and `source` the outputs. They may be one object.
+    """
 
     path: Path
     outputs_file: Path | None = None
@@ -64,7 +67,8 @@ class RunFiles:
         headed = isinstance(inputs[0], str)
         names = inputs if headed else [f"x{k + 1}" for k in inputs]
         X = Selection(zip(names, (table[key] for key in inputs), strict=True))
-        X.named, X.settled = headed or inputs != list(range(len(inputs))), bool(self.inputs)
+        X.named = headed or inputs != list(range(len(inputs)))
+        X.settled = bool(self.inputs)
         titles = outputs if isinstance(outputs[0], str) else default_names("y", len(outputs))
         return X, dict(zip(titles, (source[key] for key in outputs), strict=True)), noise_variance
 
@@ -74,40 +78,36 @@ class RunFiles:
         """Test runs under a model's names. The inputs keep any other columns beside them."""
         table, source = self._tables()
         files, noise_variance = self._without_noise(noise_variance, table, source)
-        where, count = self.outputs_file or self.path, len(outputs)
-        anonymous = tuple(outputs) == default_names("y", count)
-        found = chosen_keys(source, files.output, where)
-        if (
-            not found
-            and has_header(source)
-            and (has_columns(outputs, list(source)) or not anonymous)
-        ):
-            found = [key_of(source, name, where) for name in outputs]
-        others = {k: v for k, v in table.items() if source is not table or k not in found}
-        spare = count if source is table and not found else 0
+        where = self.outputs_file or self.path
+        count = len(outputs)
+        together = source is table
+        found = chosen_keys(source, files.output, where) or _by_name(source, outputs, where)
+        others = _without(table, found) if together else table
+        spare = count if together and not found else 0
         keys = input_keys(others, inputs, named, files.inputs, self.path, spare, table)
-        left = [k for k in quantities(source) if source is not table or k not in keys]
-        found = found or (left[-count:] if source is table else left)
+        if not found:
+            found = quantities(_without(table, keys))[-count:] if together else quantities(source)
         if len(found) != count:
             raise DataError(
                 f"The model has {count} outputs, and {where} has {len(found)} columns for them. "
                 "Choose them with --output, or give --outputs-file."
             )
         y = dict(zip(outputs, (source[key] for key in found), strict=True))
-        rest = {k: v for k, v in table.items() if source is not table or k not in found}
+        rest = _without(table, found) if together else table
         return Tables(renamed(rest, keys, inputs), y, noise_variance)
 
     def _without_noise(self, given: Any, table: AsRead, source: AsRead) -> tuple["RunFiles", Any]:
         """Take out any column of noise. Others chosen by position get names, as they will move."""
         if not isinstance(given, str):
             return self, given
-        inputs, output = (
-            tuple(chosen_keys(own, choice, self.path)) if has_header(own) else choice
-            for own, choice in ((table, self.inputs), (source, self.output))
-        )
+        inputs = self._as_names(self.inputs, table)
+        output = self._as_names(self.output, source)
         holder = source if has_header(source) and has_columns([given], list(source)) else table
         noise = holder.pop(chosen_keys(holder, given, self.path)[0])
         return attrs.evolve(self, inputs=inputs, output=output), noise
+
+    def _as_names(self, choice: Choice, table: AsRead) -> Choice:
+        return tuple(chosen_keys(table, choice, self.path)) if has_header(table) else choice
 
     def _tables(self) -> tuple[AsRead, AsRead]:
         """That of the inputs and that of the outputs, which may be the same."""
@@ -125,17 +125,21 @@ class RunFiles:
 
     def _paired(self, table: AsRead, second: AsRead) -> AsRead:
         """The second table in the order of the first, if both say which run each row is."""
-        for key in (key for key in second if has_header(table) and is_identifier(key, second[key])):
-            if not has_columns([str(key)], list(table)):
+        if not has_header(table):
+            return second
+        for key in second:
+            if not (is_identifier(key, second[key]) and has_columns([str(key)], list(table))):
                 continue
             ours = [label(item) for item in table[key_of(table, key, self.path)]]
             theirs = {label(item): row for row, item in enumerate(second[key])}
-            if unmatched := sorted(map(str, set(ours) ^ set(theirs))):
+            unmatched = sorted(map(str, set(ours) ^ set(theirs)))
+            if unmatched:
                 raise DataError(
                     f"{key} {listing(unmatched)} is in only one of {self.path} and "
                     f"{self.outputs_file}. Give both the same runs."
                 )
-            return {name: column[[theirs[run] for run in ours]] for name, column in second.items()}
+            order = [theirs[run] for run in ours]
+            return {name: column[order] for name, column in second.items()}
         return second
 
     def _roles(self, table: AsRead, source: AsRead) -> tuple[list[Any], list[Any]]:
@@ -144,7 +148,8 @@ class RunFiles:
         outputs = chosen_keys(source, self.output, self.outputs_file or self.path)
         if source is table:
             outputs = outputs or [key for key in quantities(table) if key not in inputs][-1:]
-            if both := [shown(key) for key in inputs if key in outputs]:
+            both = [shown(key) for key in inputs if key in outputs]
+            if both:
                 raise DataError(f"Column {listing(both)} is both input and output. Choose one.")
             inputs = inputs or [key for key in table if key not in outputs]
         else:
@@ -199,12 +204,14 @@ class DataFiles:
 
     def _test_noise(self, files: RunFiles, ours: AsRead, alike: bool) -> str | None:
         """The test runs' column of noise: that with the training runs' name, or in their place."""
-        if not isinstance(name := self.noise_variance, str):
+        name = self.noise_variance
+        if not isinstance(name, str):
             return None
         if not (self.outputs_file and _holds(self.outputs_file, self.read, name)):
             key = chosen_keys(ours, name, self.train)[0]
             if alike:
-                return str(list(ours).index(key) + 1 if has_header(ours) else key + 1)
+                place = list(ours).index(key) if has_header(ours) else key
+                return str(place + 1)
             name = key if has_header(ours) else None
         paths = filter(None, (files.path, files.outputs_file))
         return name if name and any(_holds(path, files.read, name) for path in paths) else None
@@ -225,9 +232,31 @@ class DataFiles:
         return attrs.evolve(files, inputs=places, output=output)
 
 
+def _rows_of(table: Table, rows: Array | slice) -> Table:
+    taken = cast(dict[str, Array], copy(table))  # so that a `Selection` stays one
+    taken.update({name: np.asarray(column)[rows] for name, column in table.items()})
+    return taken
+
+
+def _without(table: AsRead, keys: Sequence[object]) -> AsRead:
+    return {key: column for key, column in table.items() if key not in keys}
+
+
+def _by_name(source: AsRead, outputs: Sequence[str], path: Path) -> list[Any]:
+    """The keys of a model's outputs. Names that were made up for it need not be there."""
+    if not has_header(source):
+        return []
+    made_up = tuple(outputs) == default_names("y", len(outputs))
+    if made_up and not has_columns(outputs, list(source)):
+        return []
+    return [key_of(source, name, path) for name in outputs]
+
+
 def _top(path: Path, reading: Reading) -> AsRead:
+    """The first row of a table."""
     return next(read_chunks(path, 1, reading))
 
 
 def _holds(path: Path, reading: Reading, name: str) -> bool:
-    return has_header(top := _top(path, reading)) and has_columns([name], list(top))
+    top = _top(path, reading)
+    return has_header(top) and has_columns([name], list(top))

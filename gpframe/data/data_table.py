@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,26 @@ class DataTable(Mapping[str, Array]):
     """The type of an option that takes an array, a list, a mapping, a DataFrame or a file's path.
 
     It maps names to columns. Columns that came without names are "0", "1" and so on.
+
+    Parameters
+    ----------
+    data : array_like, mapping, DataFrame or path
+        The table, with at least one row. In a study file a path is relative to that file.
+
+    Attributes
+    ----------
+    path : pathlib.Path or None
+        The file that it was read from, if any.
+
+    Examples
+    --------
+    >>> import gpframe
+    >>> table = gpframe.DataTable({"height": [1, 2], "time": [0.45, 0.64]})
+    >>> table.select(["time", "height"]).tolist()
+    [[0.45, 1.0], [0.64, 2.0]]
     """
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: object) -> None:
         self.path: Path | None = None
         if isinstance(data, str | PathLike):
             from gpframe.io.tables import read_table
@@ -35,17 +51,32 @@ class DataTable(Mapping[str, Array]):
 
     @property
     def named(self) -> bool:
+        """Whether the columns came with names."""
         return tuple(self) != _positions(len(self))
 
     @property
     def rows(self) -> int:
+        """The number of rows."""
         return len(next(iter(self.values())))
 
     def select(self, wanted: Sequence[str | Input], *, by_name: bool = True) -> Array:
-        """These columns as numbers, (rows, wanted), with NaN for a gap. An `Input` codes labels.
+        """Take some of the columns as numbers.
 
         They are found by name if the table has names, and else by position, when a flat list of
-        the right length is one row. Unless `by_name`, names that do not match are passed over.
+        the right length is one row.
+
+        Parameters
+        ----------
+        wanted : sequence of str or Input
+            The columns. For a categorical `Input`, labels are coded by their index in its levels.
+        by_name : bool, default True
+            Whether a table that has names must have these. If not, names that do not match are
+            passed over, and the columns are taken by position.
+
+        Returns
+        -------
+        ndarray of shape (rows, len(wanted))
+            The values, with NaN for a gap.
         """
         names = [item if isinstance(item, str) else item.name for item in wanted]
         shape = (self.rows,) if len(self) == 1 else (self.rows, len(self))
@@ -72,7 +103,34 @@ class DataTable(Mapping[str, Array]):
 
 
 def index_of(key: str | int, names: Sequence[str], option: str) -> int:
-    """The place among `names` of an input or output that an option gives by name or index."""
+    """Find the input or output that an option gives by name or by index.
+
+    Parameters
+    ----------
+    key : str or int
+        A name, in any letter case if that is unique, or an index from 0. A negative index counts
+        from the end.
+    names : sequence of str
+        The names to choose among.
+    option : str
+        The name of the option, for the message of an error.
+
+    Returns
+    -------
+    int
+        The place among `names`, from 0.
+
+    Raises
+    ------
+    SpecError
+        If `key` means none of them.
+
+    Examples
+    --------
+    >>> import gpframe
+    >>> gpframe.index_of("Drag", ["lift", "drag"], "output")
+    1
+    """
     with SpecError.under(option):
         return find_column(key, names)
 

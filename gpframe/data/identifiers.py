@@ -14,6 +14,12 @@ _NAME = re.compile(
 )
 _ROW_LABELS = re.compile(r"row_name|Unnamed: 0")
 _SERIAL = re.compile(r"[^\W\d]\D*\d+\D*")
+_DECIMAL = re.compile(r"[+-]?\d*[.,]\d+")
+
+# Judgements between taking a real input for a run number, and missing a run number.
+_MOST_CATEGORIES = 5  # so few labels such as mesh_1 may be the levels of an input
+_FEWEST_TO_COUNT = 4  # fewer whole numbers than this may well rise by chance
+_WIDEST_COUNT = 1.5  # the span of the numbers, per row, which allows for runs left out
 
 
 def is_identifier(name: object, vector: Array) -> bool:
@@ -21,7 +27,7 @@ def is_identifier(name: object, vector: Array) -> bool:
 
     Labels such as run_007 need no such name. Even spacing alone proves nothing.
     """
-    called = isinstance(name, str) and bool(_NAME.fullmatch(name))
+    called = _is_called_one(name)
     if vector.dtype.kind in "iuf":
         known = vector[np.isfinite(vector)]
         if not (called and len(known) and _whole(known)):
@@ -31,16 +37,22 @@ def is_identifier(name: object, vector: Array) -> bool:
     if not all(isinstance(item, str) for item in labels) or len(set(labels)) < len(labels):
         return False
     if called:
-        return not any(re.fullmatch(r"[+-]?\d*[.,]\d+", item) for item in labels)
-    return len(labels) > 5 and all(map(_SERIAL.fullmatch, labels))
+        return not any(map(_DECIMAL.fullmatch, labels))
+    return len(labels) > _MOST_CATEGORIES and all(map(_SERIAL.fullmatch, labels))
 
 
 def may_be_identifier(name: object, vector: Array) -> bool:
     """Whether whole numbers count up the rows, with few left out, or have an identifier's name."""
-    if vector.dtype.kind not in "iuf" or len(vector) < 4 or not _whole(vector):
+    if vector.dtype.kind not in "iuf" or len(vector) < _FEWEST_TO_COUNT or not _whole(vector):
         return False
-    counting = np.all(vector[1:] > vector[:-1]) and vector[-1] - vector[0] < 1.5 * len(vector)
-    return bool(counting or (isinstance(name, str) and _NAME.fullmatch(name) and np.ptp(vector)))
+    rising = np.all(vector[1:] > vector[:-1])
+    if rising and vector[-1] - vector[0] < _WIDEST_COUNT * len(vector):
+        return True
+    return _is_called_one(name) and bool(np.ptp(vector))
+
+
+def _is_called_one(name: object) -> bool:
+    return isinstance(name, str) and bool(_NAME.fullmatch(name))
 
 
 def _whole(values: Array) -> bool:

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -22,24 +21,25 @@ from gpframe.data.columns import (
 )
 from gpframe.data.identifiers import is_identifier, may_be_identifier
 
-_LARGEST = 1e150
+_LARGEST = 1e150  # a little below the square root of the largest float
+_ROUNDING_STEPS = 8  # an input whose values lie within so many floats of each other is constant
+_FEW_LEVELS = 5  # so many categories are accepted even if most have only one run
+_ROWS_IN_ERROR = 20  # enough to show a pattern
+_ROWS_IN_WARNING = 1000  # the warning is the model's record of what was dropped
 
 
 def prepare(
-    X: Columns, y: Columns, noise: Any, categorical: Sequence[str | int], drop_failed: bool
+    X: Columns, y: Columns, noise: object, categorical: Sequence[str | int], drop_failed: bool
 ) -> Runs:
     """Check, code, merge and order the runs. Whatever changes the data gives a warning."""
     _check_pairing(X, y)
     _check_apart(X, y)
     names = X.names or default_names("x", len(X.vectors))
     outputs = y.names or default_names("y", len(y.vectors))
-    named = {find_column(name, names) for name in categorical}
-    kept = range(len(names)) if X.settled else _without_identifiers(names, X.vectors, named)
+    declared = {find_column(name, names) for name in categorical}
+    kept = range(len(names)) if X.settled else _without_identifiers(names, X.vectors, declared)
     vectors = [X.vectors[k] for k in kept]
-    items = [
-        Input(names[k], 0, 0, _levels(vector, names[k]) if k in named or is_text(vector) else ())
-        for k, vector in zip(kept, vectors, strict=True)
-    ]
+    items = [_input(names[k], X.vectors[k], categorical=k in declared) for k in kept]
     inputs = np.column_stack([codes(*pair) for pair in zip(vectors, items, strict=True)])
     values = _outputs_of(y.vectors, outputs)
     _check_columns([*(item.name for item in items), *outputs], np.column_stack([inputs, values]))
@@ -50,10 +50,11 @@ def prepare(
 
 
 def matched(
-    X: Any, y: Any, runs: Runs, named: bool, noise_variance: Any
+    X: object, y: object, runs: Runs, named: bool, noise_variance: object
 ) -> tuple[Sequence[Array], Array, Array | None]:
     """More runs like these: their inputs' columns as given, their outputs, and any known noise."""
-    inputs, outputs = Columns.of(X, "X"), Columns.of(y, "y")
+    inputs = Columns.of(X, "X")
+    outputs = Columns.of(y, "y")
     vectors = inputs.matching(runs.space.names, named, "X")
     values = _outputs_of(outputs.matching(runs.outputs, False, "y"), runs.outputs)
     shape = (len(vectors[0]), len(vectors))
@@ -62,26 +63,41 @@ def matched(
 
 
 def extended(
-    old: Runs, X: Any, y: Any, noise_variance: Any, named: bool, drop_failed: bool
+    old: Runs, X: object, y: object, noise_variance: object, named: bool, drop_failed: bool
 ) -> tuple[Table, Table, Array | None]:
     """The inputs, outputs and known noise of the old runs followed by the new, to be prepared."""
     vectors, values, noise = matched(X, y, old, named, noise_variance)
     if noise is None and old.noise is not None:
         raise DataError("The model's runs have a noise_variance. Give one for the new runs too.")
-    coded = []
-    for item, vector in zip(old.space.inputs, vectors, strict=True):
-        if item.levels and (new := sorted({*filter(None, map(label, vector))} - {*item.levels})):
-            warn(f"Input {item.name!r} has the new categories {listing(map(repr, new))}.")
-            item = attrs.evolve(item, levels=(*item.levels, *new))
-        coded.append(codes(vector, item))
+    coded = [
+        codes(vector, _with_new_levels(item, vector))
+        for item, vector in zip(old.space.inputs, vectors, strict=True)
+    ]
     if not drop_failed:  # an error counts the new rows by themselves
         finished(np.column_stack(coded), values, drop_failed)
     pairs = zip(old.space.table(old.inputs).items(), vectors, strict=True)
     inputs = {name: np.concatenate([a, b], dtype=object) for (name, a), b in pairs}
     outputs = np.atleast_2d(np.concatenate([old.y, values]).T)
     if noise is not None:
-        noise = np.append(np.zeros(len(old)) if old.noise is None else old.noise, noise)
+        earlier = np.zeros(len(old)) if old.noise is None else old.noise
+        noise = np.append(earlier, noise)
     return inputs, dict(zip(old.outputs, outputs, strict=True)), noise
+
+
+def _input(name: str, vector: Array, categorical: bool) -> Input:
+    """An input with any levels that it has. Its range is found once the runs are settled."""
+    levels = _levels(vector, name) if categorical or is_text(vector) else ()
+    return Input(name, 0, 0, levels)
+
+
+def _with_new_levels(item: Input, vector: Array) -> Input:
+    """The input, with any categories that only these values have."""
+    if not item.levels:
+        return item
+    new = sorted({*filter(None, map(label, vector))} - {*item.levels})
+    if new:
+        warn(f"Input {item.name!r} has the new categories {listing(map(repr, new))}.")
+    return attrs.evolve(item, levels=(*item.levels, *new))
 
 
 def _check_pairing(X: Columns, y: Columns) -> None:
@@ -111,25 +127,27 @@ def _outputs_of(vectors: Sequence[Array], names: Sequence[str]) -> Array:
 def finished(inputs: Array, y: Array, drop_failed: bool) -> Array:
     """The rows whose numbers are all finite."""
     good = np.isfinite(np.column_stack([inputs, y])).all(axis=1)
-    failed = listing(np.flatnonzero(~good) + 1, 20)
+    failed = np.flatnonzero(~good) + 1
     if not good.any():
         raise DataError("Every row holds NaN, infinity or a gap. Check the table.")
-    if failed and not drop_failed:
+    if len(failed) and not drop_failed:
         raise DataError(
-            f"Rows {failed} (counting from 1) hold NaN, infinity or a gap. Correct them, or leave "
-            "them out with drop_failed=True: in a file drop_failed = true, or else --drop-failed."
+            f"Rows {listing(failed, _ROWS_IN_ERROR)} (counting from 1) hold NaN, infinity or a "
+            "gap. Correct them, or leave them out with drop_failed=True: in a file "
+            "drop_failed = true, or else --drop-failed."
         )
-    if failed:
-        dropped = listing(np.flatnonzero(~good) + 1, 1000)
+    if len(failed):
+        dropped = listing(failed, _ROWS_IN_WARNING)
         warn(f"Dropped rows {dropped}: they hold NaN, infinity or a gap.")
     return np.flatnonzero(good)
 
 
-def _noise_of(noise_variance: Any, y: Array, X: Columns) -> Array | None:
+def _noise_of(noise_variance: object, y: Array, X: Columns) -> Array | None:
     """A variance for each run. One that failed needs none."""
     if noise_variance is None:
         return None
-    given, n = Columns.of(noise_variance, "noise_variance"), len(y)
+    given = Columns.of(noise_variance, "noise_variance")
+    n = len(y)
     if len(given.vectors) != 1 or given.shape[0] not in (1, n):
         raise DataError(
             f"noise_variance has shape {given.shape}. Give one number, or shape ({n},)."
@@ -137,7 +155,9 @@ def _noise_of(noise_variance: Any, y: Array, X: Columns) -> Array | None:
     _check_order(X, given, "noise_variance")
     noise = np.resize(numbers(given.vectors[0], "noise_variance"), n)
     needed = np.isfinite(y.reshape(n, -1)).all(axis=1)
-    if len(bad := np.flatnonzero(needed & ~((noise >= 0) & (noise < np.inf)))):
+    valid = (noise >= 0) & (noise < np.inf)
+    bad = np.flatnonzero(needed & ~valid)
+    if len(bad):
         raise DataError(
             f"noise_variance is {noise[bad[0]]} in row {bad[0] + 1}. Give a finite variance, "
             f"0 or more, in rows {listing(bad + 1)}."
@@ -151,14 +171,17 @@ def _without_identifiers(
     """The places of the columns that are inputs. A doubtful one is kept."""
     places = range(len(names))
     kept = [k for k in places if k in categorical or not is_identifier(names[k], vectors[k])]
-    if left_out := listing(repr(names[k]) for k in places if k not in kept):
+    left_out = listing(repr(names[k]) for k in places if k not in kept)
+    if left_out:
         remedy = "If it is an input, list it in --inputs, or rename it."
         if not kept:
             raise DataError(
                 f"Column {left_out} only names the runs, and there is no other. {remedy}"
             )
         warn(f"Left out column {left_out}, which only names the runs. {remedy}")
-    for k in kept if len(kept) > 1 else ():
+    if len(kept) == 1:  # the only input can be nothing else
+        return kept
+    for k in kept:
         if k not in categorical and may_be_identifier(names[k], vectors[k]):
             warn(
                 f"Column {names[k]!r} is used as an input, but may be a run number. If it is, "
@@ -175,7 +198,9 @@ def _check_apart(X: Columns, y: Columns) -> None:
 
 
 def _check_columns(names: Sequence[str], table: Array) -> None:
-    if empty := listing(repr(names[int(k)]) for k in np.flatnonzero(np.isnan(table).all(axis=0))):
+    """Refuse a column that is empty, or that holds a number too large to work with."""
+    empty = listing(repr(names[int(k)]) for k in np.flatnonzero(np.isnan(table).all(axis=0)))
+    if empty:
         raise DataError(f"Column {empty} holds no values. Fill it in, or leave it out.")
     size = np.abs(np.where(np.isfinite(table), table, 0))
     if size.max() > _LARGEST:
@@ -187,9 +212,10 @@ def _check_columns(names: Sequence[str], table: Array) -> None:
 
 
 def _levels(vector: Array, name: str) -> tuple[str, ...]:
+    """A column's categories in sorted order, with a warning of two that are spelt nearly alike."""
     labels = [text for text in map(label, vector) if text is not None]
     levels = tuple(sorted(set(labels)))
-    if len(levels) > 5 and 2 * len(levels) > len(labels):
+    if len(levels) > _FEW_LEVELS and 2 * len(levels) > len(labels):
         raise DataError(
             f"Column {name!r} has {len(levels)} different labels in {len(labels)} runs, too many "
             f"to learn as categories, such as {levels[0][:40]!r}. Leave it out: --inputs lists "
@@ -198,7 +224,8 @@ def _levels(vector: Array, name: str) -> tuple[str, ...]:
     spellings: dict[str, str] = {}
     for level in levels:
         plain = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
-        if (other := spellings.setdefault(plain, level)) != level:
+        other = spellings.setdefault(plain, level)
+        if other != level:
             warn(
                 f"Input {name!r} has both {other!r} and {level!r}, which are taken as different "
                 "categories. If they are one, spell them alike."
@@ -209,7 +236,7 @@ def _levels(vector: Array, name: str) -> tuple[str, ...]:
 def _merge(runs: Runs) -> Runs:
     """Sort the runs, so that their order changes nothing, and keep one of each exact repeat."""
     noise = [] if runs.noise is None else [runs.noise]
-    table = np.column_stack([runs.inputs, runs.y, *noise]) + 0.0
+    table = np.column_stack([runs.inputs, runs.y, *noise]) + 0.0  # which turns -0.0 into 0.0
     first = np.unique(table, axis=0, return_index=True)[1]
     if len(first) == len(runs):
         return runs.take(first)
@@ -223,8 +250,9 @@ def _merge(runs: Runs) -> Runs:
 
 def _span(runs: Runs) -> Space:
     """The ranges of the inputs. One that differs only by rounding counts as constant."""
-    low, high = runs.inputs.min(axis=0), runs.inputs.max(axis=0)
-    constant = high - low <= 8 * np.spacing(np.abs(high))
+    low = runs.inputs.min(axis=0)
+    high = runs.inputs.max(axis=0)
+    constant = high - low <= _ROUNDING_STEPS * np.spacing(np.abs(high))
     high = np.where(constant, low, high)
     if len(runs) == 1:
         high = low + np.abs(low) + 1  # so that the emulator can say how many runs it needs
