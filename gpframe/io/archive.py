@@ -18,28 +18,17 @@ from gpframe.io.atomic import replacing
 from gpframe.io.binary import check_unpacked, read_array, seekable
 from gpframe.io.text import opened
 
-FORMAT, VERSION = "gpframe-model", 1
+FORMAT = "gpframe-model"
+VERSION = 1
 
 _DOCUMENT = "model.json"
 
 
-def write_archive(path: str | PathLike[str], content: Mapping[str, Any]) -> None:
+def write_archive(path: str | PathLike[str], content: Mapping[str, object]) -> None:
     """Write nested plain data. An array becomes {"$array": member}, and inf {"$float": "inf"}."""
     arrays: dict[str, Array] = {}
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            arrays[name := f"arrays/{len(arrays)}.npy"] = value
-            return {"$array": name}
-        if isinstance(value, Mapping):
-            return {key: plain(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
-        value = value.item() if isinstance(value, np.generic) else value
-        finite = not isinstance(value, float) or math.isfinite(value)
-        return value if finite else {"$float": str(value)}
-
-    document = json.dumps({"format": FORMAT, "version": VERSION, **plain(content)}, indent=1)
+    header = {"format": FORMAT, "version": VERSION}
+    document = json.dumps(header | _plain_mapping(content, arrays), indent=1)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(_DOCUMENT, document)
@@ -51,7 +40,29 @@ def write_archive(path: str | PathLike[str], content: Mapping[str, Any]) -> None
         file.write(packed.getbuffer())
 
 
+def _plain(value: object, arrays: dict[str, Array]) -> object:
+    """A value as JSON can hold it. Its arrays are added to `arrays`, under their members' names."""
+    if isinstance(value, np.ndarray):
+        name = f"arrays/{len(arrays)}.npy"
+        arrays[name] = value
+        return {"$array": name}
+    if isinstance(value, Mapping):
+        return _plain_mapping(value, arrays)
+    if isinstance(value, list | tuple):
+        return [_plain(item, arrays) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$float": str(value)}
+    return value
+
+
+def _plain_mapping(content: Mapping[str, object], arrays: dict[str, Array]) -> dict[str, object]:
+    return {key: _plain(item, arrays) for key, item in content.items()}
+
+
 def read_archive(path: str | PathLike[str]) -> dict[str, Any]:
+    """What `write_archive` was given, with lists for its tuples."""
     with opened(path) as file:
         try:
             with zipfile.ZipFile(seekable(file)) as archive:
@@ -68,7 +79,7 @@ def _read(archive: zipfile.ZipFile, path: str) -> dict[str, Any]:
         with archive.open(name) as member:
             return read_array(member, archive.getinfo(name).file_size)
 
-    def revive(item: dict[str, Any]) -> Any:
+    def revive(item: dict[str, Any]) -> object:
         if "$array" in item:
             return array(item["$array"])
         return float(item["$float"]) if "$float" in item else item
@@ -83,7 +94,8 @@ def _read(archive: zipfile.ZipFile, path: str) -> dict[str, Any]:
 
 def _check_size(archive: zipfile.ZipFile, path: str) -> None:
     check_unpacked(archive, path)
-    size, what = archive.getinfo(_DOCUMENT).file_size, f"The JSON in {path} has over {{}} bytes"
+    size = archive.getinfo(_DOCUMENT).file_size
+    what = f"The JSON in {path} has over {{}} bytes"
     limits.within(limits.DOCUMENT_BYTES, size, what, "An emulator should keep its bulk in arrays.")
 
 

@@ -6,7 +6,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -23,21 +23,28 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """
     target = Path(path)
     try:
-        stream = _DESCRIPTOR.fullmatch(str(target)) or (target.exists() and not target.is_file())
-        with target.open("ab") if stream else _drafted(Path(os.path.realpath(target))) as file:
+        with _opened(target) as file:
             yield file
     except BrokenPipeError:
         raise
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Any earlier file is unchanged. "
-            + ("Free some space, or choose another place." if full else "Choose another place.")
-        ) from error
+        remedy = "Free some space, or choose another place." if full else "Choose another place."
+        cause = error.strerror or error
+        message = f"Cannot write {path}: {cause}. Any earlier file is unchanged. {remedy}"
+        raise InputError(message) from error
+
+
+def _opened(target: Path) -> AbstractContextManager[BinaryIO]:
+    is_stream = _DESCRIPTOR.fullmatch(str(target)) or (target.exists() and not target.is_file())
+    if is_stream:
+        return target.open("ab")
+    return _drafted(Path(os.path.realpath(target)))
 
 
 @contextmanager
 def _drafted(target: Path) -> Iterator[BinaryIO]:
+    """A new file beside the target, which is renamed to it if all goes well."""
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, "it is read-only")
     target.parent.mkdir(parents=True, exist_ok=True)

@@ -18,9 +18,11 @@ from gpframe.io.cells import readings, spelt
 from gpframe.io.reading import settle
 from gpframe.io.records import SAMPLE_ROWS, Record
 
-ZIP, NPY = b"PK\x03\x04", b"\x93NUMPY"
+# The bytes with which each sort of file begins.
+ZIP = b"PK\x03\x04"
+NPY = b"\x93NUMPY"
 
-_SHEET_ROWS = 2**20
+_SHEET_ROWS = 2**20  # the most that a sheet can have
 
 
 def seekable(file: IO[bytes]) -> IO[bytes]:
@@ -50,7 +52,8 @@ def read_array(file: IO[bytes], size: int) -> Array:
 def array_columns(file: IO[bytes], source: str) -> dict[Any, Array]:
     """The fields of a structured array by name, or the columns of a plain one by index."""
     with _parsing(source, "NumPy array"):
-        size = (file := seekable(file)).seek(0, io.SEEK_END)
+        file = seekable(file)
+        size = file.seek(0, io.SEEK_END)
         file.seek(0)
         array = read_array(file, size)
     if not array.size or array.ndim not in (1, 2):
@@ -71,7 +74,8 @@ def sheet_records(file: IO[bytes], source: str, sheet: str | int | None) -> Iter
     import openpyxl
 
     with _parsing(source, "workbook (.xlsx)"):
-        check_unpacked(zipfile.ZipFile(file := seekable(file)), source)
+        file = seekable(file)
+        check_unpacked(zipfile.ZipFile(file), source)
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it drops
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         sheets = {page.title: page for page in book.worksheets}
@@ -105,10 +109,16 @@ def _rows(page: Any) -> Iterator[Record]:
     page.reset_dimensions()  # some programs write wrong ones
     width = 0
     for line, values in enumerate(islice(page.iter_rows(values_only=True), _SHEET_ROWS), 1):
-        cells = [spelt(v) if isinstance(v, float) else "" if v is None else str(v) for v in values]
+        cells = [_cell(value) for value in values]
         if any(map(str.strip, cells)):
             width = max(width, len(cells))
             yield Record(line, cells + [""] * (width - len(cells)))
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    return spelt(value) if isinstance(value, float) else str(value)
 
 
 @contextmanager

@@ -21,9 +21,11 @@ _INFINITY = re.compile(r"[+-]?(inf|infinity)", re.IGNORECASE | re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _NO_QUANTITY = re.compile(r"(?:^| )(?:0\d+|\d{16,})(?: |$)")
 _RESPELT = str.maketrans("−–dD’", "--ee'")
+_EXACT_BELOW = 2**53  # a float holds every whole number up to this
 
 
 def _spelling(mark: str, groups: str) -> re.Pattern[str]:
+    """A number with this decimal mark, and any of `groups` between its thousands."""
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+)"
     # Fortran drops the letter from an exponent of three digits: 0.1234-100.
     return re.compile(
@@ -57,7 +59,8 @@ def readings(cell: str) -> dict[str, float]:
         match = spelling.fullmatch(cell)
         if match and (mark in cell or not match["long"]):
             digits = re.sub(rf"[^\d{mark}+-]", "", match["digits"]).replace(",", ".")
-            found[mark] = float(f"{digits}e{match['power'] or match['bare'] or match['long'] or 0}")
+            power = match["power"] or match["bare"] or match["long"] or 0
+            found[mark] = float(f"{digits}e{power}")
     return found
 
 
@@ -68,7 +71,7 @@ def is_gap(cell: str) -> bool:
 def as_text(cell: str) -> str:
     """In one normal form, without the apostrophe that keeps it text in a spreadsheet."""
     guarded = cell.startswith("'") and cell.lstrip("'").startswith(FORMULA)
-    return unicodedata.normalize("NFC", cell[guarded:])
+    return unicodedata.normalize("NFC", cell[1:] if guarded else cell)
 
 
 def spelt(value: float) -> str:
@@ -89,14 +92,18 @@ class Numerals:
 
     @classmethod
     def of(cls, cells: Iterable[str], separator: str) -> "Numerals":
+        """By the votes of the cells that are numbers under one mark only."""
         found = (readings(cell) for cell in cells if "," in cell or "." in cell)
         votes = Counter(next(iter(marks)) for marks in found if len(marks) == 1)
-        usual = "," if separator == ";" else "."
-        return cls(votes.most_common(1)[0][0] if votes else usual, len(votes) == 1)
+        if not votes:
+            return cls("," if separator == ";" else ".", certain=False)
+        [(mark, _)] = votes.most_common(1)
+        return cls(mark, certain=len(votes) == 1)
 
     def column(self, cells: Sequence[str], lines: Sequence[int], source: str) -> Array:
         """Whole numbers, floats with NaN for gaps, or else objects with None for gaps."""
-        if (quick := self._all_numbers(cells)) is not None:
+        quick = self._all_numbers(cells)
+        if quick is not None:
             return quick
         cells = [cell.strip() for cell in cells]
         values = {cell: np.nan if is_gap(cell) else self._number(cell) for cell in set(cells)}
@@ -105,17 +112,17 @@ class Numerals:
         numeric = any(map(readings, values))
 
         def item(cell: str, line: int) -> object:
-            if (value := values[cell]) is not None:
-                return None if np.isnan(value) else cell if cell.isdigit() else value
-            if not numeric:
-                return as_text(cell)
-            unread = Unread(as_text(cell))
-            unread.place, unread.doubt = f"line {line} of {source}", _doubt(cell)
-            return unread
+            value = values[cell]
+            if value is None:
+                return _unread(cell, line, source) if numeric else as_text(cell)
+            if np.isnan(value):
+                return None
+            return cell if cell.isdigit() else value
 
         return np.fromiter(map(item, cells, lines), dtype=object, count=len(cells))
 
     def _all_numbers(self, cells: Sequence[str]) -> Array | None:
+        """The quick way, for a column that NumPy can read by itself."""
         text = " ".join(cells)
         if "_" in text or (self.mark == "," and "." in text):
             return None
@@ -129,7 +136,7 @@ class Numerals:
             return values
         if _NO_QUANTITY.search(text):  # 007, or more digits than a float holds
             return None
-        return values.astype(np.int64) if np.abs(values).max() < 2**53 else values
+        return values.astype(np.int64) if np.abs(values).max() < _EXACT_BELOW else values
 
     def _number(self, cell: str) -> float | None:
         found = readings(cell)
@@ -138,7 +145,16 @@ class Numerals:
         return next(iter(found.values()), None)
 
 
+def _unread(cell: str, line: int, source: str) -> Unread:
+    unread = Unread(as_text(cell))
+    unread.place = f"line {line} of {source}"
+    unread.doubt = _doubt(cell)
+    return unread
+
+
 def _doubt(cell: str) -> str | None:
-    if len(found := sorted(set(readings(cell).values()))) < 2:
+    """What to say of a cell that is one number or another, according to the decimal mark."""
+    found = sorted(set(readings(cell).values()))
+    if len(found) < 2:
         return None
     return f"could be {found[0]:g} or {found[1]:g}. {settle('decimal=comma', 'decimal=point')}"

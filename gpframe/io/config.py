@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,19 +23,28 @@ _SLIPS = {
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    lines, size = [], 0
+    """The contents of a TOML file. An error in it comes with a guess at the slip."""
+    lines = []
+    size = 0
+    what = f"{path} has more than {{}} characters"
     with text.opened(path) as file:
         for line in text.lines(file, str(path), None, "save the file as UTF-8."):
             lines.append(line)
-            what, size = f"{path} has more than {{}} characters", size + len(line)
+            size += len(line)
             limits.within(limits.CONFIG_CHARACTERS, size, what, "Is it a TOML file?")
     try:
         return _parse("".join(lines), str(path))
     except tomllib.TOMLDecodeError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = "".join(lines[int(place[1]) - 1 :][:1] if place else lines[-1:]).strip()[:200]
+        line = _line_at_fault(error, lines).strip()[:200]
         remedy = next((v for slip, v in _SLIPS.items() if re.search(slip, line)), "Correct it.")
         raise FormatError(f"{path} is not valid TOML: {error}, in {line!r}. {remedy}") from error
+
+
+def _line_at_fault(error: tomllib.TOMLDecodeError, lines: Sequence[str]) -> str:
+    """The line that an error names, or else the last."""
+    place = re.search(r"at line (\d+)", str(error))
+    number = int(place[1]) if place else len(lines)
+    return "".join(lines[number - 1 : number])
 
 
 def _parse(document: str, source: str) -> dict[str, Any]:
@@ -50,13 +59,22 @@ def _parse(document: str, source: str) -> dict[str, Any]:
         raise
     except ValueError as error:
         raise FormatError(f"{source} holds a number with too many digits. Shorten it.") from error
-    level: list[Any] = [config]
-    for _ in range(limits.CONFIG_DEPTH):
-        nested = [node for node in level if isinstance(node, dict | list)]
-        level = [x for node in nested for x in (node.values() if isinstance(node, dict) else node)]
-    if level:
+    if _is_too_deep(config):
         raise deep
     return config
+
+
+def _is_too_deep(config: object) -> bool:
+    level = [config]
+    for _ in range(limits.CONFIG_DEPTH):
+        level = [child for node in level for child in _children(node)]
+    return bool(level)
+
+
+def _children(node: object) -> Iterable[object]:
+    if isinstance(node, dict):
+        return node.values()
+    return node if isinstance(node, list) else ()
 
 
 def with_settings(config: dict[str, Any], settings: Iterable[str]) -> dict[str, Any]:
@@ -75,8 +93,17 @@ def with_settings(config: dict[str, Any], settings: Iterable[str]) -> dict[str, 
     return config
 
 
-def _assign(node: Any, path: list[str], value: object) -> Any:
+def _assign(node: object, path: list[str], value: object) -> Any:
+    """A copy of `node` with `value` at the end of a path of keys."""
     if not path:
         return value
-    table = node if isinstance(node, dict) else {} if node is None else {"name": node}
-    return table | {path[0]: _assign(table.get(path[0]), path[1:], value)}
+    key, *rest = path
+    table = _as_table(node)
+    return table | {key: _assign(table.get(key), rest, value)}
+
+
+def _as_table(node: object) -> dict[str, object]:
+    """A bare name, such as that of a kernel, becomes a table that can take options too."""
+    if isinstance(node, dict):
+        return node
+    return {} if node is None else {"name": node}

@@ -52,15 +52,10 @@ def find_layout(sample: Sequence[Record], source: str, header: bool | int | None
         raise FormatError(f"{source} has no rows below its header. Check that it is complete.")
     if skipped:
         _account_for(skipped, below[0], source, asked=bool(names) or header is False)
-    used = sorted({k for row in below for k, cell in enumerate(row.cells[: shape.width]) if cell})
-    cells = shape.aligned(names) if names else []
-    blank = sorted({*range(shape.width)} - {*used} - {k for k, cell in enumerate(cells) if cell})
-    if names and _counts(cells):
-        used, cells = [k for k in used if cells[k : k + 1] != [""]], []
-    labels = _names(cells, used, source) if cells else {k: j for j, k in enumerate(used)}
+    labels, blank = _columns(names, below, shape, source)
     if not labels:
         raise FormatError(f"{source} has nothing in its columns. Check that it is complete.")
-    return Layout(dict(labels), blank, below[0].line, names.cells if names else None)
+    return Layout(labels, blank, below[0].line, names.cells if names else None)
 
 
 @attrs.frozen
@@ -87,8 +82,11 @@ class _Shape:
 
     def aligned(self, row: Record) -> list[str]:
         """A header's cells over their columns. R writes none above its row names."""
-        short = self.labelled and len(row.cells) == self.width - 1 and max(self.numeric, default=0)
-        return ["", *row.cells] if short == self.width - 1 and short else row.cells
+        last = self.width - 1
+        ends_in_numbers = last > 0 and last in self.numeric
+        if self.labelled and ends_in_numbers and len(row.cells) == last:
+            return ["", *row.cells]
+        return row.cells
 
     def tally(self, cells: Sequence[str]) -> tuple[int, int]:
         """How many words, and how many numbers, stand in the columns of numbers."""
@@ -97,6 +95,7 @@ class _Shape:
         return len(present) - numbers, numbers
 
     def spans(self, cells: Sequence[str]) -> bool:
+        """Whether a row reaches every column of numbers, and has nothing beyond the table."""
         return len(cells) > max(self.numeric, default=0) and not any(cells[self.width :])
 
     def is_run(self, row: Record) -> bool:
@@ -113,45 +112,73 @@ class _Shape:
         return (worded and not self.spans(row.cells)) or (words > 0 and not numbers)
 
 
+def _columns(
+    header: Record | None, runs: Sequence[Record], shape: _Shape, source: str
+) -> tuple[dict[int, str | int], list[int]]:
+    """The `names` and the `blank` places of a layout."""
+    used = sorted({k for row in runs for k, cell in enumerate(row.cells[: shape.width]) if cell})
+    cells = shape.aligned(header) if header else []
+    named = {k for k, cell in enumerate(cells) if cell}
+    blank = sorted({*range(shape.width)} - {*used} - named)
+    if _counts(cells):  # these are no names, and a column without one holds row labels
+        used = [k for k in used if k in named or k >= len(cells)]
+    elif cells:
+        return dict(_names(cells, used, source).items()), blank
+    return {place: index for index, place in enumerate(used)}, blank
+
+
 def _given_header(rows: Sequence[Record], header: bool | int, source: str) -> Record | None:
     if header is False:
         return None
     for row in rows:
-        if (not row.comment) if header is True else row.line == header:
+        found = not row.comment if header is True else row.line == header
+        if found:
             return row
     raise FormatError(f"{source} has no names in line {header}. {settle('header=LINE')}")
 
 
 def _find_header(rows: Sequence[Record], shape: _Shape, source: str) -> Record | None:
+    """The row that names the columns, if there is one."""
     plain = [row for row in rows if not row.comment]
     if not shape.numeric:
         return next((row for row in plain if len(row.cells) == shape.width), plain[0])
     first = next((row for row in plain if shape.is_run(row)), plain[-1])
     above = [row for row in rows if row.line < first.line]
     worded = [row for row in above if _is_names(row, shape)]
-    if candidates := [row for row in worded if not row.comment]:
+    candidates = [row for row in worded if not row.comment]
+    if candidates:
         return _choose(candidates, shape, source)
     for row in above:
-        cells = shape.aligned(row)
-        words, numbers = shape.tally(cells)
-        if row.comment or not shape.spans(cells):
-            continue
-        if _counts(cells) and not cells[0]:
+        if not row.comment and _is_names_with_numbers(row, shape, source):
             return row
-        if words and numbers and all(cells[k] for k in shape.numeric if k):
-            if words > 1 and not shape.tally(cells[: sorted(shape.numeric)[words - 1] + 1])[1]:
-                return row  # inputs by name, then outputs by time or place
-            k = next(k for k in sorted(shape.numeric) if cells[k] and not readings(cells[k]))
-            raise FormatError(
-                f"{source}, line {row.line}, has {cells[k]!r} in column {k + 1} beside numbers, so "
-                f"it could be names or a run. {settle(f'header={row.line}', 'header=false')}"
-            )
     if worded and worded[-1] is above[-1] and len(worded[-1].cells) == shape.width:
         return worded[-1]  # in a comment, as NumPy and gnuplot write it
     return first if first is plain[0] and _is_index(plain, source) else None
 
 
+def _is_names_with_numbers(row: Record, shape: _Shape, source: str) -> bool:
+    """Whether a row is a header although it holds numbers. Raise if it could as well be a run."""
+    cells = shape.aligned(row)
+    if not shape.spans(cells):
+        return False
+    if _counts(cells) and not cells[0]:
+        return True
+    words, numbers = shape.tally(cells)
+    if not (words and numbers and all(cells[k] for k in shape.numeric if k)):
+        return False
+    places = sorted(shape.numeric)
+    _, numbers_among_words = shape.tally(cells[: places[words - 1] + 1])
+    if words > 1 and not numbers_among_words:
+        return True  # inputs by name, then outputs by time or place
+    k = next(k for k in places if cells[k] and not readings(cells[k]))
+    raise FormatError(
+        f"{source}, line {row.line}, has {cells[k]!r} in column {k + 1} beside numbers, so "
+        f"it could be names or a run. {settle(f'header={row.line}', 'header=false')}"
+    )
+
+
 def _is_names(row: Record, shape: _Shape) -> bool:
+    """Whether a row has words above most columns of numbers, and a number above none."""
     cells = shape.aligned(row)
     words, numbers = shape.tally(cells)
     needed = len(shape.numeric - ({0} if cells[0] == "" else set()))
@@ -184,6 +211,7 @@ def _counts(cells: Sequence[str]) -> bool:
 
 
 def _is_index(rows: Sequence[Record], source: str) -> bool:
+    """Whether a first row of 0, 1, 2, ... numbers the columns, with a warning if in doubt."""
     first, *rest = rows
     if not (_counts(first.cells) and rest) or any(row.cells[0].isdigit() for row in rest):
         return False
@@ -199,7 +227,9 @@ def _is_index(rows: Sequence[Record], source: str) -> bool:
 
 
 def _account_for(skipped: Sequence[Record], first: Record, source: str, asked: bool) -> None:
-    last, width = skipped[-1], len(first.cells)
+    """Warn of the rows skipped above the first run, or raise if the last may be a header."""
+    last = skipped[-1]
+    width = len(first.cells)
     numbers = all(readings(cell) and cell.lstrip("+-").isdigit() for cell in first.cells)
     if not asked and numbers and 1 < len(last.cells) < width:
         raise FormatError(
@@ -214,6 +244,7 @@ def _account_for(skipped: Sequence[Record], first: Record, source: str, asked: b
 
 
 def _names(cells: Sequence[str], used: Sequence[int], source: str) -> dict[int, str]:
+    """The name at each place that has one or is used, made up where the header has none."""
     names = {k: " ".join(as_text(cell).split()) for k, cell in enumerate(cells) if cell}
     for k in used:
         names.setdefault(k, ROW_NAME if k == used[0] else f"column_{k + 1}")

@@ -12,12 +12,20 @@ from gpframe.io import limits
 from gpframe.io.cells import is_gap, readings
 from gpframe.io.reading import Reading, settle
 
-SAMPLE_ROWS, SAMPLE_CELLS = 300, 20_000
-"""How much of the top of a file decides its layout."""
+# How much of the top of a file decides its layout: more is surer, and slower. A wide table
+# reaches the limit of cells first, but still gives the fewest rows.
+SAMPLE_ROWS = 300
+SAMPLE_CELLS = 20_000
+FEWEST_SAMPLE_ROWS = 10
 
-_SPACES, _ALIGNED = " ", "  "
+_SAMPLE_CHARACTERS = 10 * SAMPLE_CELLS  # the same limit, for lines that are not yet split
+_SCORED_CELLS = 50  # of each row, so that a wide table is quick to try with every separator
+
+_SPACES = " "
+_ALIGNED = "  "  # two spaces or more, so that a cell may hold single ones
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES, _ALIGNED)
 _COMMENT = re.compile(r"\s*(?:[#%!]+|//|```|(?=[-=+|: \t]*$)(?=.*(?:---|===)))")
+_DECLARED = re.compile(r'"?sep=([^"\n])"?[,;\s]*', re.IGNORECASE)  # as Excel reads a first line
 _FIELDS = {
     _SPACES: re.compile(r'"((?:[^"]|"")*)"(?!\S)|([^ \t\n]+)'),
     _ALIGNED: re.compile(r'"((?:[^"]|"")*)"(?!\S)|([^ \t\n]+(?: [^ \t\n]+)*)'),
@@ -27,6 +35,8 @@ _SEVERAL_NUMBERS = re.compile(r"[-+.\d][-+.\deEdD]*(?:[,;|\s]+[-+.\d][-+.\deEdD]
 
 
 class Record(NamedTuple):
+    """A row of cells, and the line at which it starts, from 1."""
+
     line: int
     cells: list[str]
     comment: bool = False
@@ -34,19 +44,30 @@ class Record(NamedTuple):
 
 def split(lines: Iterator[str], source: str, reading: Reading) -> tuple[Iterator[Record], str]:
     """The rows of a text, and its separator."""
-    head, rows, size = [], 0, 0
-    for line in lines:
-        head.append(line)
-        rows += bool(line.strip()) and not _COMMENT.match(line)
-        size += len(line)
-        if rows >= SAMPLE_ROWS or (rows >= 10 and size > 10 * SAMPLE_CELLS):
-            break
+    head = _head(lines)
     separator = reading.delimiter
-    if head and (declared := re.fullmatch(r'"?sep=([^"\n])"?[,;\s]*', head[0], re.IGNORECASE)):
-        head[0], separator = "\n", separator or declared[1]
+    declared = _DECLARED.fullmatch(head[0]) if head else None
+    if declared:
+        head[0] = "\n"  # blank, so that the other lines keep their numbers
+        separator = separator or declared[1]
     separator = separator or _separator(head, source, reading)
     records = _records(chain(head, lines), separator, source)
     return (_narrow(record, source) for record in records), separator
+
+
+def _head(lines: Iterator[str]) -> list[str]:
+    """Take enough lines to judge the separator by."""
+    head = []
+    rows = 0
+    size = 0
+    for line in lines:
+        head.append(line)
+        size += len(line)
+        if line.strip() and not _COMMENT.match(line):
+            rows += 1
+        if rows >= SAMPLE_ROWS or (rows >= FEWEST_SAMPLE_ROWS and size > _SAMPLE_CHARACTERS):
+            break
+    return head
 
 
 def _narrow(record: Record, source: str) -> Record:
@@ -122,7 +143,8 @@ def _rows(head: Sequence[str], separator: str, source: str) -> list[Record]:
     rows: list[Record] = []
     try:
         for record in _records(head, separator, source):
-            rows += [] if record.comment else [record]
+            if not record.comment:
+                rows.append(record)
     except FormatError:  # under the wrong separator, or where the sample cuts a quotation
         pass
     return rows
@@ -134,13 +156,16 @@ def _score(head: Sequence[str], separator: str, source: str) -> tuple[int, int, 
     widths: Counter[int] = Counter()
     worded = set()
     for record in _rows(head, separator, source):
-        cells = [cell.strip() for cell in record.cells[:50]]
+        cells = [cell.strip() for cell in record.cells[:_SCORED_CELLS]]
         words = [cell for cell in cells if not readings(cell)]
         width = len(record.cells)
-        widths[width] += width > 1
+        if width > 1:
+            widths[width] += 1
         if len(words) == len(cells):
-            worded |= set() if clean else {width}
+            if not clean:
+                worded.add(width)
         elif not any(map(_SEVERAL_NUMBERS.fullmatch, words)):
             clean[width] += 1
     width, rows = max(clean.items(), key=lambda item: item[::-1], default=(0, 0))
-    return rows, width * (width in worded), max(widths.values(), default=0)
+    names = width if width in worded else 0
+    return rows, names, max(widths.values(), default=0)

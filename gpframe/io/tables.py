@@ -16,15 +16,16 @@ from gpframe.io.atomic import replacing
 from gpframe.io.cells import FORMULA, Numerals, readings
 from gpframe.io.layout import Layout, find_layout
 from gpframe.io.reading import AUTOMATIC, Reading
-from gpframe.io.records import SAMPLE_CELLS, SAMPLE_ROWS, Record, split
+from gpframe.io.records import FEWEST_SAMPLE_ROWS, SAMPLE_CELLS, SAMPLE_ROWS, Record, split
 
 _ENCODING_REMEDY = "name its encoding, as in --read encoding=cp1251 (in a study, [data.read])."
 _NEEDS_QUOTES = re.compile(r'[",;|\t\n\r]|^\s*([#%!]|//|```|sep=)|---|===')
+_CHUNK_ROWS = 5000  # held as text at once: more would take memory, and fewer time
 
 
 def read_table(path: str | os.PathLike[str], reading: Reading = AUTOMATIC) -> dict[Any, Array]:
     """The columns of a text file, workbook or array: by name, or without a header as 0, 1, ..."""
-    chunks = list(_chunks(path, reading, 5000, whole=True))
+    chunks = list(_chunks(path, reading, _CHUNK_ROWS, whole=True))
     return {name: np.concatenate([chunk.pop(name) for chunk in chunks]) for name in list(chunks[0])}
 
 
@@ -38,7 +39,8 @@ def read_chunks(
 def to_csv(table: Table, *, header: bool = True) -> str:
     """Numbers read back exactly, and text stays text in a spreadsheet."""
     columns = [_written(np.asarray(column)) for column in table.values()]
-    rows = chain([[_cell(str(name)) for name in table]] * header, zip(*columns, strict=True))
+    top = [[_cell(str(name)) for name in table]] if header else []
+    rows = chain(top, zip(*columns, strict=True))
     return "".join([f"{','.join(row) or 'NA'}\n" for row in rows])
 
 
@@ -58,45 +60,73 @@ def _chunks(
     with text.opened(path) as file:
         start = file.peek(8)
         if whole or start.startswith(binary.NPY):
-            what, size = f"{source} has more than {{}} bytes", os.fstat(file.fileno()).st_size
+            size = os.fstat(file.fileno()).st_size
+            what = f"{source} has more than {{}} bytes"
             limits.within(limits.TABLE_BYTES, size, what, "Use fewer rows.")
         if start.startswith(binary.NPY):
-            table = binary.array_columns(file, source)
-            for k in range(0, len(next(iter(table.values()))), rows):
-                yield {name: column[k : k + rows] for name, column in table.items()}
-            return
-        if start.startswith(binary.ZIP):
-            records, separator = binary.sheet_records(file, source, reading.sheet), ""
+            yield from _array_chunks(binary.array_columns(file, source), rows)
+        elif start.startswith(binary.ZIP):
+            records = binary.sheet_records(file, source, reading.sheet)
+            yield from _record_chunks(records, "", source, reading, rows)
         else:
             lines = text.lines(file, source, reading.encoding, _ENCODING_REMEDY)
             records, separator = split(lines, source, reading)
-        sample = _sample(records, reading.header or 0)
-        if not separator:  # a sheet's rows end at their last value
-            width = max((len(record.cells) for record in sample), default=0)
-            for record in sample:
-                record.cells.extend([""] * (width - len(record.cells)))
-        layout = find_layout(sample, source, reading.header)
-        runs = (r for r in sample if r.line >= layout.start and not r.comment)
-        numerals = Numerals.of((cell.strip() for r in runs for cell in r.cells), separator)
-        numerals = Numerals(reading.mark, True) if reading.mark else numerals
-        body = _body(chain(sample, records), layout, source)
-        while batch := list(islice(body, rows)):
-            numbers, columns = [r.line for r in batch], list(zip(*(r.cells for r in batch)))  # noqa: B905
-            yield {
-                name: numerals.column(columns[k], numbers, source)
-                for k, name in layout.names.items()
-            }
+            yield from _record_chunks(records, separator, source, reading, rows)
+
+
+def _array_chunks(table: dict[Any, Array], rows: int) -> Iterator[dict[Any, Array]]:
+    length = len(next(iter(table.values())))
+    for k in range(0, length, rows):
+        yield {name: column[k : k + rows] for name, column in table.items()}
+
+
+def _record_chunks(
+    records: Iterator[Record], separator: str, source: str, reading: Reading, rows: int
+) -> Iterator[dict[Any, Array]]:
+    """Columns from the rows of a text or, without a separator, of a sheet."""
+    sample = _sample(records, reading.header or 0)
+    if not separator:  # a sheet's rows end at their last value
+        sample = _padded(sample)
+    layout = find_layout(sample, source, reading.header)
+    numerals = _numerals(sample, layout, separator, reading)
+    body = _body(chain(sample, records), layout, source)
+    while True:
+        batch = list(islice(body, rows))
+        if not batch:
+            return
+        lines = [record.line for record in batch]
+        columns = list(zip(*(record.cells for record in batch), strict=False))
+        yield {name: numerals.column(columns[k], lines, source) for k, name in layout.names.items()}
 
 
 def _sample(records: Iterator[Record], header: int) -> list[Record]:
-    sample, rows, cells = [], 0, 0
+    """Take enough rows below the line `header` to judge the layout by."""
+    sample = []
+    rows = 0
+    cells = 0
     for record in records:
         sample.append(record)
         if not record.comment and record.line > header:
-            rows, cells = rows + 1, cells + len(record.cells)
-        if rows >= SAMPLE_ROWS or (rows >= 10 and cells > SAMPLE_CELLS):
+            rows += 1
+            cells += len(record.cells)
+        if rows >= SAMPLE_ROWS or (rows >= FEWEST_SAMPLE_ROWS and cells > SAMPLE_CELLS):
             break
     return sample
+
+
+def _padded(records: Sequence[Record]) -> list[Record]:
+    """The rows, each as wide as the widest."""
+    width = max((len(record.cells) for record in records), default=0)
+    return [r._replace(cells=r.cells + [""] * (width - len(r.cells))) for r in records]
+
+
+def _numerals(
+    sample: Sequence[Record], layout: Layout, separator: str, reading: Reading
+) -> Numerals:
+    if reading.mark:
+        return Numerals(reading.mark, certain=True)
+    runs = (record for record in sample if record.line >= layout.start and not record.comment)
+    return Numerals.of((cell.strip() for record in runs for cell in record.cells), separator)
 
 
 def _body(records: Iterable[Record], layout: Layout, source: str) -> Iterator[Record]:
@@ -109,10 +139,11 @@ def _body(records: Iterable[Record], layout: Layout, source: str) -> Iterator[Re
         if line < layout.start or (cells == layout.header and line > layout.start):
             continue  # files joined end to end repeat their header
         if comment:
-            commented += [line] * (len(cells) == width and _has_number(cells))
+            if len(cells) == width and _has_number(cells):
+                commented.append(line)
             continue
-        short, plain = len(cells) < width, len(cells) == width and not unused
-        if not plain and (short or "".join([cells[k] for k in unused] + cells[width:]).strip()):
+        plain = len(cells) == width and not unused
+        if not plain and not _fits(cells, width, unused):
             raise FormatError(
                 f"{source}, line {line}, does not have the table's {len(layout.names)} columns: it "
                 f"holds {listing(map(repr, cells), 6):.200}. Correct or remove it, or if the file "
@@ -121,6 +152,14 @@ def _body(records: Iterable[Record], layout: Layout, source: str) -> Iterator[Re
         yield record
     if commented:
         warn(f"Skipped line {listing(commented)} of {source}, which is marked as a comment.")
+
+
+def _fits(cells: list[str], width: int, unused: Sequence[int]) -> bool:
+    """Whether a row reaches the last column, and has nothing beyond it or in an unused one."""
+    if len(cells) < width:
+        return False
+    outside = [cells[k] for k in unused] + cells[width:]
+    return not "".join(outside).strip()
 
 
 def _has_number(cells: Sequence[str]) -> bool:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -20,6 +21,9 @@ _MARKS = {
 }
 _UNDECODED = re.compile("[\udc80-\udcff]+")
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\0\x1a\u200b\ufeff]")
+_GZIP = b"\x1f\x8b"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # the start of an .xls file
+_PEEK = 4096  # bytes from which the encoding is judged
 
 
 @contextmanager
@@ -38,13 +42,14 @@ def opened(path: str | PathLike[str]) -> Iterator[io.BufferedReader]:
 
 def lines(file: io.BufferedReader, name: str, encoding: str | None, remedy: str) -> Iterator[str]:
     """Each line, ending in \\n. Bytes that are not UTF-8 are taken as cp1252, with a warning."""
-    found = _encoding(file.peek(4096)[:4096], name, encoding)
+    found = _encoding(file.peek(_PEEK)[:_PEEK], name, encoding)
     errors = "surrogateescape" if found == "utf-8" else "strict"
-    number, warned = 0, False
+    number = 0
+    warned = False
     try:
         with io.TextIOWrapper(file, found, errors) as text:
-            while line := text.readline(limits.LINE_CHARACTERS + 1):
-                number += 1
+            read_line = partial(text.readline, limits.LINE_CHARACTERS + 1)
+            for number, line in enumerate(iter(read_line, ""), 1):
                 if len(line) > limits.LINE_CHARACTERS:
                     what = f"{name}, line {number}, has more than {{}} characters"
                     limits.within(limits.LINE_CHARACTERS, len(line), what, "Check the file.")
@@ -65,16 +70,19 @@ def lines(file: io.BufferedReader, name: str, encoding: str | None, remedy: str)
 
 
 def _encoding(start: bytes, name: str, given: str | None) -> str:
+    """That of a byte-order mark, or else the one given, or else a guess from the first bytes."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
     if given:
         return given
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    # Latin text in UTF-16 has a zero in every other byte, and hardly any between them.
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"
     controls = len(re.findall(rb"[\0-\x08\x0e-\x19]", start))
-    if controls > 2 + len(start) / 20 or start.startswith((b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+    if controls > 2 + len(start) / 20 or start.startswith((_GZIP, _OLD_OFFICE)):
         raise FormatError(f"{name} is not text. Unpack it, or save it as text (a table as CSV).")
     return "utf-8"
 
