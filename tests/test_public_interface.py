@@ -35,7 +35,7 @@ KEYS = {
     "study simulator": [Function],
     "study transform": [Named, type(gpframe.create("transform", TRANSFORM))],
     "study validation": [study_file.Checks],
-    "comparison": [grid._Study, grid._Shared],
+    "comparison": [grid._Study, grid._Inherited],
     "comparison problem": [grid._Problem],
 }
 

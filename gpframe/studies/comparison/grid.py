@@ -44,7 +44,7 @@ class _Study:
 
 
 @attrs.frozen
-class _Shared:
+class _Inherited:
     """Settings that stand at the top of the file, and that a problem may change."""
 
     methods: dict[str, Any] = attrs.field(factory=dict)
@@ -69,7 +69,7 @@ class _Shared:
 
 
 @attrs.frozen
-class _Problem(_Shared):
+class _Problem(_Inherited):
     """One table under [problems], with the settings that it inherits."""
 
     simulator: Any = None
@@ -104,7 +104,7 @@ class Grid:
         cells: list[Cell] = []
         reads: list[Path] = []
         with relative_to(folder):
-            _methods(build(_Shared, inherited))  # so that a fault is reported where it stands
+            _methods(build(_Inherited, inherited))  # so that a fault is reported where it stands
             for label, table in study.problems.items():
                 with SpecError.under("problems", label):
                     problem = _problem(table, inherited)
@@ -131,7 +131,7 @@ class Grid:
 def _split(config: Mapping[str, Any]) -> tuple[_Study, dict[str, object]]:
     """The settings of the whole file, and those that its problems inherit."""
     own = attrs.fields_dict(_Study)
-    inherited = attrs.fields_dict(_Shared)
+    inherited = attrs.fields_dict(_Inherited)
     if "simulator" in config or "data" in config:
         raise SpecError(
             "A comparison has its simulators and data under [problems.NAME]. A single study "
@@ -206,7 +206,7 @@ def _training_and_test_sizes(
     return [population.sizes(n, tests) for n in runs or [None]]
 
 
-def _methods(settings: _Shared) -> dict[str, Any]:
+def _methods(settings: _Inherited) -> dict[str, Any]:
     """The keywords of `fit` for each method, as plain data."""
     methods = {}
     for label, keywords in settings.methods.items():
