@@ -6,6 +6,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose, assert_array_equal
 
 import gpframe
 
@@ -77,6 +78,44 @@ class Count(gpframe.Analysis):
         return gpframe.Section("Count", [f"There are {len(model.inputs)} inputs."])
 
 
+@attrs.frozen
+class Soft(gpframe.Transform):
+    def settle(self, runs, score):
+        return max(({"scale": float(s)} for s in np.quantile(runs.y, [0.1, 0.9])), key=score)
+
+    def map(self, settings):
+        return Asinh(**settings)
+
+
+@attrs.frozen
+class Asinh(gpframe.MonotoneMap):
+    scale: float
+
+    def forward(self, y):
+        return np.arcsinh(y / self.scale)
+
+    def inverse(self, z):
+        return self.scale * np.sinh(z)
+
+    def log_slope(self, y):
+        return -np.log(np.hypot(y, self.scale))
+
+
+@attrs.frozen
+class Blocks(gpframe.Reduction):
+    components: int = 1
+
+    def fit(self, y):
+        runs, outputs = y.shape
+        block = np.arange(outputs) * self.components // outputs
+        loadings = np.eye(self.components)[:, block] / np.sqrt(np.bincount(block))[:, None]
+        centre = y.mean(axis=0)
+        scores = (y - centre) @ loadings.T
+        missed = y - centre - scores @ loadings
+        shares = scores.var(axis=0) / y.var(axis=0).sum()
+        return gpframe.Basis(centre, np.ones(outputs), loadings, missed / np.sqrt(runs), shares)
+
+
 STUDY = """
 simulator = "{simulator}"
 [design]
@@ -139,3 +178,41 @@ def test_it_works_with_the_built_ins(kind, cls, took_effect, offer, cli):
     status, out, err = cli("run", "study.toml", "--out", "out", "--json")
     assert status == 0, err
     assert took_effect(gpframe.load("out/model.gpf"), json.loads(out)["diagnostics"])
+
+
+CURVES = """
+emulator = "gp"
+transform = "soft"
+{outputs}
+[data]
+train = "runs.csv"
+output = ["s", "t", "u", "v"]
+[validation]
+simulations = 20
+"""
+
+
+@pytest.mark.parametrize(
+    "outputs",
+    ['outputs = { name = "blocks", components = 2 }', 'outputs = "blocks"\ncomponents = 2'],
+)
+def test_a_transform_and_a_reduction_work_from_a_study_and_survive_saving(outputs, offer, cli):
+    offer("transform", "soft", Soft)
+    offer("reduction", "blocks", Blocks)
+    X, new = np.random.default_rng(0).random((2, 16, 2))
+    Y = np.exp(np.sin(3 * X[:, :1]) + X[:, 1:] * [1, 1.1, 2, 2.1])
+    np.savetxt("runs.csv", np.c_[X, Y], delimiter=",", header="a,b,s,t,u,v", comments="")
+    Path("study.toml").write_text(CURVES.format(outputs=outputs))
+    status, _, err = cli("run", "study.toml", "--out", "out")
+    assert status == 0, err
+
+    loaded = gpframe.load("out/model.gpf")
+    assert loaded.recipe.transform == Soft()
+    assert loaded.parameters["components"] == 2
+    p = loaded.predict(new)
+    assert_allclose(p.quantile(0.5)[:, 0], p.quantile(0.5)[:, 1], rtol=0.1)
+
+    direct = gpframe.fit(X, Y, "gp", transform=Soft(), outputs=Blocks(2))
+    assert_allclose(p.interval(), direct.predict(new).interval(), rtol=1e-4)
+    direct.save("direct.gpf")
+    assert_array_equal(gpframe.load("direct.gpf").predict(new).sd, direct.predict(new).sd)

@@ -1,3 +1,5 @@
+"""`gpframe fit`. What is heavy is imported inside the command, so that `--help` stays quick."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -41,8 +43,11 @@ def fit(
     from gpframe.studies.study_file import fit_keywords
 
     protect(model, data, outputs_file, config)
-    keywords = with_settings(fit_keywords(read_config(config)) if config else {}, settings or [])
-    keywords |= {"drop_failed": True} if drop_failed else {}
+    from_file = fit_keywords(read_config(config)) if config else {}
+    keywords = with_settings(from_file, settings or [])
+    if drop_failed:
+        keywords["drop_failed"] = True
+
     files = RunFiles(data, outputs_file, columns(inputs), tuple(output or ()), reading(read))
     X, y, noise = files.for_fit(keywords.pop("noise_variance", None))
     used = (name for name in X if X.settled or not is_identifier(name, X[name]))
@@ -51,6 +56,7 @@ def fit(
         raise gpframe.SpecError(
             "No such option. Choose columns with --inputs and --output.", (key,)
         )
+
     fitted = gpframe.fit(X, y, noise_variance=noise, **keywords)
     fitted.save(model)
     if as_json:

@@ -1,3 +1,5 @@
+"""`gpframe new-plugin`."""
+
 from pathlib import Path
 from typing import Annotated
 

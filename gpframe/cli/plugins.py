@@ -1,3 +1,5 @@
+"""`gpframe plugins`."""
+
 from typing import Annotated
 
 import typer
@@ -17,5 +19,7 @@ def plugins(
     found = entries(kind, name)
     if as_json:
         show_json({"components": found, "broken": registry.broken()})
+    elif name:
+        typer.echo(found[0].text())
     else:
-        typer.echo(found[0].text() if name else listing_text(found, registry.broken()))
+        typer.echo(listing_text(found, registry.broken()))

@@ -12,6 +12,8 @@ import numpy as np
 from gpframe.core.distributions import Distribution
 from gpframe.core.errors import DataError, collect_warnings
 from gpframe.core.kinds.emulator import Fitted
+from gpframe.core.kinds.reduction import Reduction
+from gpframe.core.kinds.transform import Transform
 from gpframe.core.results import Reportable, Section, axes
 from gpframe.core.runs import Runs
 from gpframe.core.specs import options_of
@@ -20,23 +22,41 @@ from gpframe.data.columns import Columns, find_column
 from gpframe.data.points import count_far, finite_points, warn_of_far
 from gpframe.data.prepare import extended, prepare
 from gpframe.model import plots, saving
-from gpframe.model.chunked import in_chunks
 from gpframe.model.layers.independent import one_output
 from gpframe.model.recipe import Recipe
 from gpframe.model.summary import describe
+from gpframe.numerics.distributions.chunked import in_chunks
 from gpframe.numerics.distributions.vector import VectorFitted
 from gpframe.numerics.runtime.threads import threads_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Points are predicted in chunks, whose correlations with the runs are about so many numbers.
+_NUMBERS_AT_ONCE = 2**22
+# Smaller chunks would be mostly overhead, and larger ones take more memory.
+_FEWEST_POINTS = 1000
+_MOST_POINTS = 5000
+
 
 @attrs.frozen(eq=False, repr=False)
 class Model(Reportable):
     """A fitted emulator that speaks in the user's units. It never changes.
 
-    `warnings` is what the fit had to say. Plugins may use `runs` and `fitted`, which work in the
-    unit cube of `runs.space`. `named` says whether columns match by name.
+    `gpframe.fit` and `gpframe.load` make one.
+
+    Attributes
+    ----------
+    recipe : Recipe
+        The keywords of `fit`, apart from the data, as attributes.
+    runs : Runs
+        The training runs, after cleaning.
+    fitted : Fitted
+        For plugins: what predicts, in the unit cube of `runs.space`.
+    named : bool
+        Whether the columns of new points are matched by name, and not by position.
+    warnings : tuple of str
+        What the fit had to say.
     """
 
     recipe: Recipe
@@ -47,10 +67,12 @@ class Model(Reportable):
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The names of the inputs."""
         return self.runs.space.names
 
     @property
     def outputs(self) -> tuple[str, ...]:
+        """The names of the outputs."""
         return self.runs.outputs
 
     @property
@@ -64,63 +86,163 @@ class Model(Reportable):
         return deepcopy(dict(self.fitted.draws))
 
     def output(self, which: str | int) -> "Model":
-        """The model of one output alone, by name or index."""
+        """The model of one output alone.
+
+        Parameters
+        ----------
+        which : str or int
+            The output's name or index.
+
+        Returns
+        -------
+        Model
+            It predicts, validates and saves like any model of one output.
+        """
         k = find_column(which, self.outputs)
         if not isinstance(self.fitted, VectorFitted):
             return self
         return attrs.evolve(self, runs=one_output(self.runs, k), fitted=self.fitted.output(k))
 
-    def predict(self, X: Any, *, noise: bool = True) -> Distribution:
-        """The distribution of new runs at X. `noise=False` leaves the nugget out."""
-        predict = partial(self.fitted.predict, noise=noise)
-        return in_chunks(predict, self.runs.space.to_unit(self.encode(X)), self._chunk)
+    def predict(self, X: object, *, noise: bool = True) -> Distribution:
+        """The distribution of new runs at some points.
 
-    def gradient(self, X: Any) -> Array:
-        """The gradient of the predictive mean, (points, inputs), or (points, inputs, outputs).
+        Parameters
+        ----------
+        X : array, list, mapping or DataFrame
+            The points, (points, inputs), in the user's units and with categories by their labels.
+        noise : bool, default True
+            False leaves the nugget out, and so predicts the mean of runs at each point.
 
-        It is 0 for an input that was ignored, and NaN for a categorical one.
+        Returns
+        -------
+        Distribution
+            Its `mean` and `sd` are (points,), or (points, outputs) if there are several.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import gpframe
+        >>> x = np.linspace(0, 3, 12)
+        >>> prediction = gpframe.fit(x, np.sin(x), "gp").predict([1.0, 2.0])
+        >>> prediction.mean.round(2)
+        array([0.84, 0.91])
+        >>> low, high = prediction.interval(0.95)
+        >>> bool(low[0] < np.sin(1.0) < high[0])
+        True
+        """
+        unit = self.runs.space.to_unit(self.encode(X))
+        return in_chunks(partial(self.fitted.predict, noise=noise), unit, self._chunk)
+
+    def gradient(self, X: object) -> Array:
+        """The gradient of the predictive mean, in the user's units.
+
+        Parameters
+        ----------
+        X : array, list, mapping or DataFrame
+            The points, as for `predict`.
+
+        Returns
+        -------
+        ndarray, shape (points, inputs) or (points, inputs, outputs)
+            It is 0 for an input that was ignored, and NaN for a categorical one.
         """
         space = self.runs.space
         unit = space.to_unit(self.encode(X))
         chunks = np.split(unit, range(self._chunk, len(unit), self._chunk))
-        slopes = np.moveaxis(np.concatenate([self.fitted.gradient(c) for c in chunks]), 1, -1)
-        by_input = space.per_input(slopes / space.width, 0.0)
-        by_input[..., [bool(item.levels) for item in space.inputs]] = np.nan
+        slopes = np.concatenate([self.fitted.gradient(chunk) for chunk in chunks])
+        # ∂y/∂x = (∂y/∂u) / width, for u in the unit cube. The space wants its columns last.
+        by_input = space.per_input(np.moveaxis(slopes, 1, -1) / space.width, 0.0)
+        categorical = [bool(item.levels) for item in space.inputs]
+        by_input[..., categorical] = np.nan
         return np.moveaxis(by_input, -1, 1)
 
-    def encode(self, X: Any) -> Array:
-        """Points as `runs.inputs` holds them: (points, inputs), with categories by their index.
+    def encode(self, X: object) -> Array:
+        """Points as `runs.inputs` holds them, for plugins.
 
-        That is for plugins. `predict` and `update` take categories by their labels.
+        Parameters
+        ----------
+        X : array, list, mapping or DataFrame
+            The points, as for `predict`.
+
+        Returns
+        -------
+        ndarray, shape (points, inputs)
+            In the user's units, but with categories by their index.
         """
-        points = finite_points(X, space := self.runs.space, self.named)
+        space = self.runs.space
+        points = finite_points(X, space, self.named)
         warn_of_far(count_far(points, space), space)
         return points
 
     def update(
-        self, X: Any, y: Any, *, noise_variance: Any = None, drop_failed: bool = False
+        self, X: object, y: object, *, noise_variance: object = None, drop_failed: bool = False
     ) -> "Model":
-        """A new model, fitted in the same way to the old runs followed by these."""
+        """A new model, fitted in the same way to the old runs followed by these.
+
+        Parameters
+        ----------
+        X : array, list, mapping or DataFrame
+            The inputs of the new runs, (runs, inputs).
+        y : array, list, mapping or DataFrame
+            Their outputs, (runs,) or (runs, outputs).
+        noise_variance : float or array of shape (runs,), optional
+            The known variance of their noise.
+        drop_failed : bool, default False
+            Leave out new runs that hold NaN or infinity. A model fitted with it always does.
+
+        Returns
+        -------
+        Model
+            The new model. This one stays as it was.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import gpframe
+        >>> x = np.linspace(0, 3, 12)
+        >>> model = gpframe.fit(x, np.sin(x), "gp")
+        >>> wider = model.update([3.3, 3.6], np.sin([3.3, 3.6]))
+        >>> len(model.runs), len(wider.runs)
+        (12, 14)
+        """
         old = self.runs.take(np.argsort(self.runs.rows))
         recipe = attrs.evolve(self.recipe, drop_failed=drop_failed or self.recipe.drop_failed)
         with collect_warnings() as warnings:
             both = extended(old, X, y, noise_variance, self.named, recipe.drop_failed)
-        model = _fit(recipe, *both)
-        return Model(
-            self.recipe, model.runs, model.fitted, self.named, (*warnings, *model.warnings)
+        model = _fit_by_recipe(recipe, *both)
+        return attrs.evolve(
+            self, runs=model.runs, fitted=model.fitted, warnings=(*warnings, *model.warnings)
         )
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a file that `gpframe.load` reads. It holds no code."""
+        """Write a file that `gpframe.load` reads. It holds no code.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. The usual ending is `.gpf`.
+        """
         saving.write(path, self.recipe, self.runs, self.fitted, self.named, self.warnings)
 
     def sections(self) -> Sequence[Section]:
-        return [
-            describe(self.recipe, self.runs, self.fitted, self.warnings),
-            *self.fitted.sections(),
-        ]
+        """What the model shows of itself, when printed or in a report.
+
+        Returns
+        -------
+        sequence of Section
+            A summary with the parameters, then whatever the emulator adds.
+        """
+        summary = describe(self.recipe, self.runs, self.fitted, self.warnings)
+        return [summary, *self.fitted.sections()]
 
     def configuration(self) -> Mapping[str, Any]:
+        """How the model was fitted.
+
+        Returns
+        -------
+        mapping
+            The keywords of `fit`, apart from the data.
+        """
         return options_of(self.recipe)
 
     def plot(
@@ -128,59 +250,153 @@ class Model(Reportable):
         ax: "Axes | None" = None,
         along: str | int | None = None,
         *,
-        at: Mapping[str, Any] | None = None,
+        at: Mapping[str, object] | None = None,
         output: str | int = 0,
         level: float = 0.95,
     ) -> "Axes":
-        """The mean and its band along one input, with the others `at` values or their medians."""
-        plots.emulator(ax := axes(ax), self.runs, self.fitted, along, at, output, level)
+        """Draw the mean and its band along one input.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        along : str or int, optional
+            The input, by name or index. By default, the first that varies.
+        at : mapping, optional
+            Values of other inputs, by name. The rest are at their medians, or commonest levels.
+        output : str or int, default 0
+            The output, by name or index.
+        level : float, default 0.95
+            The probability that the band holds.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
+        ax = axes(ax)
+        plots.emulator(ax, self.runs, self.fitted, along, at, output, level)
         return ax
 
     @property
     def _chunk(self) -> int:
-        return int(np.clip(2**22 // len(self.runs), 1000, 5000))
+        """How many points are predicted at once."""
+        return int(np.clip(_NUMBERS_AT_ONCE // len(self.runs), _FEWEST_POINTS, _MOST_POINTS))
 
 
-def fit(
-    X: Any,
-    y: Any,
-    emulator: object = None,
-    *,
-    seed: Seed = 0,
-    noise_variance: Any = None,
-    drop_failed: bool = False,
-    categorical: Sequence[str | int] = (),
-    transform: str | float | Mapping[str, Any] | None = None,
-    outputs: str | None = None,
-    components: float | None = None,
-    **options: Any,
-) -> Model:
-    """Fit an emulator to runs given as arrays, lists, mappings or DataFrames, in any units.
-
-    emulator: a spec. Further keywords are its options.
-    noise_variance: the known variance of the noise: one number, or one for each run.
-    drop_failed: leave out runs that hold NaN or infinity, instead of refusing them.
-    categorical: inputs, by name or index, whose numbers are labels. Text always is.
-    transform: emulate "log" or "box_cox" of the output, or a mapping with a `power` or a `shift`.
-    outputs: how several are fitted: "independent", "shared" or "pca". By default, by their number.
-    components: how many for "pca", or below 1 the share of the variance that they must hold.
-    """
-    if isinstance(y, str):
-        raise DataError(f"y holds the outputs, not their name. Give a column, as in table[{y!r}].")
-    options |= {"emulator": emulator, "seed": seed, "categorical": categorical}
-    options |= {"transform": transform, "outputs": outputs, "components": components}
-    return _fit(Recipe.of(options | {"drop_failed": drop_failed}), X, y, noise_variance)
-
-
-def load(path: str | PathLike[str]) -> Model:
-    """Read a model that `Model.save` wrote."""
-    return Model(*saving.read(path))
-
-
-def _fit(recipe: Recipe, X: Any, y: Any, noise_variance: Any) -> Model:
-    inputs, outputs = Columns.of(X, "X"), Columns.of(y, "y")
+def _fit_by_recipe(recipe: Recipe, X: object, y: object, noise_variance: object) -> Model:
+    """Clean the runs and fit them, keeping the warnings of both steps."""
+    inputs = Columns.of(X, "X")
+    outputs = Columns.of(y, "y")
     with collect_warnings() as warnings:
         runs = prepare(inputs, outputs, noise_variance, recipe.categorical, recipe.drop_failed)
         with threads_for(len(runs)):
             fitted = recipe.assembled().fit(runs, np.random.default_rng(recipe.seed))
-    return Model(recipe, runs, fitted, inputs.names is not None, tuple(warnings))
+    named = inputs.names is not None
+    return Model(recipe, runs, fitted, named, tuple(warnings))
+
+
+def fit(
+    X: object,
+    y: object,
+    emulator: object = None,
+    *,
+    seed: Seed = 0,
+    noise_variance: object = None,
+    drop_failed: bool = False,
+    categorical: Sequence[str | int] = (),
+    transform: str | float | Mapping[str, object] | Transform | None = None,
+    outputs: str | Mapping[str, object] | Reduction | None = None,
+    components: float | None = None,
+    **options: object,
+) -> Model:
+    """Fit an emulator to the runs of a simulator, in any units.
+
+    Parameters
+    ----------
+    X : array, list, mapping or DataFrame
+        The inputs, (runs, inputs), or (runs,) if there is one.
+    y : array, list, mapping or DataFrame
+        The outputs, (runs,) or (runs, outputs).
+    emulator : str, mapping or Emulator, optional
+        Its spec. By default "auto", or "gp" if the options are its own.
+    seed : int, Generator or None, default 0
+        The same seed gives the same model.
+    noise_variance : float or array of shape (runs,), optional
+        The known variance of the noise.
+    drop_failed : bool, default False
+        Leave out runs that hold NaN or infinity, instead of refusing them.
+    categorical : sequence of str or int, optional
+        Inputs, by name or index, whose numbers are labels. Text always is.
+    transform : str, float, mapping or Transform, optional
+        The scale on which to emulate the output: "log", "box_cox", or the spec of any transform.
+        A number is a Box-Cox power, and a mapping without a name holds its `power` or `shift`.
+    outputs : str, mapping or Reduction, optional
+        How several are fitted: "independent", "shared", "pca", or the spec of any reduction. By
+        default it goes by their number.
+    components : int or float, optional
+        How many the reduction keeps. For "pca", below 1 it is the share of the variance to hold.
+    **options
+        Options of the emulator.
+
+    Returns
+    -------
+    Model
+        It predicts in the units of `X` and `y`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gpframe
+    >>> speed = np.linspace(1, 5, 12)
+    >>> model = gpframe.fit({"speed": speed}, {"drag": 0.5 * speed**2})
+    >>> model.inputs, model.outputs
+    (('speed',), ('drag',))
+    >>> model.predict({"speed": [2.0, 4.0]}).mean.round(1)
+    array([2., 8.])
+    """
+    if isinstance(y, str):
+        raise DataError(f"y holds the outputs, not their name. Give a column, as in table[{y!r}].")
+    settings = {
+        "emulator": emulator,
+        "seed": seed,
+        "drop_failed": drop_failed,
+        "categorical": categorical,
+        "transform": transform,
+        "outputs": outputs,
+        "components": components,
+    }
+    return _fit_by_recipe(Recipe.of(options | settings), X, y, noise_variance)
+
+
+def load(path: str | PathLike[str]) -> Model:
+    """Read a model that `Model.save` wrote. Loading runs no code from the file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    Model
+        It predicts as the saved one did.
+
+    Raises
+    ------
+    FormatError
+        If the file is damaged, or needs a plugin that is not installed.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import gpframe
+    >>> x = np.linspace(0, 3, 12)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     gpframe.fit(x, np.sin(x), "gp").save(f"{folder}/sine.gpf")
+    ...     model = gpframe.load(f"{folder}/sine.gpf")
+    >>> model.predict([1.0]).mean.round(2)
+    array([0.84])
+    """
+    return Model(*saving.read(path))

@@ -11,10 +11,11 @@ from gpframe.data.column_choice import Choice, input_keys, renamed
 from gpframe.data.points import count_far, finite_points, warn_of_far
 from gpframe.io.reading import AUTOMATIC, Reading
 from gpframe.io.tables import read_chunks
-from gpframe.model.chunked import in_chunks
 from gpframe.model.model import Model
+from gpframe.numerics.distributions.chunked import in_chunks
 
-_ROWS = 1000  # predicted at once
+# Read and predicted at once, so that a file of any length takes little memory.
+_ROWS = 1000
 
 
 def with_predictions(
@@ -25,10 +26,11 @@ def with_predictions(
     prediction = in_chunks(predict, model.runs.space.to_unit(points), _ROWS)
     lower, upper = prediction.interval(level)
     figures = {"mean": prediction.mean, "sd": prediction.sd, "lower": lower, "upper": upper}
-    table, taken = dict(shown), {name.casefold() for name in shown}
-    plain = len(model.outputs) == 1 and not figures.keys() & taken
+    table = dict(shown)
+    taken = {name.casefold() for name in shown}
+    unprefixed = len(model.outputs) == 1 and not figures.keys() & taken
     for k, output in enumerate(model.outputs):
-        prefix = "" if plain else f"{output}_"
+        prefix = "" if unprefixed else f"{output}_"
         while any(f"{prefix}{name}".casefold() in taken for name in figures):
             prefix += "new_"
         for name, values in figures.items():
@@ -45,14 +47,17 @@ def predict_file(
     noise: bool = True,
 ) -> Iterator[dict[str, Array]]:
     """The table of predictions at the points in a file, a few rows at a time."""
-    keys, done, space = None, 0, model.runs.space
+    space = model.runs.space
+    spare = len(model.outputs)  # the file may hold the outputs too
+    keys = None
+    done = 0
     far = np.zeros(len(model.inputs), dtype=int)
     for table in read_chunks(path, _ROWS, reading):
-        spare = len(model.outputs)
         keys = keys or input_keys(table, model.inputs, model.named, inputs, path, spare)
         X = {name: table[key] for name, key in zip(model.inputs, keys, strict=True)}
         points = finite_points(X, space, by_name=True, offset=done, of=str(path))
-        far, done = far + count_far(points, space), done + len(points)
+        far += count_far(points, space)
+        done += len(points)
         shown = table if isinstance(keys[0], str) else renamed(table, keys, model.inputs)
         yield with_predictions(model, points, shown, level, noise)
     warn_of_far(far, space)

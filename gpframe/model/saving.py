@@ -1,8 +1,9 @@
 """What a saved model holds. docs/formats.md describes it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from os import PathLike
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -19,6 +20,16 @@ from gpframe.model.recipe import Recipe
 from gpframe.numerics.runtime.threads import threads_for
 
 
+class Saved(NamedTuple):
+    """The fields of a `Model`."""
+
+    recipe: Recipe
+    runs: Runs
+    fitted: Fitted
+    named: bool
+    warnings: tuple[str, ...]
+
+
 def write(
     path: str | PathLike[str],
     recipe: Recipe,
@@ -27,6 +38,7 @@ def write(
     named: bool,
     warnings: Sequence[str],
 ) -> None:
+    """Components are written as their specs, and the fit as its state."""
     content = {
         "written_by": metadata.version(defaults.PROVIDER),
         "recipe": to_spec(recipe),
@@ -38,26 +50,39 @@ def write(
     write_archive(path, content)
 
 
-def read(path: str | PathLike[str]) -> tuple[Recipe, Runs, Fitted, bool, tuple[str, ...]]:
+def read(path: str | PathLike[str]) -> Saved:
+    """Whatever is wrong with the file is a `FormatError`."""
     content = read_archive(path)
     try:
-        recipe, stored = build(Recipe, content["recipe"]), content["runs"]
-        space, outputs = build(Space, stored["space"]), tuple(stored["outputs"])
-        runs = Runs(**stored | {"space": space, "outputs": outputs})
-        _check(runs)
-        with collect_warnings(silent=True), threads_for(len(runs)):
-            rng = np.random.default_rng(recipe.seed)
-            fitted = recipe.assembled().restore(runs, rng, content["state"])
-        return recipe, runs, fitted, bool(content["named"]), tuple(map(str, content["warnings"]))
+        return _restored(content)
     except SpecError as error:
         raise FormatError(f"Cannot load {path}. {error}") from error
     except Exception as error:  # a damaged state can make an emulator's restore raise anything
         raise damaged(path, repr(error)) from error
 
 
-def _check(runs: Runs) -> None:
-    n, count = len(runs), len(runs.outputs)
-    arrays = [runs.inputs, runs.y, runs.rows]
-    shapes = [(n, len(runs.space.inputs)), (n,) if count == 1 else (n, count), (n,)]
-    if [array.shape for array in arrays] != shapes or not all(np.isfinite(a).all() for a in arrays):
-        raise ValueError("its runs do not match their description")
+def _restored(content: Mapping[str, Any]) -> Saved:
+    recipe = build(Recipe, content["recipe"])
+    runs = _runs(content["runs"])
+    with collect_warnings(silent=True), threads_for(len(runs)):
+        rng = np.random.default_rng(recipe.seed)
+        fitted = recipe.assembled().restore(runs, rng, content["state"])
+    warnings = tuple(map(str, content["warnings"]))
+    return Saved(recipe, runs, fitted, bool(content["named"]), warnings)
+
+
+def _runs(stored: dict[str, Any]) -> Runs:
+    """The stored runs, if their arrays are finite and of the shapes that their names imply."""
+    space = build(Space, stored["space"])
+    runs = Runs(**stored | {"space": space, "outputs": tuple(stored["outputs"])})
+    n = len(runs)
+    count = len(runs.outputs)
+    expected = [
+        (runs.inputs, (n, len(space.inputs))),
+        (runs.y, (n,) if count == 1 else (n, count)),
+        (runs.rows, (n,)),
+    ]
+    for array, shape in expected:
+        if array.shape != shape or not np.isfinite(array).all():
+            raise ValueError("its runs do not match their description")
+    return runs

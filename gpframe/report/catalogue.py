@@ -13,7 +13,7 @@ from gpframe.core.options import describe
 from gpframe.core.registry import Offer, registry
 from gpframe.core.results import Section
 from gpframe.core.specs import to_spec
-from gpframe.model.summary import as_text
+from gpframe.model.text import as_text
 
 
 @attrs.frozen
@@ -28,6 +28,7 @@ class Entry:
 
     @classmethod
     def of(cls, offer: Offer) -> "Entry":
+        """A component that cannot be loaded is listed too, with its error."""
         try:
             component = attrs.resolve_types(offer.load())
         except (SpecError, NameError) as error:
@@ -41,29 +42,46 @@ class Entry:
         return cls(offer.kind, offer.name, offer.provider, doc, options)
 
     def text(self) -> str:
-        table = {"option": list(self.options)}
-        table |= {key: [str(o[key]) for o in self.options.values()] for key in ("type", "default")}
+        """Its own page: the docstring, and a table of the options."""
+        table = {
+            "option": list(self.options),
+            "type": [str(option["type"]) for option in self.options.values()],
+            "default": [str(option["default"]) for option in self.options.values()],
+        }
+        tables = {"Options": table} if self.options else {}
+        # The line break keeps even a short docstring from being wrapped again.
         text = [f"{self.kind} {self.name}, from {self.provider}", f"{self.doc}\n"]
-        return as_text([Section(self.name, text, {"Options": table} if self.options else {})])
+        return as_text([Section(self.name, text, tables)])
 
 
 def entries(kind: str | None = None, name: str | None = None) -> list[Entry]:
+    """Every component, those of one kind, or the one of that kind and name."""
     if kind and name:
         return [Entry.of(registry.find(kind, name))]
-    return [Entry.of(offer) for k in ([kind] if kind else KINDS) for offer in registry.offers(k)]
+    kinds = [kind] if kind else list(KINDS)
+    return [Entry.of(offer) for each in kinds for offer in registry.offers(each)]
 
 
 def listing_text(found: Sequence[Entry], broken: Mapping[str, str]) -> str:
-    sections = []
-    for kind, group in groupby(found, lambda entry: entry.kind):
-        rows = [(e.name, e.provider, e.doc.partition("\n")[0]) for e in group]
-        table = dict(zip((kind, "provider", "summary"), zip(*rows, strict=True), strict=True))
-        sections.append(Section(kind, tables={kind: table}))
+    """A table for each kind, then the error of each plugin that could not be loaded."""
+    by_kind = groupby(found, lambda entry: entry.kind)
+    sections = [_listing(kind, list(group)) for kind, group in by_kind]
     failures = [f"Broken plugin {plugin}: {error}" for plugin, error in broken.items()]
     return as_text([*sections, Section("Broken", failures)])
 
 
-def _default(default: Any) -> Any:
+def _listing(kind: str, found: Sequence[Entry]) -> Section:
+    table = {
+        kind: [entry.name for entry in found],
+        "provider": [entry.provider for entry in found],
+        "summary": [entry.doc.partition("\n")[0] for entry in found],
+    }
+    return Section(kind, tables={kind: table})
+
+
+def _default(default: Any) -> object:
+    """An attrs default as plain data."""
     if default is attrs.NOTHING:
         return "required"
-    return to_spec(default.factory() if hasattr(default, "factory") else default, strict=False)
+    value = default.factory() if hasattr(default, "factory") else default
+    return to_spec(value, strict=False)

@@ -22,11 +22,23 @@ except ImportError as error:
 
 __all__ = ["check", "checks", "strategies"]
 
+# Modules of checks beyond the one that is named after the kind.
 _FURTHER = {"emulator": ("awkward",)}
 
 
 def checks(kind: str) -> dict[str, Callable[[Any], None]]:
-    """The checks for a kind of component, by name."""
+    """The checks for a kind of component, to be run one by one.
+
+    Parameters
+    ----------
+    kind : str
+        Such as "kernel".
+
+    Returns
+    -------
+    dict
+        By name, functions that take a component and raise `AssertionError` if it is at fault.
+    """
     registry.offers(kind)  # rejects an unknown kind
     names = [f"{__name__}.{name}" for name in ("component", kind, *_FURTHER.get(kind, ()))]
     return {
@@ -38,7 +50,20 @@ def checks(kind: str) -> dict[str, Callable[[Any], None]]:
 
 
 def check(kind: str, spec: object) -> None:
-    """Run every check for this kind on one component."""
+    """Run every check for a kind on one component.
+
+    Parameters
+    ----------
+    kind : str
+        Such as "kernel".
+    spec : str, mapping or component
+        The component, which need not be registered.
+
+    Raises
+    ------
+    AssertionError
+        At the first failure, with a note that names the check.
+    """
     component = create(kind, spec)
     for name, function in checks(kind).items():
         try:

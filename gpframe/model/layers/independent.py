@@ -19,6 +19,7 @@ from gpframe.numerics.distributions.vector import SideBySide, VectorFitted
 
 
 def one_output(runs: Runs, k: int) -> Runs:
+    """The same runs, with output k alone."""
     return attrs.evolve(runs, y=runs.y[:, k].copy(), outputs=(runs.outputs[k],))
 
 
@@ -36,20 +37,23 @@ class Independent(Emulator):
         if not isinstance(previous, FittedApart) or len(previous.parts) != len(runs.outputs):
             return self.fit(runs, rng)
         pairs = zip(_each(runs), previous.parts, strict=True)
-        return _gather([partial(self.inner.refit, own, deepcopy(rng), p) for own, p in pairs], runs)
+        jobs = [partial(self.inner.refit, own, deepcopy(rng), part) for own, part in pairs]
+        return _gather(jobs, runs)
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> "FittedApart":
-        parts = [
-            Unfitted(own.y, part["failure"])
-            if part.keys() == {"failure"}
-            else self.inner.restore(own, deepcopy(rng), part)
-            for own, part in zip(_each(runs), state["parts"], strict=True)
-        ]
+        parts: list[Fitted] = []
+        for own, part in zip(_each(runs), state["parts"], strict=True):
+            if part.keys() == {"failure"}:
+                parts.append(Unfitted(own.y, part["failure"]))
+            else:
+                parts.append(self.inner.restore(own, deepcopy(rng), part))
         return FittedApart(runs.outputs, parts)
 
 
 @attrs.frozen(eq=False)
 class FittedApart(VectorFitted):
+    """A fit to each output, in the order of their names."""
+
     names: tuple[str, ...]
     parts: Sequence[Fitted]
 
@@ -83,6 +87,7 @@ class Unfitted(Fitted):
     failure: str
 
     def predict(self, X: Array, noise: bool) -> Normal:
+        # A new run differs from the mean of n others with variance s² (1 + 1/n).
         variance = self.y.var(ddof=1) * (1 + 1 / len(self.y))
         return Normal(np.full(len(X), self.y.mean()), np.full(len(X), variance))
 
@@ -104,14 +109,18 @@ class _Unvalidated(CrossValidator):
     prediction: Normal
 
     def predict(self, y: Array) -> Normal:
-        return Normal(self.prediction.mean + 0 * y, self.prediction.variance + 0 * y)
+        zeros = np.zeros(y.shape)  # y may hold several sets of outputs
+        return Normal(self.prediction.mean + zeros, self.prediction.variance + zeros)
 
     def simulate(self, size: int, rng: np.random.Generator) -> Array:
         return self.prediction.sample(size, rng)
 
 
 def failed_outputs(fitted: Fitted) -> list[str]:
-    pairs = zip(fitted.names, fitted.parts, strict=True) if isinstance(fitted, FittedApart) else ()
+    """The names of the outputs that have only a stand-in."""
+    if not isinstance(fitted, FittedApart):
+        return []
+    pairs = zip(fitted.names, fitted.parts, strict=True)
     return [name for name, part in pairs if isinstance(part, Unfitted)]
 
 
@@ -130,6 +139,7 @@ def _each(runs: Runs) -> list[Runs]:
 
 
 def _gather(jobs: Sequence[Callable[[], Fitted]], runs: Runs) -> FittedApart:
+    """Run a job for each output. One that fails gets a stand-in, unless they all do."""
     outcomes = fit_each(jobs, len(runs))
     errors = [result for result, _ in outcomes if isinstance(result, Exception)]
     if len(errors) == len(outcomes):

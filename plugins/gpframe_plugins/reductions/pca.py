@@ -22,7 +22,8 @@ _FOLDS = 10
 class PrincipalComponents(Reduction):
     """The leading principal components of the standardised outputs.
 
-    What they leave out is estimated on held-out runs.
+    If those are Z = U S Vᵀ, the scores are the first columns of U S. What they leave out is
+    estimated on held-out runs.
 
     Parameters
     ----------

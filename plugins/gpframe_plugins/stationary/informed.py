@@ -27,6 +27,8 @@ def informed(process: Process, belief: Belief) -> Process:
 
 
 class InformedGP(FittedProcess):
+    """Kriging in which β = b + G w, where G is the root of its prior variance and w ~ N(0, I)."""
+
     def __init__(self, process: Process, belief: Belief, space: Space, state: Mapping[str, Any]):
         super().__init__(process, space, state)
         self._belief = belief
@@ -36,32 +38,45 @@ class InformedGP(FittedProcess):
         return self._belief.basis(X)
 
     def _part(self, get: Callable[[], Conditioned], X: Array, H: Array, noise: bool) -> StudentT:
-        kernel, sites, F = self._process.kernel, self._process.sites, H @ self._belief.root
+        kernel = self._process.kernel
+        sites = self._process.sites
+        F = H @ self._belief.root
 
         def mean() -> Array:
+            # m(x) = h(x)ᵀ E β + c(x)ᵀa
             at = get()
             cross = kernel.correlation(X, sites.X, at.kernel_theta)
             return np.asarray(H @ self._beta(at) + cross @ at.a[:, 0])
 
-        def explain(at: Conditioned) -> tuple[Array, float]:
-            """A root of the variance that the runs remove, and the least that can be left."""
+        def explained(at: Conditioned) -> Array:
+            """E, such that the runs remove EᵀE from the covariance."""
+            # E = L⁻¹k(x) / σ, where σ²LLᵀ is the runs' covariance and k(x) is theirs with x
             cross = at.sigma2 * kernel.correlation(sites.X, X, at.kernel_theta)
-            explained = solve(at.L, cross + self._features @ F.T) / np.sqrt(at.sigma2)
-            return explained, at.sigma2[0] * (at.jitter + noise * at.nugget)
+            return np.asarray(solve(at.L, cross + self._features @ F.T) / np.sqrt(at.sigma2))
+
+        def white(at: Conditioned) -> float:
+            """The variance that no run removes."""
+            nugget = at.nugget if noise else 0.0
+            return float(at.sigma2[0] * (at.jitter + nugget))
 
         def variance() -> Array:
-            explained, least = explain(at := get())
+            # The diagonal of the covariance below
+            at = get()
             prior = at.sigma2 * kernel.diagonal(X, at.kernel_theta) + (F * F).sum(axis=1)
-            return np.asarray(np.maximum(prior - (explained**2).sum(axis=0), 0) + least)
+            left = np.maximum(prior - (explained(at) ** 2).sum(axis=0), 0)
+            return np.asarray(left + white(at))
 
         def covariance() -> Array:
-            explained, least = explain(at := get())
+            # V = σ²C + FFᵀ - EᵀE + white I, with C and F at the new points
+            at = get()
             prior = at.sigma2 * kernel.matrix(X, at.kernel_theta) + F @ F.T
-            return np.asarray(prior - explained.T @ explained + least * np.eye(len(X)))
+            E = explained(at)
+            return np.asarray(prior - E.T @ E + white(at) * np.eye(len(X)))
 
         return StudentT(mean, variance, covariance, df=self.typical.df)
 
     def _beta(self, at: Conditioned) -> Array:
+        # E β = b + G FᵀK⁻¹(y - Hb), where K = σ²C + FFᵀ and a = σ²K⁻¹(y - Hb)
         weights = at.a[:, 0] @ self._features / at.sigma2
         return np.asarray(self._belief.centre + self._belief.root @ weights)
 
@@ -69,5 +84,6 @@ class InformedGP(FittedProcess):
         return self._belief.report(beta)
 
     def _validator(self, theta: Array, folds: Sequence[Array]) -> CrossValidator:
+        # The process explains y - Hb, so its predictions are shifted back by Hb.
         offset = self._basis(self._process.X) @ self._belief.centre
         return mapped(ClosedForm(self._at(theta), folds), AffineMap(shift=offset))
