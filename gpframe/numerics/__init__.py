@@ -27,6 +27,7 @@ from gpframe.numerics.linalg import (
     with_jitter,
 )
 from gpframe.numerics.optimise import Mode, find_modes, maximise
+from gpframe.numerics.runtime.parallel import parallel_map
 from gpframe.numerics.runtime.progress import in_worker, progress_bar
 from gpframe.numerics.runtime.threads import threads_for
 
@@ -62,6 +63,7 @@ __all__ = [
     "independent_columns",
     "inverse",
     "maximise",
+    "parallel_map",
     "pivoted_root",
     "progress_bar",
     "require_memory",

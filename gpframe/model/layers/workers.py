@@ -1,12 +1,14 @@
 """Separate fits, in as many processes as repay their start."""
 
+import math
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from gpframe.core.errors import collect_warnings
 from gpframe.core.kinds.emulator import Fitted
+from gpframe.numerics.runtime.parallel import try_in_workers
 from gpframe.numerics.runtime.progress import in_worker, progress_bar
 from gpframe.numerics.runtime.threads import threads_for
 
@@ -15,6 +17,8 @@ WORTH_WORKERS = 6.0
 
 
 class Outcome(NamedTuple):
+    """A fit, or the error that prevented it, and the warnings on the way."""
+
     result: Fitted | Exception
     warnings: list[str]
 
@@ -22,13 +26,16 @@ class Outcome(NamedTuple):
 def fit_each(jobs: Sequence[Callable[[], Fitted]], runs: int) -> list[Outcome]:
     """What came of each job. They run here until the rest look slow enough for workers."""
     done: dict[int, Outcome] = {}
+    quickest = math.inf
+    may_share = not in_worker()
     with progress_bar("Fitting outputs", len(jobs)) as advance:
-        quickest, alone = float("inf"), in_worker()
         for k, job in enumerate(jobs):
             left = len(jobs) - k
-            if not alone and k and left > 1 and quickest * left > WORTH_WORKERS:
-                done |= _in_workers(dict(list(enumerate(jobs))[k:]), runs, advance)
-                alone = True
+            if may_share and k > 0 and quickest * left > WORTH_WORKERS:
+                may_share = False
+                for later, outcome in _fit_in_workers(jobs[k:], runs):
+                    done[k + later] = outcome
+                    advance(1)
             if k not in done:
                 began = time.process_time()
                 done[k] = _attempt(job, runs)
@@ -37,22 +44,15 @@ def fit_each(jobs: Sequence[Callable[[], Fitted]], runs: int) -> list[Outcome]:
     return [done[k] for k in range(len(jobs))]
 
 
-def _in_workers(
-    jobs: dict[int, Callable[[], Fitted]], runs: int, advance: Callable[[float], None]
-) -> dict[int, Outcome]:
-    """The jobs that succeeded. A worker lacks what was registered here, or cannot be pickled."""
+def _fit_in_workers(
+    jobs: Sequence[Callable[[], Fitted]], runs: int
+) -> Iterator[tuple[int, Outcome]]:
+    """The jobs that succeed. One may fail only because a worker lacks what was registered here."""
     import joblib
 
-    done = {}
-    with suppress(Exception):
-        count = min(joblib.cpu_count(), len(jobs))
-        pool = joblib.Parallel(count, return_as="generator", max_nbytes=None)
-        outcomes = pool(joblib.delayed(_attempt)(job, runs) for job in jobs.values())
-        for k, outcome in zip(jobs, outcomes, strict=True):
-            if isinstance(outcome.result, Fitted):
-                done[k] = outcome
-                advance(1)
-    return done
+    for k, outcome in try_in_workers(partial(_attempt, runs=runs), jobs, joblib.cpu_count()):
+        if isinstance(outcome.result, Fitted):
+            yield k, outcome
 
 
 def _attempt(job: Callable[[], Fitted], runs: int) -> Outcome:

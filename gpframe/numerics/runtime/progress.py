@@ -18,11 +18,24 @@ def progress_bar(description: str, total: float) -> Iterator[Callable[[float], N
 
     The bar goes to standard error, only on a terminal or in a notebook, and only after a second.
     Work inside another bar, or in a worker process, shows none.
+
+    Parameters
+    ----------
+    description : str
+        What is being done, shown beside the bar.
+    total : float
+        The amount of work in all.
+
+    Yields
+    ------
+    callable
+        `advance(amount)`, which adds to the work done.
     """
-    if _busy.get() or in_worker() or not _watched():
+    if _busy.get() or in_worker() or not _has_audience():
         yield lambda amount: None
         return
-    began, done = time.monotonic(), 0.0
+    began = time.monotonic()
+    done = 0.0
     show: Callable[[float], None] | None = None
 
     def advance(amount: float) -> None:
@@ -34,16 +47,24 @@ def progress_bar(description: str, total: float) -> Iterator[Callable[[float], N
             show(done)
 
     with ExitStack() as stack:
-        stack.callback(_busy.reset, _busy.set(True))
+        token = _busy.set(True)
+        stack.callback(_busy.reset, token)
         yield advance
 
 
 def in_worker() -> bool:
-    """Whether this process was started to do part of another's work."""
+    """Whether this process was started to do part of another's work.
+
+    Returns
+    -------
+    bool
+        If true, the cores are probably in use already, and no more workers should be started.
+    """
     return multiprocessing.current_process().name != "MainProcess"
 
 
-def _watched() -> bool:
+def _has_audience() -> bool:
+    """Whether this is a notebook or a terminal."""
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 

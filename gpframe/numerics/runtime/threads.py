@@ -14,7 +14,19 @@ _controller = cache(ThreadpoolController)
 
 
 def threads_for(n: int) -> AbstractContextManager[object]:
-    """A context in which BLAS has one thread, unless matrices of n rows repay more."""
+    """A context in which BLAS has one thread, unless matrices of n rows repay more.
+
+    Parameters
+    ----------
+    n : int
+        The rows of the largest matrix to be factorised. With 0 there is always one thread, so that
+        rounding does not depend on the number of cores.
+
+    Returns
+    -------
+    context manager
+        It may be nested, and entered by several threads at once.
+    """
     return nullcontext() if n >= _THREADED_FROM else _single.held()
 
 
@@ -22,7 +34,9 @@ class _Limit:
     """OpenBLAS has one limit for the whole process, so the last thread to leave must lift it."""
 
     def __init__(self) -> None:
-        self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._undo = ExitStack()
 
     @contextmanager
     def held(self) -> Iterator[None]:

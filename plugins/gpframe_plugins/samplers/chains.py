@@ -1,55 +1,53 @@
 """What Markov chain samplers share: the start, warm-up, workers and the final report."""
 
-import copy
 import math
 import time
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import ClassVar, TypeAlias
+from collections.abc import Mapping
+from functools import partial
+from typing import ClassVar
 
 import attrs
 import numpy as np
 from scipy.special import ndtri
 
 from gpframe import Array, Draws, Sampler, SpecError, Target, warn
-from gpframe.numerics import check_convergence, in_worker, progress_bar, threads_for
+from gpframe.numerics import check_convergence, in_worker, parallel_map, progress_bar
 from gpframe_plugins.samplers.peaks import Peak, masses, mode_table, search
 from gpframe_plugins.samplers.proposals import Leaps, Proposal, learn_shape
+from gpframe_plugins.samplers.rounds import LOCAL, Chain, Move, Offer, Round, run_round
 
-Move: TypeAlias = Callable[[Array], tuple[Array, float, float]]
-"""From a point to a proposal, its log density, and what to add to the log acceptance ratio."""
+__all__ = ["MarkovChain", "Move"]
 
+# More rounds give more chances to tune, and shorter ones give rougher rates to tune by.
 _ROUNDS = 20  # of warm-up, and as many of sampling
-_SHORTEST_ROUND = 25
-_WORTH_A_POOL = 20.0  # seconds of work
+_SHORTEST_ROUND = 25  # steps
+
+_WORTH_WORKERS = 20.0  # seconds of work, beside which their start costs little
+_TIMED_ROUND = 2  # the first may include work that is done only once
+
+# Leaps cross between modes, but are wasted where they are seldom accepted.
+_FIRST_LEAP_SHARE = 0.2  # of the steps
+_LEAP_SHARES = (0.05, 0.8)  # the least and the most, so that neither kind of move dies out
+_LEAP_SHARE_PER_RATE = 2  # the tuned share, over the rate at which leaps are accepted
+_GUESSED_LEAP_RATE = 0.2
+_FAR_LEAPS = 0.7  # the weight with which leaps across the whole range join those about the modes
+_LEARNED_LEAPS = 0.5  # the weight with which leaps shaped like the draws join the first ones
+_LEAST_MODE_WEIGHT = 1e-9  # so that no weight is 0
+
+# One round's rate of acceptance is noisy, so the step size follows it only part of the way.
+_DAMPING = 0.7
+_STEP_FACTORS = (0.2, 2)  # the least and the most change in one round
+_LONGEST_STEP = 2  # times the usual one
+_SHAPED_UNTIL = 0.85  # of warm-up; the last rounds keep their shape, so that the step can settle
+_FORGOTTEN = 3  # the first third of the rounds so far still shows the start, so shapes nothing
+
+# An importance sample with a low effective size would add more noise than it takes away.
+_FEWEST_RECYCLED = 500  # effective draws
+_RECYCLED_SHARE = 0.25  # of the chains' effective draws
+_NEGLIGIBLE_WEIGHT = 1e-12  # of the largest
 
 _positive = attrs.validators.optional(attrs.validators.gt(0))
-
-
-@attrs.frozen(eq=False)
-class _Chain:
-    x: Array
-    height: float
-    rng: np.random.Generator
-    wary: bool
-    """Whether to keep out of places that owe their density to rounding."""
-
-    def avoids(self, target: Target, x: Array) -> bool:
-        return self.wary and target.spurious(x)
-
-
-@attrs.frozen(eq=False)
-class _Round:
-    """A chain after some steps, and what they gave.
-
-    `tally` is (accepted, tried) for local moves and for leaps. Each row of `offers` is a leap that
-    was proposed, and then the logarithm of its importance weight.
-    """
-
-    chain: _Chain
-    values: Array
-    tally: Array
-    offers: list[list[float]]
 
 
 @attrs.frozen
@@ -59,13 +57,22 @@ class MarkovChain(Sampler):
     Between rounds of warm-up, all the chains together tune the size and shape of local moves, and
     the leaps, which are independent proposals about the modes and the draws so far.
 
-    chains: how many to run.
-    draws: the steps of each chain after warm-up, all of which are kept.
-    warmup: the steps before them; half as many by default.
-    step: the first size of a local move, in standard deviations.
-    adapt: whether to tune, and to leap.
-    starts: how many searches for the mode to make.
-    jobs: how many processes to use, or -1 for all. By default only a long run uses more than one.
+    Parameters
+    ----------
+    chains : int, default 4
+        How many to run.
+    draws : int, optional
+        The steps of each chain after warm-up, all of which are kept.
+    warmup : int, optional
+        The steps before them; half as many by default.
+    step : float, optional
+        The first size of a local move, in standard deviations.
+    adapt : bool, default True
+        Whether to tune, and to leap.
+    starts : int, default 4
+        How many searches for the mode to make.
+    jobs : int, optional
+        How many processes to use, or -1 for all. By default only a long run uses more than one.
     """
 
     order: ClassVar[int]
@@ -102,122 +109,108 @@ class MarkovChain(Sampler):
         peaks = [Peak.at(target, mode) for mode in search(target, self.starts, rng)]
         mass = masses(peaks, target)
         rounds = self._run(target, peaks, mass, rng)
-        values = np.concatenate([[r.values for r in row] for row in rounds], axis=1)
-        accepted, tried = np.sum([[r.tally[0] for r in row] for row in rounds], axis=0).T
-        rates = accepted / np.maximum(tried, 1)
+        values = np.concatenate([_values(row) for row in rounds], axis=1)
         remedy = f"Give the sampler more than {values.shape[1]:,} draws, or narrow the prior."
         if not np.ptp(values, axis=1).any():
             warn(f"The chains never moved, so they have not mixed. {remedy}")
-        tables = {
-            "Posterior": check_convergence(target.named(values), remedy),
-            "Chains": {"chain": list(range(1, self.chains + 1)), "acceptance": rates.tolist()},
+        posterior = check_convergence(target.named(values), remedy)
+        tables: dict[str, Mapping[str, list[object]]] = {
+            "Posterior": posterior,
+            "Chains": {"chain": list(range(1, self.chains + 1)), "acceptance": _acceptance(rounds)},
             "Modes": mode_table(target, peaks, mass),
         }
-        offers = [offer for row in rounds for r in row for offer in r.offers]
-        worth = np.fmin.reduce(tables["Posterior"]["ess"])
-        return Draws(values, target.names, tables, _recycled(offers, worth))
+        offers = [offer for row in rounds for own in row for offer in own.offers]
+        least_effective = np.fmin.reduce(posterior["ess"])
+        return Draws(values, target.names, tables, _recycled(offers, least_effective))
 
     def _run(
         self, target: Target, peaks: list[Peak], mass: Array, rng: np.random.Generator
-    ) -> list[list[_Round]]:
+    ) -> list[list[Round]]:
         """The rounds after warm-up, each with an entry for each chain."""
-        usual_draws, step, _ = self.usual(len(target.start))
+        usual_draws, usual_step, _ = self.usual(len(target.start))
         draws = self.draws or usual_draws
         warmup = draws // 2 if self.warmup is None else self.warmup
-        weights = np.sqrt(mass) + 1e-9  # flattened, since the masses are rough
-        centres, roots = np.array([p.x for p in peaks]), np.array([p.root for p in peaks])
+        warming = _round_lengths(warmup)
+
         main = peaks[int(mass.argmax())]
-        # Some leaps go far, to find plateaus that have no mode of their own.
-        strides = np.diag(np.minimum(target.scale, (target.high - target.low) / math.sqrt(12)))
-        modes = Leaps(centres, roots, weights / weights.sum()).joined(main.x, strides, 0.7)
-        proposal = Proposal(main.root, self.step or step, modes, 0.2 * self.adapt)
-        height, wary = target.log_density(main.x), not target.spurious(main.x)
-        chains = [_Chain(main.x, height, own, wary) for own in rng.spawn(self.chains)]
-        early, late = _rounds(warmup), _rounds(draws)
-        history, jobs = [], self.jobs or 1
+        first_leaps = _first_leaps(target, peaks, mass, main)
+        leap_share = _FIRST_LEAP_SHARE if self.adapt else 0.0
+        proposal = Proposal(main.root, self.step or usual_step, first_leaps, leap_share)
+        chains = self._start(target, main.x, rng)
+
+        history: list[list[Round]] = []
+        jobs = int(self.jobs or 1)
         with progress_bar("Sampling", warmup + draws) as advance:
-            for k, steps in enumerate(early + late, 1):
+            for number, steps in enumerate(warming + _round_lengths(draws), 1):
                 began = time.process_time()
-                history.append(self._advance_all(target, proposal, chains, steps, jobs))
-                chains = [r.chain for r in history[-1]]
-                if self.adapt and k <= len(early):
-                    # The last rounds keep their shape, so that the step size can settle.
-                    rows = history[k // 3 :] if k <= 0.85 * len(early) else []
-                    recent = [np.array([r.values for r in row]) for row in rows]
-                    tally = np.sum([r.tally for r in history[-1]], axis=0)
-                    proposal = self._tuned(proposal, modes, recent, tally)
-                expected = (time.process_time() - began) / steps * (warmup + draws)
-                if k == 2 and self.jobs is None and expected > _WORTH_A_POOL and not in_worker():
-                    jobs = -1
+                run_one = partial(run_round, self.mover, target, proposal, steps)
+                history.append(parallel_map(run_one, chains, jobs))
+                chains = [own.chain for own in history[-1]]
+                if self.adapt and number <= len(warming):
+                    proposal = self._resized(proposal, history[-1])
+                    if number <= _SHAPED_UNTIL * len(warming):
+                        proposal = _reshaped(proposal, first_leaps, history)
+                if number == _TIMED_ROUND and self.jobs is None and not in_worker():
+                    seconds_a_step = (time.process_time() - began) / steps
+                    if seconds_a_step * (warmup + draws) > _WORTH_WORKERS:
+                        jobs = -1
                 advance(steps)
-        return history[len(early) :]
+        return history[len(warming) :]
 
-    def _tuned(self, old: Proposal, modes: Leaps, recent: list[Array], tally: Array) -> Proposal:
+    def _start(self, target: Target, x: Array, rng: np.random.Generator) -> list[Chain]:
+        """Every chain at x, with a generator of its own, so that workers change no draw."""
+        height = target.log_density(x)
+        wary = not target.spurious(x)
+        return [Chain(x, height, own, wary) for own in rng.spawn(self.chains)]
+
+    def _resized(self, old: Proposal, last: list[Round]) -> Proposal:
+        """The proposal, with the step size and the share of leaps that the last round suggests."""
         _, usual_step, wanted = self.usual(len(old.root))
-        local, leaping = (tally[:, 0] + [wanted, 0.2]) / (tally[:, 1] + 1)
-        # On a normal target the rate of acceptance is 2Φ(-k step^order) for some k.
-        factor = (ndtri(wanted / 2) / ndtri(local / 2)) ** (0.7 / self.order)
-        step = min(old.step * np.clip(factor, 0.2, 2), 2 * usual_step)
-        new = attrs.evolve(old, step=step, share=np.clip(2 * leaping, 0.05, 0.8))
-        if not recent:
-            return new
-        centre, root = learn_shape(old.root, recent)
-        return attrs.evolve(new, root=root, leaps=modes.joined(centre, root, 0.5))
-
-    def _advance_all(
-        self, target: Target, proposal: Proposal, chains: list[_Chain], steps: int, jobs: int
-    ) -> list[_Round]:
-        if jobs == 1 or len(chains) == 1:
-            return [self._advance(target, proposal, chain, steps) for chain in chains]
-        from joblib import Parallel, delayed, effective_n_jobs
-
-        # A target may remember its last point, so threads must not share one.
-        tasks = (delayed(self._advance)(copy.copy(target), proposal, c, steps) for c in chains)
-        return list(Parallel(min(effective_n_jobs(jobs), len(chains)), max_nbytes=None)(tasks))
-
-    def _advance(self, target: Target, proposal: Proposal, chain: _Chain, steps: int) -> _Round:
-        x, height, rng = chain.x, chain.height, chain.rng
-        leaping = rng.random(steps) < proposal.share
-        count = int(leaping.sum())
-        values, accepted = np.empty((steps, len(x))), [0, 0]
-        thresholds = (-rng.standard_exponential(steps)).tolist()
-        offers: list[list[float]] = []
-        with threads_for(0):  # the number of threads would change the rounding, and so the draws
-            moves = (
-                self.mover(target, proposal, steps - count, rng),
-                _leaper(target, proposal.leaps, count, chain, offers),
-            )
-            for k, kind in enumerate(leaping.tolist()):
-                there, new_height, correction = moves[kind](x)
-                likely = new_height - height + correction > thresholds[k]
-                if likely and (kind or not chain.avoids(target, there)):
-                    x, height = there, new_height
-                    accepted[kind] += 1
-                values[k] = x
-        tally = np.column_stack([accepted, [steps - count, count]])
-        return _Round(attrs.evolve(chain, x=x, height=height), values, tally, offers)
+        accepted, tried = np.sum([own.tally for own in last], axis=0).T
+        # One imagined try of each kind keeps the rates strictly between 0 and 1.
+        imagined = np.array([wanted, _GUESSED_LEAP_RATE])
+        local_rate, leap_rate = (accepted + imagined) / (tried + 1)
+        # On a normal target the rate of acceptance is 2Φ(-k step^order) for some k, so
+        # (new step / old step)^order = Φ⁻¹(wanted / 2) / Φ⁻¹(rate / 2).
+        factor = (ndtri(wanted / 2) / ndtri(local_rate / 2)) ** (_DAMPING / self.order)
+        step = min(old.step * np.clip(factor, *_STEP_FACTORS), _LONGEST_STEP * usual_step)
+        share = np.clip(_LEAP_SHARE_PER_RATE * leap_rate, *_LEAP_SHARES)
+        return attrs.evolve(old, step=step, share=share)
 
 
-def _leaper(target: Target, leaps: Leaps, n: int, chain: _Chain, offers: list[list[float]]) -> Move:
-    points = leaps.draw(n, chain.rng)
-    inside = np.asarray(((points >= target.low) & (points <= target.high)).all(axis=1))
-    queue = zip(points, leaps.log_density(points).tolist(), inside.tolist(), strict=True)
-    known: list[tuple[Array, float]] = []
-
-    def leap(x: Array) -> tuple[Array, float, float]:
-        point, forward, allowed = next(queue)
-        height = target.log_density(point) if allowed else -math.inf
-        if not height > -math.inf or chain.avoids(target, point):
-            return x, -math.inf, 0.0
-        offers.append([*point.tolist(), height - forward])
-        back = next((q for at, q in known if at is x), None) or leaps.log_density(x).item()
-        known[:] = (x, back), (point, forward)
-        return point, height, back - forward
-
-    return leap
+def _first_leaps(target: Target, peaks: list[Peak], mass: Array, main: Peak) -> Leaps:
+    """Leaps about each mode, and some that go far, to find plateaus with no mode of their own."""
+    weights = np.sqrt(mass) + _LEAST_MODE_WEIGHT  # flattened, since the masses are rough
+    centres = np.array([peak.x for peak in peaks])
+    roots = np.array([peak.root for peak in peaks])
+    about_modes = Leaps(centres, roots, weights / weights.sum())
+    # The standard deviation of a uniform distribution is its width over √12.
+    uniform_sd = (target.high - target.low) / math.sqrt(12)
+    strides = np.diag(np.minimum(target.scale, uniform_sd))
+    return about_modes.joined(main.x, strides, _FAR_LEAPS)
 
 
-def _recycled(offers: list[list[float]], worth: float) -> tuple[Array, Array] | None:
+def _reshaped(old: Proposal, first_leaps: Leaps, history: list[list[Round]]) -> Proposal:
+    """The proposal, with local moves and some of the leaps shaped like the recent draws."""
+    recent = history[len(history) // _FORGOTTEN :]
+    centre, root = learn_shape(old.root, [_values(row) for row in recent])
+    return attrs.evolve(old, root=root, leaps=first_leaps.joined(centre, root, _LEARNED_LEAPS))
+
+
+def _values(row: list[Round]) -> Array:
+    """The draws of all the chains in one round, (chains, steps, p)."""
+    return np.array([own.values for own in row])
+
+
+def _acceptance(rounds: list[list[Round]]) -> list[object]:
+    """The share of its local moves that each chain accepted."""
+    tallies = [[own.tally[LOCAL] for own in row] for row in rounds]
+    accepted, tried = np.sum(tallies, axis=0).T
+    rates = accepted / np.maximum(tried, 1)
+    return list(rates.tolist())
+
+
+def _recycled(offers: list[Offer], effective_draws: float) -> tuple[Array, Array] | None:
     """The leaps, accepted or not, as an importance sample, if it is about as good as the draws.
 
     It sees rare regions far more often than the chains do, and there variances can be vast.
@@ -225,11 +218,17 @@ def _recycled(offers: list[list[float]], worth: float) -> tuple[Array, Array] | 
     if not offers:
         return None
     table = np.array(offers)
-    weights = np.exp(table[:, -1] - table[:, -1].max())
-    effective, kept = weights.sum() ** 2 / (weights @ weights), weights > 1e-12
-    return (table[kept, :-1], weights[kept]) if effective > max(worth / 4, 500) else None
+    log_weights = table[:, -1]
+    weights = np.exp(log_weights - log_weights.max())
+    # The effective size is (Σ w)² / Σ w².
+    effective = weights.sum() ** 2 / (weights @ weights)
+    if not effective > max(effective_draws * _RECYCLED_SHARE, _FEWEST_RECYCLED):
+        return None
+    kept = weights > _NEGLIGIBLE_WEIGHT
+    return table[kept, :-1], weights[kept]
 
 
-def _rounds(steps: int) -> list[int]:
+def _round_lengths(steps: int) -> list[int]:
+    """The steps, divided as evenly as can be among the rounds."""
     count = min(_ROUNDS, math.ceil(steps / _SHORTEST_ROUND))
     return [(steps + k) // count for k in range(count)]

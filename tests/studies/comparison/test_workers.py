@@ -184,7 +184,7 @@ def test_a_cluster_gives_the_same_scores_though_a_worker_is_killed(
 
 def test_a_scheduler_that_does_not_answer_is_named(study, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("gpframe.studies.comparison.workers._PATIENCE", 0.2)
+    monkeypatch.setattr("gpframe.numerics.runtime.cluster._PATIENCE", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

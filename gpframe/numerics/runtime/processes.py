@@ -1,0 +1,130 @@
+"""Worker processes on this machine, which never outlive the process that started them."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
+from functools import partial
+
+from gpframe.numerics.runtime.pool import Item, Pool, Result
+
+_IDLE_SECONDS = 300  # before a worker that is kept for more work gives its memory back; as joblib's
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+)
+
+
+class _Processes:
+    """An executor that starts its workers again if one has died."""
+
+    def __init__(
+        self,
+        size: int,
+        *,
+        divert_output: bool = False,
+        idle_seconds: float | None = None,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        self.size = size
+        self.parent = os.getpid()
+        self._start = partial(
+            ProcessPoolExecutor,
+            size,
+            timeout=idle_seconds,
+            initializer=_prepare_worker,
+            initargs=(self.parent, divert_output),
+            env=environment,
+        )
+        self._executor = self._start()
+
+    def pool(self) -> Pool:
+        return Pool(self, lambda: self.size, (BrokenExecutor,))
+
+    def submit(self, function: Callable[[Item], Result], item: Item, /) -> Future[Result]:
+        future: Future[Result]
+        try:
+            future = self._executor.submit(function, item)
+        except BrokenExecutor:
+            self.kill()
+            self._executor = self._start()
+            future = self._executor.submit(function, item)
+        return future
+
+    def kill(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+_idle: list[_Processes] = []
+"""Workers that the last user left. Whoever takes them out has them alone."""
+
+
+@contextmanager
+def own_processes(size: int) -> Iterator[Pool]:
+    """New workers, killed at the end. What they print is no result, so goes to standard error."""
+    processes = _Processes(size, divert_output=True)
+    try:
+        yield processes.pool()
+    finally:
+        processes.kill()
+
+
+@contextmanager
+def kept_processes(size: int) -> Iterator[Pool]:
+    """Workers that are kept for the next call, since a sampler makes dozens of short ones."""
+    processes = _take_idle(size)
+    if processes is None:
+        processes = _Processes(size, idle_seconds=_IDLE_SECONDS, environment=_thread_limits(size))
+    try:
+        yield processes.pool()
+    except BaseException:
+        processes.kill()  # they may still be busy
+        raise
+    _idle.append(processes)
+
+
+def _take_idle(size: int) -> _Processes | None:
+    """The idle workers, if there are as many as are wanted. Otherwise they are let go."""
+    try:
+        processes = _idle.pop()
+    except IndexError:
+        return None
+    if processes.parent != os.getpid():  # this process is a fork, and they are not its own
+        return None
+    if processes.size != size:
+        processes.kill()
+        return None
+    return processes
+
+
+def _thread_limits(size: int) -> dict[str, str]:
+    """The environment that shares the cores among the workers, where the user has not done so."""
+    import joblib
+
+    share = max(joblib.cpu_count() // size, 1)
+    return {name: os.environ.get(name, str(share)) for name in _THREAD_LIMITS}
+
+
+def _prepare_worker(parent: int, divert_output: bool) -> None:
+    if divert_output:
+        sys.stdout = sys.stderr
+    threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
+
+
+def _exit_after(parent: int) -> None:
+    """End this worker when its parent ends, even if that is killed outright."""
+    import psutil
+
+    try:
+        psutil.Process(parent).wait()
+    finally:
+        os._exit(1)
