@@ -20,31 +20,69 @@ from gpframe.model.model import Model
 from gpframe.model.summary import WARNING, name_of
 from gpframe.numerics.runtime.threads import threads_for
 
+_LONGEST_STEM = 100  # characters of a caption that name its file; file systems limit the length
+
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Findings(Reportable):
     """The result of an analysis. Add attrs fields, and define `sections`.
 
     `analyse` fills in the `warnings` that the analysis gave, and the settings that reproduce it.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        What the analysis warned of.
     """
 
     warnings: tuple[str, ...] = ()
     _settings: Mapping[str, Any] = attrs.field(factory=dict)
 
     def tables(self) -> Mapping[str, Table]:
-        """What is written to files, by caption, the main table first. By default, those shown."""
+        """What is written to files. By default, the tables that are shown.
+
+        Returns
+        -------
+        mapping of str to table
+            By caption, the main table first. A table is a mapping of columns by name.
+        """
         return {key: table for part in self.sections() for key, table in part.tables.items()}
 
     def report(self) -> Sequence[Section]:
+        """What the HTML file holds.
+
+        Returns
+        -------
+        sequence of Section
+            Those of `sections`, with any warnings at the end of the first.
+        """
         first, *rest = self.sections()
         text = [*first.text, *(WARNING + warning for warning in self.warnings)]
         return [attrs.evolve(first, text=text), *rest]
 
     def configuration(self) -> Mapping[str, Any]:
+        """The settings that reproduce these findings.
+
+        Returns
+        -------
+        mapping
+            Those of the model, the seed and the analysis, laid out as in a study file.
+        """
         return self._settings
 
     def save_csv(self, path: str | PathLike[str]) -> list[Path]:
-        """Write the main table to a path that ends in .csv, or else every table into a folder."""
+        """Write the main table to a path that ends in .csv, or else every table into a folder.
+
+        Parameters
+        ----------
+        path : str or path
+            A file, or a folder in which each file is named after its table's caption.
+
+        Returns
+        -------
+        list of Path
+            The files that were written.
+        """
         from gpframe.io.tables import write_table
 
         files = csv_files(self, Path(path))
@@ -69,9 +107,36 @@ class _Plain(Findings):
 
 
 def analyse(model: Model, analysis: object, seed: Seed = 0, **options: Any) -> Any:
-    """Put a question to a fitted model. The result is that analysis's own kind of `Findings`.
+    """Put a question to a fitted model.
 
-    analysis: a spec. Further keywords are its options.
+    Parameters
+    ----------
+    model : Model
+        From `fit` or `load`.
+    analysis : spec
+        The name of an analysis, a mapping of its name and options, or an `Analysis`.
+    seed : int, Generator or None, default 0
+        For whatever the analysis draws at random.
+    **options
+        Further options of the analysis.
+
+    Returns
+    -------
+    Findings
+        Of that analysis's own kind, with its results as attributes. Print it to read them.
+
+    Examples
+    --------
+    The first input has twice the effect of the second, and so four fifths of the variance.
+
+    >>> import numpy as np
+    >>> import gpframe
+    >>> X = np.random.default_rng(0).random((30, 2))
+    >>> y = 2 * np.sin(X[:, 0]) + np.sin(X[:, 1])
+    >>> model = gpframe.fit(X, y, emulator="gp")
+    >>> findings = gpframe.analyse(model, "sobol")
+    >>> findings.total.round(1)
+    array([0.8, 0.2])
     """
     if not isinstance(model, Model):
         raise InputError(f"Give a model from gpframe.fit or gpframe.load, not {model!r:.80}.")
@@ -91,17 +156,26 @@ def csv_files(findings: Findings, path: Path) -> dict[Path, Table]:
     """Where each table goes: a file is named after its caption."""
     tables = findings.tables()
     if path.suffix.lower() == ".csv" and not path.is_dir():
-        return dict(zip([path], tables.values(), strict=False))
-    stems = numbered(re.sub(r"\W+", "-", key.lower()).strip("-")[:100] for key in tables)
+        return {path: next(iter(tables.values()))} if tables else {}
+    stems = numbered(_stem(caption) for caption in tables)
     return {path / f"{s}.csv": table for s, table in zip(stems, tables.values(), strict=True)}
+
+
+def _stem(caption: str) -> str:
+    """A caption as the name of a file: its words in lower case, joined by hyphens."""
+    return re.sub(r"\W+", "-", caption.lower()).strip("-")[:_LONGEST_STEM]
 
 
 def numbered(names: Iterable[str]) -> list[str]:
     """The names, with "-2" after the second of its kind, and so on."""
     distinct: list[str] = []
     for name in names:
-        offers = (f"{name}-{k}" if k > 1 else name for k in range(1, len(distinct) + 2))
-        distinct.append(next(offer for offer in offers if offer not in distinct))
+        offer = name
+        number = 1
+        while offer in distinct:
+            number += 1
+            offer = f"{name}-{number}"
+        distinct.append(offer)
     return distinct
 
 
@@ -115,13 +189,14 @@ def files_read(option: object) -> list[Path]:
     return [path] if isinstance(path, Path) else []
 
 
-def _as_written(option: object) -> Any:
+def _as_written(option: object) -> object:
     """An analysis as a study would give it: a file by its path, and no model in full."""
     if isinstance(option, Analysis):
         options = {key: _as_written(value) for key, value in options_of(option).items()}
         return {"name": name_of(option)} | options
     if isinstance(option, tuple):
         return [_as_written(item) for item in option]
-    if paths := files_read(option):
+    paths = files_read(option)
+    if paths:
         return str(paths[0])
     return "a model in memory" if isinstance(option, Model) else option

@@ -12,6 +12,7 @@ from gpframe.core.kinds.diagnostic import Holdout, Score
 from gpframe.core.types import Array
 from gpframe.model.model import Model
 from gpframe.validation.verdict import OVER, TOLERANCE, UNDER, Judgement
+from gpframe.validation.wording import plural, two_figures
 
 HEADLINES = {
     "valid": "Valid: the errors are in keeping with the uncertainty that the emulator states.",
@@ -22,13 +23,23 @@ HEADLINES = {
 }
 
 _ENOUGH = 20  # runs, for a 95% quantile or a trend to mean anything
-_RUNS_PER_INPUT = 10
+_TINY = 1e-150  # in place of a width of 0
+
+# These decide only what is said. Stricter ones would say more, and more of it by chance.
+_RUNS_PER_INPUT = 10  # the rule of thumb for a design that is large enough
 _FEW_TEST_RUNS = 10
-_ABOUT = 1.1
+_ABOUT = 1.1  # widths that are right to within this factor are about right
+_POOR = 0.7  # an error of this share of the output's sd leaves half of its variance unexplained
+_NO_SPREAD = 1e-9  # of the error: the output is constant, and a percentage would mean nothing
+_NO_WIDTH = 1e4  # an error so many times its interval's extent is no matter of degree
+_FALSE_TRENDS = 0.01  # how often chance alone gives a trend along some input
+_WEAKEST_TREND = 0.2  # a smaller correlation is not worth acting on, however sure it is
 
 
 @attrs.frozen(eq=False, slots=False)
 class Adviser:
+    """Puts the facts of a validation into sentences."""
+
     model: Model
     holdout: Holdout
     judgement: Judgement
@@ -36,6 +47,7 @@ class Adviser:
     cross_validated: bool
 
     def advice(self) -> Iterator[str]:
+        """A paragraph at a time: how far off the emulator is, why, and what to do."""
         if self.judgement.verdict == "valid" and np.isnan(self.judgement.p_value):
             yield "Every run is predicted to within rounding, and rightly with no variance."
             return
@@ -44,7 +56,8 @@ class Adviser:
             return
         yield from self._evidence()
         if self.judgement.verdict != "valid":
-            yield from dict.fromkeys(t for s in self.scores for t in s.diagnostic.advice(s))
+            hints = (text for score in self.scores for text in score.diagnostic.advice(score))
+            yield from dict.fromkeys(hints)
             yield from self._region()
             yield self._remedy()
         yield from self._weakness()
@@ -55,7 +68,7 @@ class Adviser:
         low, median, high = self.holdout.prediction.quantile([0.025, 0.5, 0.975])
         error = self.holdout.y - median
         extent = np.where(error > 0, high - median, median - low)
-        return np.asarray(np.abs(error) / np.maximum(extent, 1e-150))
+        return np.asarray(np.abs(error) / np.maximum(extent, _TINY))
 
     @property
     def _stretch(self) -> float:
@@ -63,23 +76,28 @@ class Adviser:
         return float(np.quantile(self._reach, 0.95, method="inverted_cdf"))
 
     def _accuracy(self) -> str:
-        error, spread = np.sqrt(np.mean(self.holdout.errors**2)), self.holdout.training_y.std()
+        error = np.sqrt(np.mean(self.holdout.errors**2))
+        spread = self.holdout.training_y.std()
         text = f"The root mean squared error is {error:.3g}"
-        if spread <= 1e-9 * error:
+        if spread <= _NO_SPREAD * error:
             return f"{text}."
         text += f", or {_round(100 * error / spread)}% of the output's standard deviation."
-        poor = " The emulator explains little of the output: it needs more runs."
-        return text + poor * bool(error > 0.7 * spread)
+        if error > _POOR * spread:
+            text += " The emulator explains little of the output: it needs more runs."
+        return text
 
     def _widths(self) -> str:
-        held, count, stretch = np.sum(self._reach <= 1), len(self._reach), self._stretch
+        held = np.sum(self._reach <= 1)
+        count = len(self._reach)
+        stretch = self._stretch
         text = f"The 95% intervals hold {held:,} of {count:,} runs ({held / count:.0%})"
-        if self._reach.max() > 1e4:
+        if self._reach.max() > _NO_WIDTH:
             return f"{text}, and some of those that miss have next to no width."
         if count < _ENOUGH and self.judgement.verdict in ("valid", "untested"):
             return f"{text}."
         if count < _ENOUGH:
-            errors = self.holdout.errors / np.maximum(self.holdout.prediction.sd, 1e-150)
+            errors = self.holdout.errors / np.maximum(self.holdout.prediction.sd, _TINY)
+            # √(Σ z² / n), by a route that cannot overflow
             size = _round(np.hypot.reduce(errors) / np.sqrt(count))
             return f"{text}, and the errors are about {size} times their predicted size."
         if 1 / _ABOUT < stretch < _ABOUT:
@@ -99,26 +117,27 @@ class Adviser:
             names = dict.fromkeys(finding.score.name for finding in own)
             where = dict.fromkeys(f"“{f.group}”" for f in own if f.group is not None)
             if own:
-                plural = "s" * (len(names) > 1)
+                tests = plural("test", len(names))
                 among = f", notably in {listing(where, 4)}" if where else ""
-                clauses.append(
-                    f"too {size} according to the {' and '.join(names)} test{plural}{among}"
-                )
+                clauses.append(f"too {size} according to the {' and '.join(names)} {tests}{among}")
         if clauses:
             yield f"The errors are {'; and '.join(clauses)}."
 
     def _region(self) -> Iterator[str]:
         """The input along which the size of the standardised errors changes most, if it does."""
-        inputs, items = self.holdout.inputs, self.model.runs.space.inputs
+        inputs = self.holdout.inputs
+        items = self.model.runs.space.inputs
         numeric = [k for k, item in enumerate(items) if not item.levels and np.ptp(inputs[:, k])]
         if len(inputs) < _ENOUGH or not numeric or not np.ptp(self._reach):
             return
         ranks = self._reach.argsort().argsort()
-        slopes = np.array([np.corrcoef(inputs[:, k], ranks)[0, 1] for k in numeric])
-        worst = np.abs(slopes).argmax()
-        chance = -special.ndtri(0.005 / len(numeric)) / np.sqrt(len(inputs))
-        if abs(slopes[worst]) > max(chance, 0.2):
-            name, end = items[numeric[worst]].name, "high" if slopes[worst] > 0 else "low"
+        correlations = np.array([np.corrcoef(inputs[:, k], ranks)[0, 1] for k in numeric])
+        worst = np.abs(correlations).argmax()
+        # With no trend a correlation is about N(0, 1/n). Both its tails count, for every input.
+        chance = -special.ndtri(_FALSE_TRENDS / 2 / len(numeric)) / np.sqrt(len(inputs))
+        if abs(correlations[worst]) > max(chance, _WEAKEST_TREND):
+            name = items[numeric[worst]].name
+            end = "high" if correlations[worst] > 0 else "low"
             yield (
                 f"For their intervals, the errors are largest where {name} is {end}. The output "
                 "may be rougher there: add runs there, or use an emulator that is not stationary."
@@ -155,7 +174,9 @@ class Adviser:
         )
 
     def _weakness(self) -> Iterator[str]:
-        count, wanted = len(self.holdout.y), _RUNS_PER_INPUT * len(self.model.inputs)
+        """Why a verdict of valid may be worth less than it sounds."""
+        count = len(self.holdout.y)
+        wanted = _RUNS_PER_INPUT * len(self.model.inputs)
         if self.judgement.verdict != "valid":
             return
         if self.cross_validated and count < max(wanted, _ENOUGH):
@@ -174,4 +195,4 @@ class Adviser:
 
 
 def _round(value: float) -> str:
-    return f"{float(f'{value:.2g}'):g}"
+    return f"{two_figures(value):g}"

@@ -1,7 +1,6 @@
 """Cross-validation, as trials: Al-Taweel (2018), Algorithm 2."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -15,7 +14,7 @@ from gpframe.core.types import Array
 from gpframe.model.model import Model
 from gpframe.numerics.distributions.mixture import Mixture
 from gpframe.numerics.folds import FoldFits
-from gpframe.validation.request import Options
+from gpframe.validation.request import Options, Truth
 from gpframe.validation.transposed import Transposed
 from gpframe.validation.trials import (
     BATCH,
@@ -23,12 +22,18 @@ from gpframe.validation.trials import (
     SIMULATIONS,
     Predicted,
     Trial,
-    batches,
-    singly,
+    batch_sizes,
+    one_run_each,
 )
 
 _MOST_COMPONENTS = 8  # of a mixture that is predicted afresh in every simulation
 _AFFORDABLE = 500_000  # simulations × points × components in all, for mixtures
+
+# Where each fold costs a fit, fewer are quicker. But a small design can spare few runs.
+_SINGLY_UP_TO = 12  # runs
+_FEW_FOLDS_FROM = 50  # runs
+_MANY_FOLDS = 10
+_FEW_FOLDS = 5
 
 
 class ClosedFolds(Trial):
@@ -39,16 +44,15 @@ class ClosedFolds(Trial):
         model: Model,
         folds: Sequence[Array],
         validator: CrossValidator,
+        truth: Truth,
         rng: np.random.Generator,
-        **known: Any,
     ) -> None:
-        super().__init__(model, rng)
-        self._folds, self._validator, runs = folds, validator, model.runs
-        self._order = order = np.argsort(runs.rows)
-        prediction = validator.predict(runs.y).take(order)
-        self.observed = Holdout(
-            prediction, runs.y[order], runs.y, runs.inputs[order], runs.rows[order], False, **known
-        )
+        super().__init__(model, truth, rng)
+        self._folds = folds
+        self._validator = validator
+        self._order = users_order(model.runs)
+        prediction = validator.predict(model.runs.y).take(self._order)
+        self.observed = self._observe(model.runs.take(self._order), prediction, joint=False)
         self.method = _name(folds)
 
     @property
@@ -58,22 +62,28 @@ class ClosedFolds(Trial):
         return int(np.clip(budget // cost, FEWEST_SIMULATIONS, SIMULATIONS))
 
     def simulate(self, size: int) -> Iterator[Holdout]:
-        for count in batches(size, len(self._runs) * self._components):
-            yield self._holdout(self._validator, self._validator.simulate(count, self._rng))
+        for count in batch_sizes(size, len(self._runs) * self._components):
+            y = self._validator.simulate(count, self._rng)
+            yield self._holdout(self._validator, y)
 
     def reestimate(self, size: int) -> Iterator[Holdout]:
         for y in self._validator.simulate(size, self._rng):
-            yield self._holdout(self._refit(y).cross_validator(self._folds) or self._validator, y)
+            validator = self._refit(y).cross_validator(self._folds)
+            yield self._holdout(validator or self._validator, y)
 
     def split(self, batch: Holdout) -> list[Holdout]:
-        return [
-            attrs.evolve(batch, prediction=row, y=batch.y[k], training_y=y)
-            if (row := _row(batch.prediction, k))
-            else self._holdout(self._validator, y)
-            for k, y in enumerate(batch.training_y)
-        ]
+        singles = []
+        for k, y in enumerate(batch.training_y):
+            prediction = _one_of_batch(batch.prediction, k)
+            if prediction is None:
+                single = self._holdout(self._validator, y)
+            else:
+                single = attrs.evolve(batch, prediction=prediction, y=batch.y[k], training_y=y)
+            singles.append(single)
+        return singles
 
     def _holdout(self, validator: CrossValidator, y: Array) -> Holdout:
+        """The tested runs, had the training outputs been y."""
         index = self._order[self.index]
         prediction = _thinned(validator.predict(y)).take(index)
         return attrs.evolve(self.tested, prediction=prediction, y=y[..., index], training_y=y)
@@ -91,40 +101,47 @@ class RefittedFolds(Predicted):
         model: Model,
         folds: Sequence[Array],
         options: Options,
+        truth: Truth,
         rng: np.random.Generator,
-        **known: Any,
     ) -> None:
-        super().__init__(model, rng)
-        runs, order = model.runs, np.argsort(model.runs.rows)
-        fits = FoldFits(_refitter(model, options, rng), runs, folds)
-        self._predict = lambda index: fits.predict(order[index])
-        prediction = fits.predict(order)
-        self.observed = Holdout(
-            prediction, runs.y[order], runs.y, runs.inputs[order], runs.rows[order], False, **known
-        )
+        super().__init__(model, truth, rng)
+        self._order = users_order(model.runs)
+        self._fits = FoldFits(_refitter(model, options, rng), model.runs, folds)
+        prediction = self._fits.predict(self._order)
+        self.observed = self._observe(model.runs.take(self._order), prediction, joint=False)
         self.method = f"{_name(folds)} with refits"
+
+    def _predict(self, index: Array) -> Distribution:
+        return self._fits.predict(self._order[index])
 
 
 def cross_validation(
-    model: Model, options: Options, rng: np.random.Generator, **known: Any
+    model: Model, options: Options, truth: Truth, rng: np.random.Generator
 ) -> Trial:
     """By default leave-one-out if the emulator has a closed form, and otherwise a few folds."""
     n = len(model.runs)
-    folds = _folds(n, options.folds or n, rng)
-    if not options.fresh_fits and (validator := model.fitted.cross_validator(folds)):
-        return ClosedFolds(model, folds, validator, rng, **known)
-    folds = folds if options.folds else _folds(n, _few(n), rng)
-    return RefittedFolds(model, folds, options, rng, **known)
+    folds = _deal(n, options.folds or n, rng)
+    validator = None if options.fresh_fits else model.fitted.cross_validator(folds)
+    if validator:
+        return ClosedFolds(model, folds, validator, truth, rng)
+    if not options.folds:
+        folds = _deal(n, _folds_to_refit(n), rng)
+    return RefittedFolds(model, folds, options, truth, rng)
 
 
 def refitted_outputs(
     model: Model, options: Options, rng: np.random.Generator
 ) -> tuple[Distribution, str]:
     """Several outputs as predicted by refits, (outputs, runs) in the user's order, and how."""
-    runs, order = model.runs, np.argsort(model.runs.rows)
-    folds = _folds(len(runs), options.folds or _few(len(runs)), rng)
+    runs = model.runs
+    folds = _deal(len(runs), options.folds or _folds_to_refit(len(runs)), rng)
     fits = FoldFits(_refitter(model, options, rng), runs, folds)
-    return Transposed(fits.predict(order)), f"{_name(folds)} with refits"
+    return Transposed(fits.predict(users_order(runs))), f"{_name(folds)} with refits"
+
+
+def users_order(runs: Runs) -> Array:
+    """The index that puts the runs back in the order of the user's table."""
+    return np.argsort(runs.rows)
 
 
 def _refitter(model: Model, options: Options, rng: np.random.Generator) -> Callable[[Runs], Fitted]:
@@ -145,15 +162,18 @@ def _refitter(model: Model, options: Options, rng: np.random.Generator) -> Calla
     return refit
 
 
-def _few(n: int) -> int:
-    """How many folds, where each is a fit. A small design can spare few runs."""
-    return n if n <= 12 else 10 if n < 50 else 5
+def _folds_to_refit(n: int) -> int:
+    """How many folds to make of n runs, where each is a fit."""
+    if n <= _SINGLY_UP_TO:
+        return n
+    return _MANY_FOLDS if n < _FEW_FOLDS_FROM else _FEW_FOLDS
 
 
-def _folds(n: int, count: int, rng: np.random.Generator) -> Sequence[Array]:
+def _deal(n: int, count: int, rng: np.random.Generator) -> Sequence[Array]:
+    """The places of n runs, dealt at random into so many folds."""
     if count > n:
         raise InputError(f"{n} runs cannot make {count} folds. Ask for at most {n}.")
-    return singly(n) if count == n else np.array_split(rng.permutation(n), count)
+    return one_run_each(n) if count == n else np.array_split(rng.permutation(n), count)
 
 
 def _name(folds: Sequence[Array]) -> str:
@@ -166,14 +186,16 @@ def _thinned(distribution: Distribution) -> Distribution:
     if not isinstance(distribution, Mixture) or len(distribution.weights) <= _MOST_COMPONENTS:
         return distribution
     marks = (np.arange(_MOST_COMPONENTS) + 0.5) / _MOST_COMPONENTS
-    kept, counts = np.unique(distribution.weights.cumsum().searchsorted(marks), return_counts=True)
+    marked = distribution.weights.cumsum().searchsorted(marks)
+    kept, counts = np.unique(marked, return_counts=True)
     return Mixture([distribution.components[k] for k in kept], counts)
 
 
-def _row(batch: Distribution, k: int) -> Distribution | None:
+def _one_of_batch(batch: Distribution, k: int) -> Distribution | None:
     """One prediction of a batch without predicting again, if it is of a type that allows it."""
     if isinstance(batch, Mixture):
-        parts = [part for component in batch.components if (part := _row(component, k))]
+        found = (_one_of_batch(component, k) for component in batch.components)
+        parts = [part for part in found if part is not None]
         return Mixture(parts, batch.weights) if len(parts) == len(batch.weights) else None
     if isinstance(batch, StudentT) and type(batch) in (StudentT, Normal):
         variance = np.broadcast_to(batch.variance, batch.mean.shape)

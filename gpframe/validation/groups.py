@@ -1,7 +1,7 @@
 """Dividing the held-out runs into groups."""
 
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,15 +13,19 @@ from gpframe.model.model import Model
 
 PARTITION = "partition"
 
-_MOST_GROUPS = 30
-_FEW_VALUES = 5
+_MOST_GROUPS = 30  # each is scored in every simulation, and makes a row of the report
+_FEW_VALUES = 5  # an input with no more has a group for each
 
+# More ranges place a fault more closely, but each has fewer runs to show it.
+_RUNS_PER_RANGE = 15
+_FEWEST_RANGES = 2
+_MOST_RANGES = 4
 
 Groups: TypeAlias = dict[str, Array]
 """For each group in order, a mask of the held-out runs."""
 
 
-def divide(groups: Any, model: Model, holdout: Holdout, given: int) -> Groups:
+def divide(groups: object, model: Model, holdout: Holdout, given: int) -> Groups:
     """`given` is the length of the user's table, or 0 if that is not known."""
     if isinstance(groups, str):
         names, which = _named(groups, model, holdout.inputs)
@@ -33,13 +37,15 @@ def divide(groups: Any, model: Model, holdout: Holdout, given: int) -> Groups:
 
 
 def _distinct(labels: Array) -> tuple[list[str], Array]:
-    names, which = np.unique(
-        labels.astype(str) if labels.dtype == object else labels, return_inverse=True
-    )
+    """The labels in order, and the number of each run's among them."""
+    if labels.dtype == object:
+        labels = labels.astype(str)
+    names, which = np.unique(labels, return_inverse=True)
     return list(map(str, names)), which
 
 
 def _listed(labels: Array, rows: Array, given: int) -> Array:
+    """The labels of the held-out runs, from one for each row of the user's table."""
     expected = given or max(rows.max() + 1, labels.size)
     if labels.shape != (expected,):
         raise DataError(
@@ -49,13 +55,15 @@ def _listed(labels: Array, rows: Array, given: int) -> Array:
 
 
 def _named(name: str, model: Model, inputs: Array) -> tuple[list[str], Array]:
+    """Groups by the name of an input, or by the emulator's partition."""
     space = model.runs.space
     if name in space.names:
         k = space.names.index(name)
         return _by_input(space.inputs[k], inputs[:, k])
     if name != PARTITION:
         raise DataError(f"Cannot group by {name!r}. {suggest(name, [*space.names, PARTITION])}")
-    if (labels := model.fitted.groups(space.to_unit(inputs))) is None:
+    labels = model.fitted.groups(space.to_unit(inputs))
+    if labels is None:
         raise DataError("This emulator has no partition. Group by an input's name, or by labels.")
     return _distinct(np.asarray(labels))
 
@@ -68,9 +76,10 @@ def _by_input(item: Input, values: Array) -> tuple[list[str], Array]:
     elif len(distinct) <= _FEW_VALUES:
         texts = [f"{item.name} = {value:.10g}" for value in distinct]
     else:
-        count = int(np.clip(len(values) // 15, 2, 4))
+        count = int(np.clip(len(values) // _RUNS_PER_RANGE, _FEWEST_RANGES, _MOST_RANGES))
         edges = np.unique(np.quantile(values, np.linspace(0, 1, count + 1)))
         which = np.searchsorted(edges[1:-1], values)
+        # Enough digits to tell the edges apart, however far they are from 0.
         digits = 3 + int(np.log10(np.abs(edges).max() / np.diff(edges).min()))
         texts = [f"{item.name} {a:.{digits}g} to {b:.{digits}g}" for a, b in pairwise(edges)]
     return texts, which

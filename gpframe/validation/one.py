@@ -1,7 +1,6 @@
 """The validation of one output: hold runs out, score them against simulations, and judge."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -16,22 +15,19 @@ from gpframe.validation.folds import cross_validation
 from gpframe.validation.groups import Groups, divide
 from gpframe.validation.request import Options, Request
 from gpframe.validation.result import Validation
-from gpframe.validation.scoring import Evidence, by_name, measure, weigh
+from gpframe.validation.scoring import Evidence, by_name, gather_evidence, measure
 from gpframe.validation.verdict import Judgement, judge
 
 
 def validate_one(model: Model, request: Request) -> Validation:
-    test, options, groups, rng = request.test, request.options, request.groups, request.generator()
-    known: dict[str, Any] = {"draws": model.fitted.draws, "truth": request.truth}
+    """Validate a model of one output."""
+    test = request.test
+    options = request.options
+    groups = request.groups
     size = max(len(model.runs), len(test or ()))
     with collect_warnings() as warnings, threads_for(size):
         chosen = _applicable(request.diagnostics, joint=bool(test))
-        trial: trials.Trial
-        if test and (usable := request.usable(model.runs)):
-            trial, given = trials.TestRuns(model, usable, rng, **known), len(test)
-        else:
-            trial = cross_validation(model, options, rng, **known)
-            given = 0 if model.warnings else len(model.runs)  # rows may have been dropped
+        trial, given = _hold_out(model, request)
         masks = {} if groups is None else divide(groups, model, trial.observed, given)
         evidence, judgement, simulations = _test(chosen, trial, masks, options)
         scores = _scores(chosen, trial, masks, evidence)
@@ -54,7 +50,18 @@ def validate_one(model: Model, request: Request) -> Validation:
     )
 
 
+def _hold_out(model: Model, request: Request) -> tuple[trials.Trial, int]:
+    """The trial, and the length of the user's table of its runs, or 0 if that is not known."""
+    rng = request.generator()
+    usable = request.usable(model.runs)
+    if request.test and usable:
+        return trials.TestRuns(model, usable, request.truth, rng), len(request.test)
+    given = 0 if model.warnings else len(model.runs)  # rows may have been dropped
+    return cross_validation(model, request.options, request.truth, rng), given
+
+
 def _applicable(specs: Sequence[object] | None, joint: bool) -> dict[str, Diagnostic]:
+    """The diagnostics by name, without the joint ones unless there are test runs."""
     chosen = by_name(defaults.DIAGNOSTICS if specs is None else specs)
     skipped = [name for name, diagnostic in chosen.items() if diagnostic.joint and not joint]
     if skipped and specs is not None:
@@ -67,41 +74,61 @@ def _test(
 ) -> tuple[list[Evidence], Judgement, int]:
     """The evidence, the judgement on it, and the number of simulations behind them."""
     if options.simulations == 0:
-        joint = {name: diagnostic for name, diagnostic in chosen.items() if diagnostic.joint}
-        evidence = weigh(joint, trial, (), masks, True) if joint and len(trial.index) else []
-        return evidence, Judgement("untested"), 0
+        return _exact_evidence(chosen, trial, masks), Judgement("untested"), 0
     if not len(trial.index):  # every prediction is exact, and claims to be
         return [], Judgement("valid"), 0
-    if not any(diagnostic.large for diagnostic in chosen.values()):
-        chosen = {n: d for n, d in _applicable(None, trial.joint).items() if d.large} | chosen
     size = options.simulations or trials.FEWEST_SIMULATIONS
+    voting = _with_voters(chosen, trial.joint)
     batches: Iterable[Holdout] | None = trial.reestimate(size) if options.reestimate else None
-    exact = trial.joint and batches is None
+    exact = trial.joint and batches is None  # an exact reference takes the parameters as known
     if batches is None:
         if options.reestimate:
             warn("Ignored reestimate: this emulator cannot simulate training runs to refit to.")
-        batches = trial.simulate(size := options.simulations or trial.affordable)
-    evidence = weigh(chosen, trial, batches, masks, exact)
+        size = options.simulations or trial.affordable
+        batches = trial.simulate(size)
+    evidence = gather_evidence(voting, trial, batches, masks, exact)
     return evidence, judge(evidence, trial.caution), size
+
+
+def _exact_evidence(
+    chosen: dict[str, Diagnostic], trial: trials.Trial, masks: Groups
+) -> list[Evidence]:
+    """What can be had with no simulations: the joint diagnostics, against any exact reference."""
+    joint = {name: diagnostic for name, diagnostic in chosen.items() if diagnostic.joint}
+    if not joint or not len(trial.index):
+        return []
+    return gather_evidence(joint, trial, (), masks, exact=True)
+
+
+def _with_voters(chosen: dict[str, Diagnostic], joint: bool) -> dict[str, Diagnostic]:
+    """If none of those chosen has a say in the verdict, the usual ones that do are added."""
+    if any(diagnostic.large for diagnostic in chosen.values()):
+        return chosen
+    usual = _applicable(None, joint)
+    return {name: diagnostic for name, diagnostic in usual.items() if diagnostic.large} | chosen
 
 
 def _scores(
     chosen: dict[str, Diagnostic], trial: trials.Trial, masks: Groups, evidence: list[Evidence]
 ) -> dict[str | None, dict[str, Score]]:
     """Each group's scores. Values are of all its runs, even where only some were tested."""
-    tested = {(e.group, e.score.name): e.score for e in evidence}
+    tested = {(piece.group, piece.score.name): piece.score for piece in evidence}
     holdouts: dict[str | None, Holdout] = {None: trial.observed}
-    holdouts |= {group: trial.observed.take(np.flatnonzero(m)) for group, m in masks.items()}
+    for label, mask in masks.items():
+        holdouts[label] = trial.observed.take(np.flatnonzero(mask))
     scores: dict[str | None, dict[str, Score]] = {group: {} for group in holdouts}
     for group, holdout in holdouts.items():
         for name, diagnostic in chosen.items():
-            score = tested.get((group, name))
-            if score is None and (holdout.joint or not diagnostic.joint):
-                score = measure(name, diagnostic, holdout)
-            elif score and len(score.holdout.y) < len(holdout.y) and not diagnostic.joint:
-                value = measure(name, diagnostic, attrs.evolve(holdout, joint=False)).value
-                if np.shape(value) == np.shape(score.value):
-                    score = attrs.evolve(score, value=value)
-            if score is not None:
-                scores[group][name] = score
+            if (group, name) in tested:
+                scores[group][name] = _on_all_runs(tested[group, name], holdout)
+            elif holdout.joint or not diagnostic.joint:
+                scores[group][name] = measure(name, diagnostic, holdout)
     return scores
+
+
+def _on_all_runs(score: Score, holdout: Holdout) -> Score:
+    """A score of the tested runs, with the value of all the runs if that has the same shape."""
+    if score.diagnostic.joint or len(score.holdout.y) >= len(holdout.y):
+        return score
+    value = measure(score.name, score.diagnostic, attrs.evolve(holdout, joint=False)).value
+    return attrs.evolve(score, value=value) if np.shape(value) == np.shape(score.value) else score

@@ -1,10 +1,11 @@
 """What a validation is asked to do."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpframe.core.errors import DataError, SpecError, listing, warn
 from gpframe.core.runs import Runs
@@ -13,9 +14,14 @@ from gpframe.model.layers.independent import one_output
 
 _FEWEST_SIMULATIONS = 20  # with fewer, no result is as rare as one in twenty
 
+Truth: TypeAlias = Mapping[str, ArrayLike]
+"""The true values of parameters, by name."""
+
 
 @attrs.frozen
 class Options:
+    """The arguments of `validate` that a study file can give too."""
+
     simulations: int | None = attrs.field()
     folds: int | None = attrs.field()
     reestimate: bool
@@ -44,8 +50,8 @@ class Request:
     drop_failed: bool
     diagnostics: Sequence[object] | None
     options: Options
-    groups: Any
-    truth: Mapping[str, Any]
+    groups: object
+    truth: Truth
     seed: int
 
     def generator(self) -> np.random.Generator:
@@ -53,6 +59,7 @@ class Request:
         return np.random.default_rng([self.seed, 1])
 
     def of_output(self, k: int) -> "Request":
+        """The same request, of one output alone."""
         return attrs.evolve(self, test=self.test and one_output(self.test, k))
 
     def usable(self, training: Runs) -> Runs | None:
@@ -60,12 +67,17 @@ class Request:
         if self.test is None:
             return None
         test = self.test.take(finished(self.test.inputs, self.test.y, self.drop_failed))
-        seen = {row.tobytes() for row in np.column_stack([training.inputs, training.y]) + 0.0}
-        table = np.column_stack([test.inputs, test.y]) + 0.0
-        repeat = np.array([row.tobytes() in seen for row in table])
+        seen = set(_fingerprints(training))
+        repeat = np.array([run in seen for run in _fingerprints(test)])
         if repeat.all():
             raise DataError("Every test run repeats a training run. Give new runs, or none at all.")
         if repeat.any():
             rows = listing(test.rows[repeat] + 1)
             warn(f"Left out test rows {rows}, which repeat training runs.")
         return test.take(np.flatnonzero(~repeat))
+
+
+def _fingerprints(runs: Runs) -> list[bytes]:
+    """Each run's inputs and outputs, in a form that can be hashed."""
+    table = np.column_stack([runs.inputs, runs.y]) + 0.0  # which turns -0.0 into 0.0
+    return [row.tobytes() for row in table]

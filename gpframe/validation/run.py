@@ -22,32 +22,78 @@ from gpframe.validation.several import validate_several
 
 def validate(
     model: Model,
-    X: Any = None,
-    y: Any = None,
+    X: object = None,
+    y: object = None,
     *,
-    noise_variance: Any = None,
+    noise_variance: object = None,
     drop_failed: bool = False,
     diagnostics: Sequence[object] | None = None,
     simulations: int | None = None,
     folds: int | None = None,
     fresh_fits: bool = False,
-    groups: Any = None,
+    groups: object = None,
     reestimate: bool = False,
     truth: Mapping[str, Any] | None = None,
     seed: Seed = 0,
 ) -> Validation:
     """Check a model on test runs X and y, or without them by cross-validation.
 
-    noise_variance: the known noise of the test runs. By default that of the training runs, if they
-        all have the same.
-    drop_failed: leave out test runs that hold NaN or infinity, as is done anyway if the fit did.
-    diagnostics: specs. By default, all the built-in ones that apply.
-    simulations: of the reference: 1,000, or as few as 200 where they are dear. 0 tests nothing.
-    folds: how many. By default leave-one-out, or 5 to 10 folds if each needs a refit.
-    fresh_fits: fit each fold from nothing. That is slow, but no parameter has then seen the fold.
-    groups: a label for each run, the name of an input, or "partition" for the emulator's own.
-    reestimate: fit again in each simulation, to allow for the error in estimated parameters.
-    truth: the true values of parameters, by name, for diagnostics that compare draws with them.
+    Each diagnostic is compared with simulations of what a valid emulator would show, and one
+    verdict is drawn from them all.
+
+    Parameters
+    ----------
+    model : Model
+        From `fit` or `load`.
+    X : array_like or table, optional
+        The inputs of the test runs, (runs, inputs), in the user's units.
+    y : array_like or table, optional
+        Their outputs, (runs,) or (runs, outputs).
+    noise_variance : float or array_like, optional
+        The known noise of the test runs. By default that of the training runs, if they all have
+        the same.
+    drop_failed : bool, default False
+        Leave out test runs that hold NaN or infinity, as is done anyway if the fit did.
+    diagnostics : sequence of specs, optional
+        By default, all the built-in ones that apply.
+    simulations : int, optional
+        Of the reference: by default 1,000, or as few as 200 where they are dear. 0 tests nothing.
+    folds : int, optional
+        How many. By default leave-one-out, or 5 to 10 folds if each needs a refit.
+    fresh_fits : bool, default False
+        Fit each fold from nothing. That is slow, but no parameter has then seen the fold.
+    groups : array_like or str, optional
+        A label for each run, the name of an input, or "partition" for the emulator's own. Each
+        group is scored by itself too.
+    reestimate : bool, default False
+        Fit again in each simulation, to allow for the error in estimated parameters.
+    truth : mapping, optional
+        The true values of parameters, by name, for diagnostics that compare draws with them.
+    seed : int, Generator or None, default 0
+        For the folds and the simulations.
+
+    Returns
+    -------
+    Validation
+        The verdict, advice, and each diagnostic's score. Print it to read them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gpframe
+    >>> X = np.linspace(0, 1, 12)[:, None]
+    >>> model = gpframe.fit(X, np.sin(6 * X[:, 0]), emulator="gp")
+    >>> gpframe.validate(model).method
+    'leave-one-out'
+
+    Test runs are a firmer check. These come from a simulator that has since changed.
+
+    >>> X_test = np.linspace(0.03, 0.97, 15)[:, None]
+    >>> validation = gpframe.validate(model, X_test, np.sin(6 * X_test[:, 0]) + 0.5)
+    >>> validation.verdict
+    'overconfident'
+    >>> print(f"{validation['rmse'].value:.1f}")
+    0.5
     """
     if not isinstance(model, Model):
         raise InputError(f"validate needs a model from fit or load, not {type(model).__name__}.")
@@ -57,18 +103,26 @@ def validate(
         raise InputError("noise_variance is that of test runs. Give them too, or leave it out.")
     if X is not None and (folds is not None or fresh_fits):
         raise InputError("Give test runs or folds, not both: folds divide the training runs.")
-    given = {"simulations": simulations, "folds": folds, "fresh_fits": fresh_fits}
-    options = build(Options, given | {"reestimate": reestimate})
+    given = {
+        "simulations": simulations,
+        "folds": folds,
+        "fresh_fits": fresh_fits,
+        "reestimate": reestimate,
+    }
+    options = build(Options, given)
     if isinstance(diagnostics, str | Mapping | Diagnostic):
         diagnostics = [diagnostics]
     seed = whole_seed(seed)
-    test = None if X is None else _read(model, X, y, noise_variance)
+    test = None if X is None else _read_test_runs(model, X, y, noise_variance)
     drop_failed = drop_failed or model.recipe.drop_failed
     request = Request(test, drop_failed, diagnostics, options, groups, truth or {}, seed)
-    return (validate_one if len(model.outputs) == 1 else validate_several)(model, request)
+    if len(model.outputs) == 1:
+        return validate_one(model, request)
+    return validate_several(model, request)
 
 
-def _read(model: Model, X: Any, y: Any, noise_variance: Any) -> Runs:
+def _read_test_runs(model: Model, X: object, y: object, noise_variance: object) -> Runs:
+    """The test runs in the model's space, in the user's order."""
     runs = model.runs
     if noise_variance is None and runs.noise is not None:
         if np.ptp(runs.noise) == 0:

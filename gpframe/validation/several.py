@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from functools import partial
 from typing import TYPE_CHECKING
 
 import attrs
@@ -20,26 +19,33 @@ from gpframe.numerics.distributions.noisy import with_noise
 from gpframe.numerics.distributions.vector import SideBySide
 from gpframe.numerics.runtime.progress import progress_bar
 from gpframe.numerics.runtime.threads import threads_for
-from gpframe.validation.folds import refitted_outputs
+from gpframe.validation.folds import refitted_outputs, users_order
 from gpframe.validation.one import validate_one
 from gpframe.validation.request import Request
 from gpframe.validation.result import Validation
 from gpframe.validation.scoring import by_name, statistic
 from gpframe.validation.several_result import SeveralValidations, faulty
 from gpframe.validation.transposed import Transposed
-from gpframe.validation.verdict import Judgement
+from gpframe.validation.trials import name_test_runs
+from gpframe.validation.verdict import Judgement, verdict_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_TESTED, _SAMPLED = 20, 10  # outputs that are all tested, and how many of more
+# Each output that is tested costs a whole validation.
+_MOST_TESTED = 20  # outputs that are all tested
+_SAMPLED = 10  # how many are tested, of more
 
 
 def validate_several(model: Model, request: Request) -> Validation:
+    """Validate a model of several outputs."""
+
     def one(k: int) -> Validation:
         return validate_one(model.output(k), request.of_output(k))
 
-    tested, chosen, specs = {}, _to_test(len(model.outputs)), request.diagnostics
+    tested: dict[int, Validation] = {}
+    chosen = _to_test(len(model.outputs))
+    specs = request.diagnostics
     with collect_warnings() as warnings, threads_for(len(model.runs)):
         test = request.usable(model.runs)
         with collect_warnings(silent=True), progress_bar("Validating", len(chosen)) as advance:
@@ -52,8 +58,8 @@ def validate_several(model: Model, request: Request) -> Validation:
         }
         warn_by_output(said)
         prediction, method = _predicted(model, request, test, tested)
-        held = test or model.runs.take(np.argsort(model.runs.rows))
-        holdout = Holdout(prediction, held.y.T, model.runs.y.T, held.inputs, held.rows, False)
+        held = test or model.runs.take(users_order(model.runs))
+        holdout = Holdout(prediction, held.y.T, model.runs.y.T, held.inputs, held.rows, joint=False)
         diagnostics = by_name(defaults.DIAGNOSTICS if specs is None else specs)
         scores = _stack_scores(tested, diagnostics, holdout)
     return SeveralValidations(
@@ -77,11 +83,10 @@ def _predicted(
     """Every output at the held-out runs, (outputs, runs), and how they were held out."""
     if test:
         prediction = model.fitted.predict(test.X, True)
-        method = f"{len(test.y):,} test run{'s' * (len(test.y) > 1)}"
-        return Transposed(with_noise(prediction, test.noise)), method
+        return Transposed(with_noise(prediction, test.noise)), name_test_runs(len(test))
     if len(tested) < len(model.outputs):
         return refitted_outputs(model, request.options, request.generator())
-    method = Counter(own.method for own in tested.values()).most_common(1)[0][0]
+    [(method, _)] = Counter(own.method for own in tested.values()).most_common(1)
     return Transposed(SideBySide([own.holdout.prediction for own in tested.values()])), method
 
 
@@ -95,8 +100,7 @@ def _judge_all(tested: Mapping[int, Validation]) -> Judgement:
     """Bonferroni's bound keeps false alarms about as rare as they are for one output."""
     if all(own.verdict == "untested" for own in tested.values()):
         return Judgement("untested")
-    faults = {tested[k].verdict for k in faulty(tested)}
-    verdict = "valid" if not faults else faults.pop() if len(faults) == 1 else "invalid"
+    verdict = verdict_on({tested[k].verdict for k in faulty(tested)})
     least = np.fmin.reduce([own.p_value for own in tested.values()])
     return Judgement(verdict, float(np.minimum(least * len(tested), 1.0)))
 
@@ -105,19 +109,29 @@ def _stack_scores(
     tested: Mapping[int, Validation], chosen: Mapping[str, Diagnostic], holdout: Holdout
 ) -> dict[str, Score]:
     """Values for every output where they come cheaply, and the rest for those that were tested."""
-    scores, count = {}, len(holdout.y)
+    scores = {}
+    count = len(holdout.y)
     for name, diagnostic in chosen.items():
-        own = {k: v.scores[name] for k, v in tested.items() if name in v.scores}
-        if len(shapes := {np.shape(score.value) for score in own.values()}) != 1:
+        own = {k: one.scores[name] for k, one in tested.items() if name in one.scores}
+        shapes = {np.shape(score.value) for score in own.values()}
+        if len(shapes) != 1:
             continue
-        stack = partial(_stack, own, (count, *shapes.pop()))
-        value = stack("value")
-        if len(tested) < count and value.ndim == 1 and diagnostic.vectorised > diagnostic.joint:
+        shape = (count, *shapes.pop())
+        value = _stack(own, shape, "value")
+        cheap = value.ndim == 1 and diagnostic.vectorised and not diagnostic.joint
+        if cheap and len(tested) < count:
             value = np.where(np.isnan(value), statistic(diagnostic, holdout), value)
-        p_value = _stack(own, (count,), "p_value")
-        ranges = stack("expected"), stack("low"), stack("high")
-        none, plain = np.empty((0, *value.shape)), _ByOutput(diagnostic)
-        scores[name] = Score(name, value, p_value, *ranges, none, plain, holdout)  # type: ignore[arg-type]
+        scores[name] = Score(
+            name,
+            value,
+            p_value=_stack(own, (count,), "p_value"),  # type: ignore[arg-type]
+            expected=_stack(own, shape, "expected"),
+            low=_stack(own, shape, "low"),
+            high=_stack(own, shape, "high"),
+            simulated=np.empty((0, *shape)),
+            diagnostic=_ByOutput(diagnostic),
+            holdout=holdout,
+        )
     return scores
 
 
@@ -137,6 +151,7 @@ class _ByOutput(Diagnostic):
 
 
 def _stack(scores: Mapping[int, Score], shape: tuple[int, ...], field: str) -> Array:
+    """One field of the scores, with a row for each output: NaN for those not tested."""
     values = np.full(shape, np.nan)
     for k, score in scores.items():
         values[k] = getattr(score, field)

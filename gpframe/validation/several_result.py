@@ -16,11 +16,17 @@ from gpframe.model.layers.independent import failed_outputs
 from gpframe.validation.advice import HEADLINES
 from gpframe.validation.result import Validation
 from gpframe.validation.verdict import FALSE_ALARMS
+from gpframe.validation.wording import two_figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_DRAWN, _MOST_DETAILED = 12, 2
+# So that a report on a thousand outputs can still be read.
+_MOST_DRAWN = 12  # outputs with a figure each
+_MOST_DETAILED = 2  # faulty outputs whose own sections follow
+_CROWDED = 100  # points in a figure, beyond which they are drawn small
+
+_LAST_PLACES = 1e3  # an output within so many units in the last place of an interval is inside it
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -37,31 +43,37 @@ class SeveralValidations(Validation):
     @cached_property
     def table(self) -> Table:
         """A row for each output. Verdicts and p-values are of each output by itself."""
-        holdout, every = self.holdout, range(len(self.model.outputs))
-        rmse, spread = np.sqrt((holdout.errors**2).mean(axis=1)), holdout.training_y.std(axis=1)
+        holdout = self.holdout
+        rmse = np.sqrt((holdout.errors**2).mean(axis=1))
+        varies = np.ptp(holdout.training_y, axis=1) != 0
+        spread = np.where(varies, holdout.training_y.std(axis=1), np.nan)
         low, high = holdout.prediction.interval(0.95)
-        slack = 1e3 * np.spacing(np.abs(holdout.y))
-        tested = [self._tested.get(k) for k in every]
+        slack = _LAST_PLACES * np.spacing(np.abs(holdout.y))
+        inside = (low - slack <= holdout.y) & (holdout.y <= high + slack)
+        tested = [self._tested.get(k) for k in range(len(self.model.outputs))]
         return {
             "output": self.model.outputs,
             "rmse": rmse,
-            "rmse / sd": rmse / np.where(np.ptp(holdout.training_y, axis=1), spread, np.nan),
-            "95% coverage": ((low - slack <= holdout.y) & (holdout.y <= high + slack)).mean(axis=1),
+            "rmse / sd": rmse / spread,
+            "95% coverage": inside.mean(axis=1),
             "verdict": [own.verdict if own else "untested" for own in tested],
-            "p-value": [float(f"{own.p_value:.2g}") if own else np.nan for own in tested],
+            "p-value": [two_figures(own.p_value) if own else np.nan for own in tested],
         }
 
     @cached_property
     def advice(self) -> tuple[str, ...]:
-        names, table, tested = self.model.outputs, self.table, self._tested
-        rmse, coverage = np.asarray(table["rmse"]), np.asarray(table["95% coverage"])
+        names = self.model.outputs
+        tested = self._tested
+        rmse = np.asarray(self.table["rmse"])
+        coverage = np.asarray(self.table["95% coverage"])
         text = [
             f"Over all {len(names):,} outputs the root mean squared error is "
             f"{np.sqrt(np.mean(rmse**2)):.4g}, and the 95% intervals hold {coverage.mean():.0%} "
             f"of the values. They hold fewest, {coverage.min():.0%}, for "
             f"{names[coverage.argmin()]}."
         ]
-        if failed := failed_outputs(self.model.fitted):
+        failed = failed_outputs(self.model.fitted)
+        if failed:
             text.append(
                 f"The fit failed for {listing(failed)}, whose predictions ignore the inputs."
             )
@@ -73,7 +85,8 @@ class SeveralValidations(Validation):
             )
         text += [f"{names[k]} is {tested[k].verdict}. {tested[k].advice[0]}" for k in self._faulty]
         flagged = [k for k, own in tested.items() if own.verdict not in ("valid", "untested")]
-        if chance := [names[k] for k in flagged if k not in self._faulty]:
+        chance = [names[k] for k in flagged if k not in self._faulty]
+        if chance:
             text.append(
                 f"Taken alone, {listing(chance)} would fail, but among {len(tested)} outputs that "
                 "may be chance."
@@ -87,10 +100,11 @@ class SeveralValidations(Validation):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each output's coverage against its error."""
-        ax, table = axes(ax), self.table
-        x, y = np.asarray(table["rmse / sd"]), np.asarray(table["95% coverage"])
+        ax = axes(ax)
+        x = np.asarray(self.table["rmse / sd"])
+        y = np.asarray(self.table["95% coverage"])
         ax.axhline(0.95, color="0.6", linewidth=1)
-        ax.plot(x, y, "o", color="C0", markersize=4.5 if len(x) <= 100 else 2, alpha=0.7)
+        ax.plot(x, y, "o", color="C0", markersize=4.5 if len(x) <= _CROWDED else 2, alpha=0.7)
         ax.plot(x[self._faulty], y[self._faulty], "o", color="C3", markersize=4.5)
         ax.set(
             xlabel="RMSE over the output's standard deviation", ylabel="share inside 95% intervals"
@@ -110,7 +124,8 @@ class SeveralValidations(Validation):
         }
         for k in list(self._tested)[:_MOST_DRAWN]:
             figures[f"{names[k]}: predicted against observed."] = self._tested[k].plot
-        caption, table = "Outputs", self.table
+        caption = "Outputs"
+        table = self.table
         if len(self._tested) < len(names):
             order = np.argsort(-np.asarray(table["rmse / sd"]))
             caption = "Outputs, the least accurate first"

@@ -27,10 +27,10 @@ class Transposed(Distribution):
         return self._base.covariance()
 
     def cdf(self, y: ArrayLike) -> Array:
-        return self._base.cdf((np.asarray(y) + np.zeros(self.mean.shape)).mT).mT
+        return self._base.cdf(self._turned(y)).mT
 
     def logpdf(self, y: ArrayLike) -> Array:
-        return self._base.logpdf((np.asarray(y) + np.zeros(self.mean.shape)).mT).mT
+        return self._base.logpdf(self._turned(y)).mT
 
     def take(self, index: Array) -> "Transposed":
         return Transposed(self._base.take(index))
@@ -40,3 +40,8 @@ class Transposed(Distribution):
 
     def _sample(self, size: int, rng: np.random.Generator) -> Array:
         return self._base.sample(size, rng).mT
+
+    def _turned(self, y: ArrayLike) -> Array:
+        """Values for every output and point, as the base takes them: (..., points, outputs)."""
+        values: Array = np.asarray(y) + np.zeros(self.mean.shape)
+        return values.mT

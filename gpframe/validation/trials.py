@@ -4,9 +4,8 @@ For test runs this is Al-Taweel (2018), section 4.5.1 and Algorithm 1.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
@@ -20,12 +19,21 @@ from gpframe.core.types import Array
 from gpframe.model.model import Model
 from gpframe.numerics.distributions.mixture import Mixture
 from gpframe.numerics.folds import predict_runs
+from gpframe.validation.request import Truth
+from gpframe.validation.wording import plural
 
-SIMULATIONS, FEWEST_SIMULATIONS = 1000, 200
+# No p-value is much below one over the number of simulations, and each costs time.
+SIMULATIONS = 1000
+FEWEST_SIMULATIONS = 200
 
-_MOST_JOINT, _FEWEST_JOINT = 2000, 250  # points drawn together
 BATCH = 2**23  # simulations × points × components held at once
+
+# Points drawn together. Each component's covariance is factorised, at the cube of their number.
+_MOST_JOINT = 2000
+_FEWEST_JOINT = 250
+
 _ROUNDING = 1e-7  # of the outputs' range: a variance is computed to about its square
+_LAST_PLACES = 1e3  # rounding in units of the last place, for outputs far larger than their range
 
 
 class Trial(ABC):
@@ -39,15 +47,19 @@ class Trial(ABC):
     joint = False
     caution = 1.0
 
-    def __init__(self, model: Model, rng: np.random.Generator) -> None:
-        self._model, self._runs, self._rng = model, model.runs, rng
-        self._components = _count(model.fitted.predict(model.runs.X[:1], True))
+    def __init__(self, model: Model, truth: Truth, rng: np.random.Generator) -> None:
+        self._model = model
+        self._runs = model.runs
+        self._truth = truth
+        self._rng = rng
+        self._components = _count_components(model.fitted.predict(model.runs.X[:1], True))
 
     @cached_property
     def index(self) -> Array:
         """Which of the observed runs are tested."""
-        observed, y = self.observed, self._runs.y
-        resolution = _ROUNDING * np.ptp(y) + 1e3 * np.spacing(np.abs(y).max())
+        observed = self.observed
+        y = self._runs.y
+        resolution = _ROUNDING * np.ptp(y) + _LAST_PLACES * np.spacing(np.abs(y).max())
         exact = np.maximum(np.abs(observed.errors), observed.prediction.sd) <= resolution
         if exact.any() and not exact.all():
             warn(
@@ -58,8 +70,10 @@ class Trial(ABC):
 
     @cached_property
     def tested(self) -> Holdout:
-        whole = len(self.index) in (0, len(self.observed.y))
-        return self.observed if whole else self.observed.take(self.index)
+        """The observed runs at `index`, or all of them if that is empty."""
+        if len(self.index) in (0, len(self.observed.y)):
+            return self.observed
+        return self._subset(self.index)
 
     @property
     def affordable(self) -> int:
@@ -78,42 +92,62 @@ class Trial(ABC):
         """A batch as single simulations."""
         return [attrs.evolve(batch, y=y) for y in batch.y]
 
+    def _observe(self, held: Runs, prediction: Distribution, joint: bool) -> Holdout:
+        """Held-out runs and their prediction, as a diagnostic sees them."""
+        return Holdout(
+            prediction,
+            held.y,
+            training_y=self._runs.y,
+            inputs=held.inputs,
+            rows=held.rows,
+            joint=joint,
+            draws=self._model.fitted.draws,
+            truth=self._truth,
+        )
+
+    def _subset(self, index: Array) -> Holdout:
+        return self.observed.take(index)
+
     def _refit(self, y: Array) -> Fitted:
+        """The emulator, fitted to other outputs at the same training inputs."""
         runs = attrs.evolve(self._runs, y=y)
         return self._model.recipe.assembled().refit(runs, self._rng, self._model.fitted)
 
 
 class Predicted(Trial):
-    """One prediction, from which the simulations are drawn. `_predict` makes it at any points."""
+    """One prediction, from which the simulations are drawn."""
 
-    _predict: Callable[[Array], Distribution]
+    @abstractmethod
+    def _predict(self, index: Array) -> Distribution:
+        """The prediction of some of the observed runs."""
 
     @property
-    def _most(self) -> int:
-        return int(np.clip(2 * _MOST_JOINT / self._components**0.5, _FEWEST_JOINT, _MOST_JOINT))
+    def _most_joint(self) -> int:
+        """The most runs to draw together, which is fewer for a mixture of many components."""
+        most = 2 * _MOST_JOINT / self._components**0.5
+        return int(np.clip(most, _FEWEST_JOINT, _MOST_JOINT))
 
     @cached_property
     def index(self) -> Array:
         index = super().index
-        if len(index) <= self._most:
+        most = self._most_joint
+        if len(index) <= most:
             return index
         warn(
             f"Joint draws at {len(index):,} runs would cost too much. P-values, expected ranges "
-            f"and diagnostics of single or joint errors use {self._most:,} of them, chosen at "
+            f"and diagnostics of single or joint errors use {most:,} of them, chosen at "
             "random. The values of the other diagnostics use them all."
         )
-        return np.sort(self._rng.choice(index, self._most, replace=False))
-
-    @cached_property
-    def tested(self) -> Holdout:
-        if len(self.index) in (0, len(self.observed.y)):
-            return self.observed
-        some = self.observed.take(self.index)
-        return attrs.evolve(some, prediction=self._predict(self.index), joint=self.joint)
+        return np.sort(self._rng.choice(index, most, replace=False))
 
     def simulate(self, size: int) -> Iterator[Holdout]:
-        for count in batches(size, len(self.index)):
+        for count in batch_sizes(size, len(self.index)):
             yield attrs.evolve(self.tested, y=self.tested.prediction.sample(count, self._rng))
+
+    def _subset(self, index: Array) -> Holdout:
+        """Predicted afresh, so that the covariance of all the runs is never formed."""
+        some = self.observed.take(index)
+        return attrs.evolve(some, prediction=self._predict(index), joint=self.joint)
 
 
 class TestRuns(Predicted):
@@ -121,40 +155,53 @@ class TestRuns(Predicted):
 
     joint = True
 
-    def __init__(self, model: Model, new: Runs, rng: np.random.Generator, **known: Any) -> None:
-        super().__init__(model, rng)
-        self._X, y = new.X, new.y
-        self._noise = np.zeros(len(y)) if new.noise is None else new.noise
-        self._predict = lambda index: predict_runs(model.fitted, new.X[index], self._noise[index])
-        prediction, joint = self._predict(np.arange(len(y))), len(y) <= self._most
-        self.observed = Holdout(prediction, y, model.runs.y, new.inputs, new.rows, joint, **known)
-        self.method = f"{len(y):,} test run{'s' * (len(y) > 1)}"
+    def __init__(self, model: Model, new: Runs, truth: Truth, rng: np.random.Generator) -> None:
+        super().__init__(model, truth, rng)
+        count = len(new)
+        self._X = new.X
+        self._noise = np.zeros(count) if new.noise is None else new.noise
+        prediction = self._predict(np.arange(count))
+        self.observed = self._observe(new, prediction, joint=count <= self._most_joint)
+        self.method = name_test_runs(count)
 
     def reestimate(self, size: int) -> Iterator[Holdout] | None:
-        validator = self._model.fitted.cross_validator(singly(len(self._runs)))
+        validator = self._model.fitted.cross_validator(one_run_each(len(self._runs)))
         if validator is None:
             return None
         return map(self._bootstrap, validator.simulate(size, self._rng))
 
+    def _predict(self, index: Array) -> Distribution:
+        return predict_runs(self._model.fitted, self._X[index], self._noise[index])
+
     def _bootstrap(self, y: Array) -> Holdout:
         """Test outputs that go with y at the fitted parameters, predicted by a new fit to y."""
-        X, state = self._X[self.index], self._model.fitted.state()
+        X = self._X[self.index]
+        noise = self._noise[self.index]
+        state = self._model.fitted.state()
         runs = attrs.evolve(self._runs, y=y)
         source = self._model.recipe.assembled().restore(runs, self._rng, state)
-        noise = self._noise[self.index]
         outputs = predict_runs(source, X, noise).sample(1, self._rng)[0]
         prediction = predict_runs(self._refit(y), X, noise)
         return attrs.evolve(self.tested, prediction=prediction, y=outputs, training_y=y)
 
 
-def singly(n: int) -> list[Array]:
+def name_test_runs(count: int) -> str:
+    """The method of a validation on so many test runs."""
+    return f"{count:,} {plural('test run', count)}"
+
+
+def one_run_each(n: int) -> list[Array]:
+    """The folds of leave-one-out."""
     return list(np.arange(n)[:, None])
 
 
-def batches(size: int, cost: int) -> list[int]:
+def batch_sizes(size: int, cost: int) -> list[int]:
+    """So many simulations of `cost` numbers each, in batches that fit in memory."""
     most = max(BATCH // cost, 1)
     return [min(most, size - start) for start in range(0, size, most)]
 
 
-def _count(distribution: Distribution) -> int:
-    return sum(map(_count, distribution.components)) if isinstance(distribution, Mixture) else 1
+def _count_components(distribution: Distribution) -> int:
+    if isinstance(distribution, Mixture):
+        return sum(map(_count_components, distribution.components))
+    return 1

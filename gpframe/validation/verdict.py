@@ -4,20 +4,22 @@ The rarest result among the diagnostics that vote is compared with the rarest of
 which allows for their number and for their dependence.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 import attrs
 import numpy as np
 
 from gpframe.core.errors import collect_warnings
 from gpframe.core.kinds.diagnostic import Score
+from gpframe.core.types import Array
 from gpframe.validation.scoring import Evidence, statistic
 
 FALSE_ALARMS = 0.05
 TOLERANCE = 1.25
 """Enough runs show any emulator to be wrong. Widths right to within this factor are let pass."""
 
-OVER, UNDER = "overconfident", "underconfident"
+OVER = "overconfident"
+UNDER = "underconfident"
 
 
 @attrs.frozen(eq=False)
@@ -41,37 +43,65 @@ class Judgement:
 
 def judge(evidence: Sequence[Evidence], caution: float) -> Judgement:
     """P-values are multiplied by `caution`, as far as the simulations leave an alarm possible."""
-    votes = [(e, e.rarity) for e in evidence if e.score.diagnostic.large and e.rarity is not None]
+    votes = [piece for piece in evidence if _has_vote(piece)]
     if not votes:
         return Judgement("untested")
-    groups = len({e.group for e, _ in votes} - {None})  # together they weigh as much as the whole
-    weights = [e.score.diagnostic.weight / (1 if e.group is None else groups) for e, _ in votes]
-    rarities = np.array([rarity for _, rarity in votes]) / np.array(weights)[:, None]
-    adjusted = np.mean(rarities.min(axis=0) <= rarities[:, :1], axis=1)
-    caution = max(min(caution, (rarities.shape[1] - 1) * FALSE_ALARMS), 1)
-    adjusted *= caution
+    # A row for each vote. The first column is what was observed, and the rest are simulations.
+    rarities = np.array([vote.rarity for vote in votes]) / _weights(votes)[:, None]
+    cases = rarities.shape[1]
+    # pᵢ = the share of the cases whose rarest result is as rare as observed result i
+    rarest = rarities.min(axis=0)
+    p_values = np.mean(rarest <= rarities[:, :1], axis=1)
+    caution = max(min(caution, (cases - 1) * FALSE_ALARMS), 1)
+    p_values *= caution
     findings = tuple(
-        Finding(e.group, e.score, _faults(e.score))
-        for (e, _), p_value in zip(votes, adjusted, strict=True)
+        Finding(vote.group, vote.score, _faults(vote.score))
+        for vote, p_value in zip(votes, p_values, strict=True)
         if p_value <= FALSE_ALARMS
     )
-    faults = {fault for finding in findings for fault in finding.faults}
-    verdict = "valid" if not faults else faults.pop() if len(faults) == 1 else "invalid"
-    least = 1 / rarities.shape[1] * caution
-    return Judgement(verdict, min(float(adjusted.min()), 1.0), findings, least)
+    verdict = verdict_on({fault for finding in findings for fault in finding.faults})
+    least = 1 / cases * caution
+    return Judgement(verdict, min(float(p_values.min()), 1.0), findings, least)
+
+
+def verdict_on(faults: Set[str]) -> str:
+    """With no fault an emulator is valid, and with faults of different kinds, invalid."""
+    if not faults:
+        return "valid"
+    return next(iter(faults)) if len(faults) == 1 else "invalid"
+
+
+def _has_vote(evidence: Evidence) -> bool:
+    return bool(evidence.score.diagnostic.large) and evidence.rarity is not None
+
+
+def _weights(votes: Sequence[Evidence]) -> Array:
+    """Each diagnostic's own weight. The groups together weigh as much as the whole."""
+    groups = {vote.group for vote in votes} - {None}
+    weights = np.array([vote.score.diagnostic.weight for vote in votes])
+    sharing = np.array([1 if vote.group is None else len(groups) for vote in votes])
+    return np.asarray(weights / sharing)
 
 
 def _faults(score: Score) -> frozenset[str]:
     """What the entries outside the band show, unless a tolerable change of width explains them."""
-    value, expected = np.ravel(score.value), np.ravel(score.expected)
+    value = np.ravel(score.value)
+    expected = np.ravel(score.expected)
     excess = np.maximum(value - np.ravel(score.high), np.ravel(score.low) - value)
     outside = (excess > 0) | (excess == excess.max())
-    holdout, centre = score.holdout, score.holdout.prediction.mean
     for factor in (TOLERANCE, 1 / TOLERANCE):
-        with collect_warnings(silent=True):
-            rescaled = attrs.evolve(holdout, y=centre + factor * holdout.errors)
-            other = np.ravel(statistic(score.diagnostic, rescaled))
-        if np.all((np.sign(other - expected) != np.sign(value - expected))[outside]):
+        other = _with_errors_scaled(score, factor)
+        crossed = np.sign(other - expected) != np.sign(value - expected)
+        if crossed[outside].all():
             return frozenset()
-    larger = (np.abs(value) > np.abs(expected))[outside]
-    return frozenset(OVER if big == (score.diagnostic.large == OVER) else UNDER for big in larger)
+    if_large, if_small = (OVER, UNDER) if score.diagnostic.large == OVER else (UNDER, OVER)
+    larger = np.abs(value) > np.abs(expected)
+    return frozenset(if_large if large else if_small for large in larger[outside])
+
+
+def _with_errors_scaled(score: Score, factor: float) -> Array:
+    """The entries of the statistic, had every error been so many times as large."""
+    holdout = score.holdout
+    with collect_warnings(silent=True):
+        scaled = attrs.evolve(holdout, y=holdout.prediction.mean + factor * holdout.errors)
+        return np.ravel(statistic(score.diagnostic, scaled))

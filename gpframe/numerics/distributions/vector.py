@@ -17,7 +17,13 @@ class VectorDistribution(Distribution):
     """Several outputs at m points. Moments are (m, outputs), and `covariance` (outputs, m, m)."""
 
     def joint_covariance(self) -> Array:
-        """Between all outputs at all points, in the order of `mean.ravel()`."""
+        """Between all outputs at all points, in the order of `mean.ravel()`.
+
+        Returns
+        -------
+        ndarray, (m × outputs, m × outputs)
+            The outputs at the first point come first.
+        """
         m, count = self.mean.shape
         size = m * count
         advice = "Ask at fewer points, or use covariance()."
@@ -25,12 +31,31 @@ class VectorDistribution(Distribution):
         return self._joint().reshape(size, size)
 
     @abstractmethod
-    def take(self, index: Array) -> "VectorDistribution": ...
+    def take(self, index: Array) -> "VectorDistribution":
+        """The distribution of all the outputs at some of the points.
+
+        Parameters
+        ----------
+        index : ndarray of int
+            The places of the points.
+
+        Returns
+        -------
+        VectorDistribution
+            With moments of shape (len(index), outputs).
+        """
 
     def _joint(self) -> Array:
-        """The same as (m, outputs, m, outputs). By default the outputs are uncorrelated."""
+        """The joint covariance before it is flattened. By default the outputs are uncorrelated.
+
+        Returns
+        -------
+        ndarray, (m, outputs, m, outputs)
+            Entry (i, a, j, b) is between output a at point i and output b at point j.
+        """
         m, count = self.mean.shape
-        matrix, each = np.zeros((m, count, m, count)), np.arange(count)
+        matrix = np.zeros((m, count, m, count))
+        each = np.arange(count)
         matrix[:, each, :, each] = self.covariance()
         return matrix
 
@@ -39,15 +64,54 @@ class VectorFitted(Fitted):
     """An emulator that has seen runs of several outputs."""
 
     @abstractmethod
-    def predict(self, X: Array, noise: bool) -> VectorDistribution: ...
+    def predict(self, X: Array, noise: bool) -> VectorDistribution:
+        """The distribution of all the outputs at these points.
+
+        Parameters
+        ----------
+        X : ndarray, (m, columns)
+            The points, in the unit cube as `Runs.X` is.
+        noise : bool
+            Whether to include the noise of a new run.
+
+        Returns
+        -------
+        VectorDistribution
+            With moments of shape (m, outputs), in the user's units.
+        """
 
     @abstractmethod
     def output(self, k: int) -> Fitted:
-        """The same emulator, for one output alone."""
+        """The same emulator, for one output alone.
+
+        Parameters
+        ----------
+        k : int
+            The output's place, from 0.
+
+        Returns
+        -------
+        Fitted
+            Its predictions have moments of shape (m,).
+        """
 
 
 class WithMargins(VectorDistribution):
-    """`margins` answers whatever concerns each output at each point by itself."""
+    """Several outputs, where `margins` answers whatever concerns each value by itself.
+
+    A subclass adds what is joint: `_covariance`, `_sample` and `take`.
+
+    Parameters
+    ----------
+    margins : Distribution
+        Of each output at each point, with moments of shape (m, outputs). Its covariance is not
+        used.
+
+    Attributes
+    ----------
+    margins : Distribution
+        As given.
+    """
 
     def __init__(self, margins: Distribution) -> None:
         self.margins = margins
@@ -61,10 +125,18 @@ class WithMargins(VectorDistribution):
         return self.margins.variance
 
     def covariance(self) -> Array:
+        """Between the points, for each output by itself.
+
+        Returns
+        -------
+        ndarray, (outputs, m, m)
+            Its diagonals are the variances of the margins.
+        """
         m, count = self.mean.shape
         purpose = f"The covariance of {count:,} outputs at {m:,} points"
         require_memory(3 * count * m * m, purpose, "Ask at fewer points, or for one output.")
-        matrices, each = self._covariance(), np.arange(m)
+        matrices = self._covariance()
+        each = np.arange(m)
         matrices[:, each, each] = self.variance.T
         return matrices
 
@@ -76,7 +148,13 @@ class WithMargins(VectorDistribution):
 
     @abstractmethod
     def _covariance(self) -> Array:
-        """A new array, whose diagonals will be replaced by the variances."""
+        """Between the points, for each output by itself.
+
+        Returns
+        -------
+        ndarray, (outputs, m, m)
+            A new array, whose diagonals will be replaced by the variances.
+        """
 
     def _quantile(self, q: Array) -> Array:
         return self.margins.quantile(q)

@@ -33,8 +33,10 @@ class Q2(Diagnostic):
     vectorised: ClassVar[bool] = True
 
     def statistic(self, holdout: Holdout) -> Array:
-        naive = ((holdout.y - holdout.training_y.mean(axis=-1, keepdims=True)) ** 2).sum(axis=-1)
-        return 1 - _ratio((holdout.errors**2).sum(axis=-1), naive)
+        training_mean = holdout.training_y.mean(axis=-1, keepdims=True)
+        naive_squares = ((holdout.y - training_mean) ** 2).sum(axis=-1)
+        squares = (holdout.errors**2).sum(axis=-1)
+        return 1 - _ratio(squares, naive_squares)
 
 
 def _ratio(error: Array, baseline: Array) -> Array:

@@ -1,6 +1,7 @@
 """What the diagnostics' figures have in common."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -9,17 +10,20 @@ from gpframe import Array, Score
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Figures: TypeAlias = dict[str, Callable[["Axes"], object]]
+"""What draws each figure, by its caption."""
+
 
 def band(ax: "Axes", x: Array, low: Array, high: Array, label: str | None = None) -> None:
+    """Shade the range that is expected."""
     ax.fill_between(x, low, high, color="C0", alpha=0.15, linewidth=0, label=label)
 
 
 def points(ax: "Axes", x: Array, score: Score) -> None:
     """The entries of a score, in red where they leave its band."""
     outside = (score.value < score.low) | (score.value > score.high)
-    size = 4.5 if len(x) <= 40 else 3 if len(x) <= 300 else 1.8
     for some, colour in ((~outside, "C0"), (outside, "C3")):
-        ax.plot(x[some], score.value[some], "o", color=colour, markersize=size)
+        ax.plot(x[some], score.value[some], "o", color=colour, markersize=_marker_size(len(x)))
 
 
 def errors(ax: "Axes", x: Array, score: Score, across: str, up: str) -> None:
@@ -33,3 +37,15 @@ def errors(ax: "Axes", x: Array, score: Score, across: str, up: str) -> None:
     if x.dtype.kind == "i":
         ax.locator_params(axis="x", integer=True)
     ax.set(xlabel=across, ylabel=up)
+
+
+def legend(ax: "Axes") -> None:
+    """A key above the axes, where it hides nothing."""
+    ax.legend(frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+
+
+def _marker_size(count: int) -> float:
+    """Smaller for more points, so that they overlap less."""
+    if count <= 40:
+        return 4.5
+    return 3 if count <= 300 else 1.8

@@ -1,7 +1,7 @@
 """Errors in units of their predicted size."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import attrs
 import numpy as np
@@ -12,9 +12,22 @@ from gpframe_plugins.diagnostics import drawing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+TINY_SD = 1e-150  # in place of 0; the square of its inverse is still finite
+
+# These decide only what is said. Looser ones would say more, and more of it by chance.
+_ROWS_NAMED = 5
+_BEYOND_COUNTING = 1e4  # standard deviations
+_FEW_MISSES = 3  # so many may be local, and fewer show no pattern
+_USUALLY_BEYOND_TWO = 0.1  # twice the share of normal errors that exceed 2 sd
+_CLOSE = 1 / 3  # the share of the runs, by least sd, that count as close to training runs
+_MOSTLY = 0.75
+_MISSES_FOR_A_SIDE = 5
+_ONE_SIDED = 0.8  # the mean of the signs, when nine in ten agree
+
 
 def standardised(holdout: Holdout) -> Array:
-    return np.asarray(holdout.errors / np.maximum(holdout.prediction.sd, 1e-150))
+    """Each error over its predictive standard deviation."""
+    return np.asarray(holdout.errors / np.maximum(holdout.prediction.sd, TINY_SD))
 
 
 @attrs.frozen
@@ -28,37 +41,41 @@ class StandardisedErrors(Diagnostic):
         return standardised(holdout)
 
     def advice(self, score: Score) -> Iterator[str]:
-        errors, holdout = score.value, score.holdout
-        extreme = np.flatnonzero((errors < score.low) | (errors > score.high))
-        if not len(extreme):
+        errors = score.value
+        missed = np.flatnonzero((errors < score.low) | (errors > score.high))
+        if not len(missed):
             return
-        extreme = extreme[np.argsort(-np.abs(errors[extreme]))]
-        rows, worst = listing(holdout.rows[extreme] + 1, 5), np.abs(errors).max()
-        which = f"rows {rows} by up to" if len(extreme) > 1 else f"row {rows} by"
-        size = f"{worst:.1f}" if worst < 1e4 else "thousands of"
-        text = f"The prediction misses {which} {size} standard deviations."
-        if len(extreme) <= 3 and np.mean(np.abs(errors) > 2) <= 0.1:
-            text += (
-                " The rest do well, so the problem is local: check those runs, and add more nearby."
-            )
-        if len(extreme) >= 3:
-            sd = holdout.prediction.sd
-            if np.mean(sd[extreme] <= np.quantile(sd, 1 / 3)) > 0.75:
-                text += (
-                    " They lie close to training runs, which have too much influence: the "
-                    "correlation lengths may be too long, or a nugget may be needed."
-                )
-        if len(extreme) >= 5 and abs(np.sign(errors[extreme]).mean()) > 0.8:
-            side = "above" if np.median(errors[extreme]) > 0 else "below"
-            text += f" Nearly all lie {side} it, which suggests another mean function."
-        yield text
+        missed = missed[np.argsort(-np.abs(errors[missed]))]
+        rows = listing(score.holdout.rows[missed] + 1, _ROWS_NAMED)
+        which = f"rows {rows} by up to" if len(missed) > 1 else f"row {rows} by"
+        worst = np.abs(errors).max()
+        size = f"{worst:.1f}" if worst < _BEYOND_COUNTING else "thousands of"
+        fact = f"The prediction misses {which} {size} standard deviations."
+        yield " ".join([fact, *_patterns(errors, score.holdout, missed)])
 
     def plot(self, ax: "Axes", score: Score) -> None:
         drawing.errors(ax, score.holdout.prediction.mean, score, "predicted", "standardised error")
 
-    def figures(self, score: Score) -> dict[str, Any]:
+    def figures(self, score: Score) -> drawing.Figures:
         caption = (
             "Standardised errors. About 95% should lie between the dotted lines, and all of them "
             "in the band, with no trend or funnel."
         )
         return {caption: score.plot}
+
+
+def _patterns(errors: Array, holdout: Holdout, missed: Array) -> Iterator[str]:
+    """What the runs that were missed have in common."""
+    if len(missed) <= _FEW_MISSES and np.mean(np.abs(errors) > 2) <= _USUALLY_BEYOND_TWO:
+        yield "The rest do well, so the problem is local: check those runs, and add more nearby."
+    if len(missed) >= _FEW_MISSES:
+        sd = holdout.prediction.sd
+        close = sd[missed] <= np.quantile(sd, _CLOSE)
+        if close.mean() > _MOSTLY:
+            yield (
+                "They lie close to training runs, which have too much influence: the "
+                "correlation lengths may be too long, or a nugget may be needed."
+            )
+    if len(missed) >= _MISSES_FOR_A_SIDE and abs(np.sign(errors[missed]).mean()) > _ONE_SIDED:
+        side = "above" if np.median(errors[missed]) > 0 else "below"
+        yield f"Nearly all lie {side} it, which suggests another mean function."

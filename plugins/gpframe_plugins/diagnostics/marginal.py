@@ -8,8 +8,11 @@ from scipy import special
 from gpframe import Array, Holdout
 from gpframe_plugins.diagnostics.caching import once_per
 
+# The shares of the simulations at which a function is evaluated. They are evenly spaced in normal
+# scores, out to about the extremes of a thousand. More would be more accurate, and slower.
 _KNOTS = special.ndtr(np.linspace(-3.3, 3.3, 45))
-_MANY = 200
+_MANY = 200  # simulations; with fewer, the knots would save little
+_LEAST_TAIL = 1e-16  # so that a normal score is finite
 
 
 def shares_one_prediction(holdout: Holdout) -> bool:
@@ -24,12 +27,15 @@ def probabilities(holdout: Holdout) -> Array:
         return holdout.prediction.cdf(holdout.y)
 
     def normal_score(y: Array) -> Array:
-        return np.asarray(special.ndtri(holdout.prediction.cdf(y).clip(1e-16, 1 - 1e-16)))
+        """Φ⁻¹(F(y)), which is nearly straight, and so interpolates well."""
+        F = holdout.prediction.cdf(y).clip(_LEAST_TAIL, 1 - _LEAST_TAIL)
+        return np.asarray(special.ndtri(F))
 
     return np.asarray(special.ndtr(_interpolated(normal_score, holdout.y)))
 
 
 def log_densities(holdout: Holdout) -> Array:
+    """ln p(y)."""
     logpdf = holdout.prediction.logpdf
     return _interpolated(logpdf, holdout.y) if shares_one_prediction(holdout) else logpdf(holdout.y)
 

@@ -1,6 +1,6 @@
 """The shape of the errors' distribution: Al-Taweel (2018), section 4.4."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import attrs
 import numpy as np
@@ -25,15 +25,16 @@ class QQ(Diagnostic):
         return np.sort(whitened(holdout) if holdout.joint else standardised(holdout), axis=-1)
 
     def plot(self, ax: "Axes", score: Score) -> None:
-        x, n = score.expected, len(score.value)
-        if np.isnan(score.p_value):
+        x = score.expected
+        if np.isnan(score.p_value):  # with no simulations, the normal quantiles Φ⁻¹((i - ½) / n)
+            n = len(score.value)
             x = special.ndtri((np.arange(n) + 0.5) / n)
         drawing.band(ax, x, score.low, score.high)
         ax.axline((0, 0), slope=1, color="0.6", linewidth=1)
         drawing.points(ax, x, score)
         ax.set(xlabel="expected quantile", ylabel="sorted error")
 
-    def figures(self, score: Score) -> dict[str, Any]:
+    def figures(self, score: Score) -> drawing.Figures:
         caption = (
             "QQ plot. Steeper than the line is overconfident, flatter is underconfident, and ends "
             "that bend away from it are heavy tails."

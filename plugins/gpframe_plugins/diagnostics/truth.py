@@ -14,8 +14,12 @@ class ParameterCoverage(Diagnostic):
 
     For a parameter with several entries, such as the lengths, it is the share that are held.
 
-    parameter: its name, in the model's draws and in the `truth` given to `validate`.
-    level: the interval's probability.
+    Parameters
+    ----------
+    parameter : str, default "lengths"
+        Its name, in the model's draws and in the `truth` given to `validate`.
+    level : float, default 0.95
+        The interval's probability.
     """
 
     simulated: ClassVar[bool] = False

@@ -9,7 +9,8 @@ from gpframe_plugins.diagnostics.caching import once_per
 
 # A conditional variance below these shares of the largest predictive variance, or of the
 # outputs' variance, is mostly rounding error: V is a difference of far larger numbers.
-_OF_LARGEST, _OF_OUTPUTS = 1e-8, 1e-12
+_OF_LARGEST = 1e-8
+_OF_OUTPUTS = 1e-12
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -22,6 +23,7 @@ class Pivots:
 
 @once_per(lambda holdout: holdout.prediction)
 def pivots(holdout: Holdout) -> Pivots:
+    """The pivoted Cholesky factor of the prediction's covariance."""
     largest = holdout.prediction.variance.max()
     tolerance = max(_OF_LARGEST * largest, _OF_OUTPUTS * holdout.training_y.var())
     root, order = pivoted_root(holdout.prediction.covariance(), tolerance)
@@ -39,4 +41,6 @@ def whitened(holdout: Holdout) -> Array:
     """The pivoted Cholesky errors. Those of any other factor are a rotation of them."""
     found = pivots(holdout)
     errors = np.atleast_2d(holdout.errors)[:, found.order]
-    return solve(found.factor, errors.T).T.reshape(*holdout.y.shape[:-1], len(found.order))
+    # z = G⁻¹e, for each simulation
+    z = solve(found.factor, errors.T).T
+    return z.reshape(*holdout.y.shape[:-1], len(found.order))
