@@ -15,7 +15,7 @@ from gpframe.validation.folds import cross_validation
 from gpframe.validation.groups import Groups, divide
 from gpframe.validation.request import Options, Request
 from gpframe.validation.result import Validation
-from gpframe.validation.scoring import Evidence, by_name, gather_evidence, measure
+from gpframe.validation.scoring import RankedScore, by_name, gather_evidence, measure
 from gpframe.validation.verdict import Judgement, judge
 
 
@@ -71,7 +71,7 @@ def _applicable(specs: Sequence[object] | None, joint: bool) -> dict[str, Diagno
 
 def _test(
     chosen: dict[str, Diagnostic], trial: trials.Trial, masks: Groups, options: Options
-) -> tuple[list[Evidence], Judgement, int]:
+) -> tuple[list[RankedScore], Judgement, int]:
     """The evidence, the judgement on it, and the number of simulations behind them."""
     if options.simulations == 0:
         return _exact_evidence(chosen, trial, masks), Judgement("untested"), 0
@@ -92,7 +92,7 @@ def _test(
 
 def _exact_evidence(
     chosen: dict[str, Diagnostic], trial: trials.Trial, masks: Groups
-) -> list[Evidence]:
+) -> list[RankedScore]:
     """What can be had with no simulations: the joint diagnostics, against any exact reference."""
     joint = {name: diagnostic for name, diagnostic in chosen.items() if diagnostic.joint}
     if not joint or not len(trial.index):
@@ -109,7 +109,7 @@ def _with_voters(chosen: dict[str, Diagnostic], joint: bool) -> dict[str, Diagno
 
 
 def _scores(
-    chosen: dict[str, Diagnostic], trial: trials.Trial, masks: Groups, evidence: list[Evidence]
+    chosen: dict[str, Diagnostic], trial: trials.Trial, masks: Groups, evidence: list[RankedScore]
 ) -> dict[str | None, dict[str, Score]]:
     """Each group's scores. Values are of all its runs, even where only some were tested."""
     tested = {(piece.group, piece.score.name): piece.score for piece in evidence}

@@ -22,8 +22,8 @@ _ByGroupAndName: TypeAlias = dict[tuple[str | None, str], Array]
 
 
 @attrs.frozen(eq=False)
-class Evidence:
-    """A score on the tested runs of one group, or of all if `group` is None."""
+class RankedScore:
+    """A score on the tested runs of one group, or of all if `group` is None, and its rarity."""
 
     group: str | None
     score: Score
@@ -64,7 +64,7 @@ def gather_evidence(
     batches: Iterable[Holdout],
     masks: Groups,
     exact: bool,
-) -> list[Evidence]:
+) -> list[RankedScore]:
     """Score the tested runs against the simulated batches, or if `exact`, any exact reference."""
     places: _Places = {None: None}
     for label, mask in masks.items():
@@ -84,7 +84,7 @@ def gather_evidence(
         draws = simulated[group, name]
         reference = locate(value, draws, diagnostic.reference(holdout) if exact else None)
         score = _score(name, diagnostic, holdout, value, reference, draws)
-        evidence.append(Evidence(group, score, reference.rarity))
+        evidence.append(RankedScore(group, score, reference.rarity))
     return evidence
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from gpframe.core.errors import collect_warnings
 from gpframe.core.kinds.diagnostic import Score
 from gpframe.core.types import Array
-from gpframe.validation.scoring import Evidence, statistic
+from gpframe.validation.scoring import RankedScore, statistic
 
 FALSE_ALARMS = 0.05
 TOLERANCE = 1.25
@@ -41,7 +41,7 @@ class Judgement:
     least: float = 0.0
 
 
-def judge(evidence: Sequence[Evidence], caution: float) -> Judgement:
+def judge(evidence: Sequence[RankedScore], caution: float) -> Judgement:
     """P-values are multiplied by `caution`, as far as the simulations leave an alarm possible."""
     votes = [piece for piece in evidence if _has_vote(piece)]
     if not votes:
@@ -71,11 +71,11 @@ def verdict_on(faults: Set[str]) -> str:
     return next(iter(faults)) if len(faults) == 1 else "invalid"
 
 
-def _has_vote(evidence: Evidence) -> bool:
+def _has_vote(evidence: RankedScore) -> bool:
     return bool(evidence.score.diagnostic.large) and evidence.rarity is not None
 
 
-def _weights(votes: Sequence[Evidence]) -> Array:
+def _weights(votes: Sequence[RankedScore]) -> Array:
     """Each diagnostic's own weight. The groups together weigh as much as the whole."""
     groups = {vote.group for vote in votes} - {None}
     weights = np.array([vote.score.diagnostic.weight for vote in votes])
