@@ -11,9 +11,10 @@ from scipy.spatial.distance import cdist
 import gpframe
 from gpframe.numerics import Conditioned, Process
 from gpframe.testing.emulator import POINTS, TRUTH, example
-from gpframe_plugins.vecchia.likelihood import Likelihood, Sets
+from gpframe_plugins.vecchia.likelihood import Likelihood
 from gpframe_plugins.vecchia.neighbours import earlier_neighbours, maximin_order, reach
 from gpframe_plugins.vecchia.search import Search, subsample
+from gpframe_plugins.vecchia.sets import Sets
 from support import squared_exponential
 
 
@@ -56,7 +57,7 @@ def test_with_all_earlier_runs_the_likelihood_is_exact(seed, kernel, noise):
     at = Likelihood(process, Sets.choose(process, theta, 99), theta, process.floor)
     exact = Conditioned(process, theta)
     assert_allclose(at.log_likelihood(), exact.log_likelihood(), atol=1e-8)
-    assert_allclose(at.derivatives[0], exact.derivatives()[0], atol=1e-5)
+    assert_allclose(at.derivatives()[0], exact.derivatives()[0], atol=1e-5)
     assert_allclose(at.beta, exact.beta[:, 0], atol=1e-8)
 
 
@@ -104,7 +105,7 @@ def test_the_gradient_with_few_neighbours(seed, kernel, noise):
     def value(step):
         return Likelihood(process, sets, theta + step, 1e-14).log_likelihood()
 
-    gradient, information = Likelihood(process, sets, theta, 1e-14).derivatives
+    gradient, information = Likelihood(process, sets, theta, 1e-14).derivatives()
     slopes = [(value(step) - value(-step)) / 2e-5 for step in 1e-5 * np.eye(len(theta))]
     assert_allclose(gradient, slopes, atol=1e-5)
     assert np.linalg.eigvalsh(information)[0] > -1e-9

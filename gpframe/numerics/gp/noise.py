@@ -165,5 +165,12 @@ class EstimatedNugget(Noise):
     def slopes(self, X: Array, theta: Array) -> Array:
         return np.full((1, len(X)), self.nugget(theta))
 
+    def diagonal_slopes(self, sites: Sites, theta: Array) -> Array:
+        """Without the array of `slopes`, as a sampler may ask at every step."""
+        return (self.nugget(theta) / sites.counts)[None]
+
+    def nugget_slopes(self, sites: Sites, theta: Array) -> Array:
+        return np.array([self.nugget(theta)])
+
     def second_slopes(self, X: Array, theta: Array) -> Array:
         return np.full((1, 1, len(X)), self.nugget(theta))

@@ -33,8 +33,11 @@ from gpframe_plugins.vecchia.kriging import Kriging
 from gpframe_plugins.vecchia.likelihood import Likelihood
 from gpframe_plugins.vecchia.search import Search, subsample
 
-_ESTIMATED_FROM = 3000  # sites
-_HELD_OUT = 2000  # sites
+# The most sites that θ is estimated from, and that the correction is. More would steady the
+# estimates, but these limits keep the cost of a fit from growing with the runs.
+_ESTIMATED_FROM = 3000
+_HELD_OUT = 2000
+_ARRAYS = 6  # of shape (sites, size, size), for which a search asks memory
 _WIDER = 5  # a prediction has this many times the neighbours, since it is made only once
 
 
@@ -45,12 +48,20 @@ class Vecchia(Emulator):
     Runs are in maximin order, and near once inputs are divided by their lengths: the scaled Vecchia
     approximation of Katzfuss, Guinness and Lawrence (2022).
 
-    mean: the basis h of the trend, as a spec or a Python function of the inputs.
-    kernel: the correlation, which must be stationary.
-    prior: on the lengths of inputs scaled to [0, 1].
-    lengths: fixed lengths in the user's units: one, or one for each input.
-    nugget: the noise variance as a share of σ², or "estimate".
-    neighbours: m. A prediction uses five times as many.
+    Parameters
+    ----------
+    mean : Mean, default "constant"
+        The basis h of the trend, as a spec or a Python function of the inputs.
+    kernel : Kernel, default "matern"
+        The correlation, which must be stationary.
+    prior : Prior, default "bounded"
+        On the lengths of inputs scaled to [0, 1].
+    lengths : float or tuple of float, default None
+        Fixed lengths in the user's units: one, or one for each input.
+    nugget : float or "estimate", default "estimate"
+        The noise variance as a share of σ², or "estimate".
+    neighbours : int, default 30
+        m. A prediction uses five times as many.
     """
 
     mean: Mean = part("mean", "constant")
@@ -78,8 +89,8 @@ class Vecchia(Emulator):
         return self._fit(runs, rng, None)
 
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> FittedVecchia:
-        known = isinstance(previous, FittedVecchia)
-        return self._fit(runs, rng, previous.state()["theta"] if known else None)
+        guess = previous.state()["theta"] if isinstance(previous, FittedVecchia) else None
+        return self._fit(runs, rng, guess)
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> FittedVecchia:
         trend = Trend(self.mean, runs.space, state["basis"])
@@ -90,20 +101,18 @@ class Vecchia(Emulator):
     def _fit(self, runs: Runs, rng: np.random.Generator, guess: Array | None) -> FittedVecchia:
         trend = Trend.choose(self.mean, runs)
         process = Process.of(self.kernel, runs, trend, self.nugget)
-        n, q = process.sites.H.shape
-        size = min(self.neighbours + 1, n)
+        sites = len(process.sites.X)
+        size = min(self.neighbours + 1, sites)
         require_memory(
-            6 * min(n, _ESTIMATED_FROM) * size**2,
+            _ARRAYS * min(sites, _ESTIMATED_FROM) * size**2,
             f"A fit with {size - 1:,} neighbours",
             "Use fewer neighbours.",
         )
         fixed = process.fixed(self.lengths, runs.space)
         if process.exact and process.noise is None:
             warn("The mean function fits the outputs exactly, so predictions have no variance.")
-            theta = np.array([fixed.get(k, p.start) for k, p in enumerate(process.parameters)])
-            state = {"theta": theta, "beta": process.sites.trend[:, 0], "sigma2": 0.0}
-            state |= {"beta_root": np.zeros((q, q)), "basis": trend.kept, "correction": [1.0, 0.0]}
-            return self.restore(runs, rng, state)
+            return self.restore(runs, rng, _state_of_trend(process, trend, fixed))
+
         search = Search(runs.space, self.prior, fixed, self.neighbours, self._jitter(process))
         some = subsample(process, _ESTIMATED_FROM, rng)
         with threads_for(size):
@@ -111,13 +120,15 @@ class Vecchia(Emulator):
                 at = search.from_scratch(process.take(some), rng)
             else:
                 at = search.from_guess(process.take(some), guess)
-            kriging, correction = self._kriging(process, at.theta, at.beta), Correction()
-            if n > size:  # otherwise nothing was approximated
-                correction = correct(kriging, at.sigma2, rng.permutation(n)[:_HELD_OUT])
-        _check_fit(at, kriging, runs.rows[some] if process.noise is None else None)
-        state = {"theta": at.theta, "beta": at.beta, "sigma2": at.sigma2, "beta_root": at.beta_root}
-        state |= {"basis": trend.kept, "correction": list(attrs.astuple(correction))}
-        return FittedVecchia(kriging, trend, self.neighbours, state)
+            kriging = self._kriging(process, at.theta, at.beta)
+            correction = Correction()
+            if sites > size:  # otherwise nothing was approximated
+                correction = correct(kriging, at.sigma2, rng.permutation(sites)[:_HELD_OUT])
+
+        if process.noise_model.at_most(at.jitter):
+            _check_redundant(at, runs.rows[some])
+        check_correlation(process, kriging.kernel_theta, at.nugget)
+        return FittedVecchia(kriging, trend, self.neighbours, _state(at, trend, correction))
 
     def _kriging(self, process: Process, theta: Array, beta: Array) -> Kriging:
         return Kriging(process, theta, beta, _WIDER * self.neighbours, self._jitter(process))
@@ -127,14 +138,36 @@ class Vecchia(Emulator):
         return process.floor * min(_WIDER * self.neighbours / len(process.sites.X), 1)
 
 
-def _check_fit(at: Likelihood, kriging: Kriging, rows: Array | None) -> None:
-    """Warn of runs that needed jitter, and of a fit that found no correlation."""
-    process, point = at.process, at.point
-    exact = process.nugget is not None and point.nugget <= at.jitter
-    if rows is not None and exact and len(at.redundant):
-        redundant = np.sort(rows[np.isin(process.sites.index, at.redundant)])
+def _state(at: Likelihood, trend: Trend, correction: Correction) -> dict[str, object]:
+    """What is saved of a fit."""
+    return {
+        "theta": at.theta,
+        "beta": at.beta,
+        "sigma2": at.sigma2,
+        "beta_root": at.beta_root,
+        "basis": trend.kept,
+        "correction": list(attrs.astuple(correction)),
+    }
+
+
+def _state_of_trend(process: Process, trend: Trend, fixed: dict[int, float]) -> dict[str, object]:
+    """The same, where the trend explains everything and θ is left at its start."""
+    q = process.H.shape[1]
+    return {
+        "theta": np.array([fixed.get(k, p.start) for k, p in enumerate(process.parameters)]),
+        "beta": process.sites.trend[:, 0],
+        "sigma2": 0.0,
+        "beta_root": np.zeros((q, q)),
+        "basis": trend.kept,
+        "correction": list(attrs.astuple(Correction())),
+    }
+
+
+def _check_redundant(at: Likelihood, rows: Array) -> None:
+    """Warn of runs that needed jitter, by their `rows` in the user's table."""
+    redundant = np.sort(rows[np.isin(at.process.sites.index, at.redundant)])
+    if len(redundant):
         warn(
             f"At these lengths rows {listing(redundant + 1)} add nothing to their neighbours. A "
             f"jitter of {at.jitter:.1e} was added so that the correlation matrices factorise."
         )
-    check_correlation(kriging.process, point.kernel, point.nugget)

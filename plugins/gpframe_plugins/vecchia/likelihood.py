@@ -7,188 +7,203 @@ entry of L⁻¹y is the site's standardised error given its neighbours. All sets
 import math
 from functools import cached_property
 
-import attrs
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpframe import Array, Kernel, RadialKernel
+from gpframe import Array
 from gpframe.numerics import Process, solve
-from gpframe_plugins.vecchia.neighbours import NONE, earlier_neighbours, maximin_order, reach
+from gpframe_plugins.vecchia.sets import Sets
 
-_MOST_JITTER = 1e-6
-_STEP = 1e-4  # of differences, long because rounding is magnified by nearly singular sets
-
-
-@attrs.frozen(eq=False)
-class Point:
-    """A process's θ, taken apart. `variance` is σ² where that is not integrated out."""
-
-    kernel: Array
-    nugget: float
-    variance: float | None
-
-    @classmethod
-    def of(cls, process: Process, theta: Array) -> "Point":
-        size = process.kernel_size
-        nugget = math.exp(theta[size]) if process.nugget is None else process.nugget
-        return cls(theta[:size], nugget, None if process.noise is None else math.exp(theta[-1]))
-
-    def known(self, process: Process) -> Array:
-        """Each site's known noise, in units of σ²."""
-        if process.noise is None or self.variance is None:
-            return np.zeros(len(process.sites.X))
-        return process.noise / self.variance
-
-
-@attrs.frozen(eq=False)
-class Sets:
-    """`members` is (sites, size). Sets overlap, so each pair of sites is worked out only once.
-
-    `pairs`, (sites, size, size), indexes the pairs' `differences`, or one past them for padding.
-    """
-
-    members: Array
-    pairs: Array
-    differences: Array
-
-    @classmethod
-    def choose(cls, process: Process, theta: Array, neighbours: int) -> "Sets":
-        """By maximin order and nearness, in the space that θ scales."""
-        X = process.sites.X
-        n, p = X.shape
-        Z = X / reach(process.kernel, theta[: process.kernel_size], p)
-        order = maximin_order(Z)
-        earlier = earlier_neighbours(Z[order], min(neighbours, n - 1))[:, ::-1]
-        members = np.empty((n, earlier.shape[1] + 1), dtype=int)
-        members[order] = np.column_stack([np.where(earlier == NONE, NONE, order[earlier]), order])
-        i, j = members[:, :, None], members[:, None, :]
-        codes = np.minimum(i, j) * n + np.maximum(i, j)
-        codes[codes < 0] = n * n
-        codes[:, *np.diag_indices(members.shape[1])] = 0
-        used = np.zeros(n * n + 1, dtype=bool)
-        used[codes] = True
-        first, second = np.divmod(np.flatnonzero(used[:-1]), n)
-        place = np.cumsum(used, dtype=np.int32) - 1
-        return cls(members, place[codes], X[first] - X[second])
-
-    def spread(self, values: Array) -> Array:
-        """A row of values for each site, laid out by set, with zeros for padding."""
-        return np.asarray(np.concatenate([values, np.zeros_like(values[:1])])[self.members])
+_MOST_JITTER = 1e-6  # as for the exact process
+_MOSTLY = 0.5  # of a variance
+_TINY = 1e-300  # keeps a divisor positive
 
 
 class Likelihood:
-    """At one θ, with β and σ² integrated out as the exact process has them.
+    """The approximation at one θ, with β and σ² integrated out as the exact process has them.
 
-    Jitter grows until every set factorises; `LinAlgError` if `_MOST_JITTER` is too little.
+    Parameters
+    ----------
+    process : Process
+        The model and its runs, of a single output.
+    sets : Sets
+        The neighbours of each of its sites.
+    theta : ndarray, shape (coordinates,)
+        The whole of θ.
+    jitter : float
+        The least jitter. It grows until every set factorises.
+
+    Attributes
+    ----------
+    nugget : float
+        g, whether fixed or estimated.
+    variance : float or None
+        σ², unless it is integrated out.
+    beta_root : ndarray, shape (functions, functions)
+        The covariance of `beta` is σ² times this times its transpose.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If a jitter of 1e-6 is too little.
     """
 
     def __init__(self, process: Process, sets: Sets, theta: Array, jitter: float) -> None:
-        self.process, self.sets, self.theta = process, sets, theta
-        self.point, self.jitter = Point.of(process, theta), jitter
-        self._L = self._factorise()
+        self.process = process
+        self.sets = sets
+        self.theta = theta
+        self._kernel_theta = theta[: process.kernel_size]
+        self._sites = process.sites
+        self._noise = process.noise_model
+        self.nugget = self._noise.nugget(theta)
+        self.variance = self._noise.scale.value(theta)
+
+        # A = LLᵀ in each set, and the last row of L⁻¹[H y] is what its site adds to the others.
+        self._L, self.jitter = self._factorise(jitter)
         self._white = _forward(self._L, sets.spread(process.columns))
-        H, y = self._white[:, -1, :-1], self._white[:, -1, -1]
+        H = self._white[:, -1, :-1]
+        y = self._white[:, -1, -1]
+
+        # Those rows are independent, so with H = QR, β̂ = R⁻¹Qᵀy.
         self._Q, R = np.linalg.qr(H)
         self.beta_root = solve(R.T, np.eye(len(R)), transposed=True)
         self._shift = self.beta_root @ (y @ self._Q)
-        self._repeats = len(process.y) - len(y)
-        self._within = float(process.sites.scatter[0]) / self._white_noise
+
+        # S = |y - Hβ̂|², plus the scatter of replicates over the white noise w
+        self._white_noise = self.nugget + self.jitter
+        self._within = float(self._sites.scatter[0]) / self._white_noise
         self._S = float(np.sum((y - H @ self._shift) ** 2)) + self._within
 
     @property
     def beta(self) -> Array:
-        """The estimate of β, whose covariance is σ² `beta_root` `beta_root`ᵀ."""
-        return np.asarray(self.process.sites.trend[:, 0] + self._shift)
+        """The estimate of β, (functions,)."""
+        return np.asarray(self._sites.trend[:, 0] + self._shift)
 
     @property
     def sigma2(self) -> float:
-        return self.point.variance or self._S / (self.process.df - 2)
+        """σ²: its posterior mean S / (ν - 2), unless `variance` gives it."""
+        return self.variance or self._S / (self.process.df - 2)
 
     @property
     def unexplained(self) -> float:
         """The variance of a site given its neighbours, as a share of that about the trend."""
         left = self.sigma2 * np.mean(self._L[:, -1, -1] ** 2)
-        return float(left / max(np.mean(self.process.sites.y**2), 1e-300))
+        return float(left / max(np.mean(self._sites.y**2), _TINY))
 
     @property
     def redundant(self) -> Array:
         """The sites whose variance given their neighbours is mostly jitter."""
-        return np.flatnonzero(self.jitter * (self._last_row**2).sum(axis=1) > 0.5)
+        # A standardised error is bᵀy, so of its unit variance the jitter makes jitter × |b|².
+        return np.flatnonzero(self.jitter * (self._last_row**2).sum(axis=1) > _MOSTLY)
 
     def log_likelihood(self) -> float:
+        """ln p(y | θ), up to the same constant as the exact process's."""
+        # ½ ln |A| + ½ ln |HᵀA⁻¹H|, and ½ ln w for each repeat
         volume = np.log(self._L[:, -1, -1]).sum() - np.log(np.abs(self.beta_root.diagonal())).sum()
-        volume += self._repeats / 2 * math.log(self._white_noise)
-        if (variance := self.point.variance) is None:
-            return float(-volume - self.process.df / 2 * math.log(self._S))
-        return float(-volume - (self.process.df * math.log(variance) + self._S / variance) / 2)
+        volume += self._sites.repeats / 2 * math.log(self._white_noise)
+        # ν ln S, or ν ln σ² + S / σ²
+        misfit = self._noise.scale.misfit(np.array([self._S]), self.theta)
+        return float(-volume - misfit / 2)
 
-    @cached_property
     def derivatives(self) -> tuple[Array, Array]:
-        """The gradient and the Fisher information.
+        """The gradient, (coordinates,), and the Fisher information, (coordinates, coordinates).
 
         With b the last row of L⁻¹, both follow from u = L⁻¹ ∂A b: a site's log variance moves by
         the last entry of u, and its standardised error by -u · L⁻¹y, less half of that entry's
         term.
         """
-        process, point = self.process, self.point
-        precision = 1 / point.variance if point.variance else process.df / self._S
-        H, z = self._white[..., :-1], self._white @ np.append(-self._shift, 1)
-        v = precision * z[:, -1:] * z + np.einsum("nkq,nq->nk", H, self._Q @ self.beta_root.T)
-        v[:, -1] = (v[:, -1] - 1) / 2
+        S = np.array([self._S])
+        precision = float(self._noise.scale.precision(S, self.theta, self.process.df)[0])
         u = self._moves()
-        flat, own = u.reshape(-1, u.shape[2]), u[:, -1]
-        gradient, information = v.ravel() @ flat, flat.T @ flat - own.T @ own / 2
-        total = own.sum(axis=0)
-        if process.nugget is None:
-            g, share = process.kernel_size, point.nugget / self._white_noise
-            gradient[g] += share * (precision * self._within - self._repeats) / 2
-            information[g, g] += share**2 * self._repeats / 2
-            total[g] += share * self._repeats
-        if point.variance is None:
-            information -= np.outer(total, total) / (2 * len(process.y))
+        flat = u.reshape(-1, u.shape[2])
+        last = u[:, -1]
+
+        # Over the sets: the gradient is Σ v · u, and the information Σ uₖ · uₘ - ½ lastₖ lastₘ.
+        gradient = self._sensitivities(precision).ravel() @ flat
+        information = flat.T @ flat - last.T @ last / 2
+        volume_slopes = last.sum(axis=0)  # ∂ ln |A|
+
+        if self._sites.repeats:
+            # Each repeat is one more error, whose log variance moves by ∂w / w.
+            repeats = self._sites.repeats
+            own = self._noise.coordinates
+            shares = self._noise.nugget_slopes(self._sites, self.theta) / self._white_noise
+            gradient[own] += shares * (precision * self._within - repeats) / 2
+            information[own, own] += np.outer(shares, shares) * repeats / 2
+            volume_slopes[own] += shares * repeats
+
+        if self.variance is None:
+            # What goes into finding σ² is lost to θ: ∂ₖ ln |A| ∂ₘ ln |A| / 2n.
+            information -= np.outer(volume_slopes, volume_slopes) / (2 * len(self.process.y))
         return gradient, information
 
-    @property
-    def _white_noise(self) -> float:
-        return self.point.nugget + self.jitter
-
-    def _factorise(self) -> Array:
-        process, sets = self.process, self.sets
-        values = _correlation(process.kernel, sets.differences, self.point.kernel)
-        A = np.append(values, 0.0)[sets.pairs]
-        while self.jitter <= _MOST_JITTER:
-            noise = self._white_noise / process.sites.counts + self.point.known(process)
-            np.einsum("nii->ni", A)[:] = values[0] + sets.spread(noise)
+    def _factorise(self, jitter: float) -> tuple[Array, float]:
+        """Each set's L, (sites, size, size), and the jitter that it took."""
+        correlations = self.sets.correlations(self.process.kernel, self._kernel_theta)
+        A = np.append(correlations, 0.0)[self.sets.pairs]
+        diagonals = np.einsum("nii->ni", A)  # a view
+        while jitter <= _MOST_JITTER:
+            noise = site_noise(self.process, self.theta, jitter)
+            diagonals[:] = correlations[0] + self.sets.spread(noise)
             try:
-                return np.linalg.cholesky(A)
+                return np.linalg.cholesky(A), jitter
             except np.linalg.LinAlgError:
-                self.jitter *= 10
+                jitter *= 10
         raise np.linalg.LinAlgError("The correlation matrix is not positive definite.")
 
     @cached_property
     def _last_row(self) -> Array:
-        L, b = self._L, np.zeros_like(self._L[:, 0])
+        """b, (sites, size), by back substitution in Lᵀb = (0, …, 0, 1)."""
+        L = self._L
+        b = np.zeros_like(L[:, 0])
         b[:, -1] = 1
         for i in reversed(range(b.shape[1])):
             b[:, i] /= L[:, i, i]
             b[:, :i] -= b[:, i, None] * L[:, i, :i]
         return b
 
+    def _sensitivities(self, precision: float) -> Array:
+        """v, the slope of the log likelihood in each entry of u, (sites, size)."""
+        H = self._white[..., :-1]
+        # z = L⁻¹(y - Hβ̂)
+        z = self._white @ np.append(-self._shift, 1)
+        # Through S it is z_last z / σ², and through ln |HᵀA⁻¹H| it is H (HᵀA⁻¹H)⁻¹ h_last.
+        through_trend = np.einsum("nkq,nq->nk", H, self._Q @ self.beta_root.T)
+        v: Array = precision * z[:, -1:] * z + through_trend
+        # The last entry counts by half, and moves ln |A| as well.
+        v[:, -1] = (v[:, -1] - 1) / 2
+        return v
+
     def _moves(self) -> Array:
-        """u, (sites, size, coordinates of θ)."""
-        process, sets, b = self.process, self.sets, self._last_row
-        slopes = _slopes(process.kernel, sets.differences, self.point.kernel)
-        slopes = np.vstack([slopes, np.zeros(slopes.shape[1])])
-        # As a sparse product, ∂A b needs no array of all the matrices ∂A.
-        entries = np.broadcast_to(b[:, None], sets.pairs.shape).ravel()
-        starts = np.arange(0, entries.size + 1, b.shape[1], dtype=np.int32)
-        gather = csr_array((entries, sets.pairs.ravel(), starts), (b.size, len(slopes)))
-        images = [(gather @ slopes).reshape(*b.shape, slopes.shape[1])]
-        if process.nugget is None:
-            images.append(b * sets.spread(self.point.nugget / process.sites.counts))
-        if self.point.variance:  # ln σ² scales all of A but the known noise
-            images.append(self._L[:, :, -1] - b * sets.spread(self.point.known(process)))
+        """u = L⁻¹ ∂A b for the kernel, then the noise, then σ²: (sites, size, coordinates)."""
+        b = self._last_row
+        images = [self._kernel_images()]
+        for slope in self._noise.diagonal_slopes(self._sites, self.theta):
+            images.append(b * self.sets.spread(slope))
+        if self._noise.scale.estimated:
+            # ln σ² scales all of A but the known noise, and Ab is the last column of L.
+            known = self._noise.known_share(self._sites, self.theta)
+            images.append(self._L[:, :, -1] - b * self.sets.spread(known))
         return _forward(self._L, np.dstack(images))
+
+    def _kernel_images(self) -> Array:
+        """∂C b, as a sparse product that needs no array of all the matrices ∂C."""
+        b = self._last_row
+        pairs = self.sets.pairs
+        slopes = self.sets.slopes(self.process.kernel, self._kernel_theta)
+        slopes = np.vstack([slopes, np.zeros(slopes.shape[1])])  # for padding
+
+        # Row (set, i) of `gather` holds each bⱼ in the column of the pair (i, j).
+        entries = np.broadcast_to(b[:, None], pairs.shape).ravel()
+        starts = np.arange(0, entries.size + 1, b.shape[1], dtype=np.int32)
+        gather = csr_array((entries, pairs.ravel(), starts), (b.size, len(slopes)))
+        return np.asarray(gather @ slopes).reshape(*b.shape, slopes.shape[1])
+
+
+def site_noise(process: Process, theta: Array, jitter: float) -> Array:
+    """The noise of each site's mean, with the jitter, as a share of σ²: (sites,)."""
+    diagonal = process.noise_model.diagonal(process.sites, theta, jitter)
+    return np.full(len(process.sites.X), diagonal)
 
 
 def _forward(L: Array, B: Array) -> Array:
@@ -197,20 +212,3 @@ def _forward(L: Array, B: Array) -> Array:
         B[:, i] -= (L[:, i, None, :i] @ B[:, :i])[:, 0]
         B[:, i] /= L[:, i, i, None]
     return B
-
-
-def _correlation(kernel: Kernel, differences: Array, theta: Array) -> Array:
-    return kernel.correlation(np.zeros_like(differences[:1]), differences, theta).ravel()
-
-
-def _slopes(kernel: Kernel, differences: Array, theta: Array) -> Array:
-    """The derivatives of each difference's correlation in θ, (differences, coordinates)."""
-    slopes, done = np.empty((len(differences), len(theta))), 0
-    if isinstance(kernel, RadialKernel):  # to stretch a length is to shrink the differences
-        origin, done = np.zeros_like(differences[:1]), len(theta) - len(kernel.estimated())
-        moved = -differences * kernel.gradient(differences, origin, theta, np.ones(1))
-        slopes[:, :done] = moved.sum(axis=1, keepdims=True) if kernel.isotropic else moved
-    for k, step in list(enumerate(_STEP * np.eye(len(theta))))[done:]:
-        ahead, behind = (_correlation(kernel, differences, theta + s) for s in (step, -step))
-        slopes[:, k] = (ahead - behind) / (2 * _STEP)
-    return slopes

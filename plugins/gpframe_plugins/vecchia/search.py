@@ -9,12 +9,18 @@ from scipy.linalg import qr
 
 from gpframe import Array, DataError, Prior, Space, SpecError
 from gpframe.numerics import ConditionalPrior, Posterior, Process, maximise
-from gpframe_plugins.vecchia.likelihood import Likelihood, Sets
+from gpframe_plugins.vecchia.likelihood import Likelihood
+from gpframe_plugins.vecchia.sets import Sets
 
 _ROUGH_SITES = 500  # on which the starts are tried
 _STARTS = 3
 _UNRESOLVED = 0.5  # of the variance: with more left over, the rough search may have seen only noise
 _TOLERANCE = 0.2  # log units, far less than a new choice of sets changes
+
+# The most steps in each round of a climb. The first round is short, as its sets were chosen at
+# lengths that are only a guess. A start is followed just far enough to compare it with the others.
+_TRIAL_ROUNDS = (3, 6)
+_FINAL_ROUNDS = (3, 40)
 
 
 def subsample(process: Process, count: int, rng: np.random.Generator) -> Array:
@@ -22,14 +28,61 @@ def subsample(process: Process, count: int, rng: np.random.Generator) -> Array:
     sites = process.sites
     if len(sites.X) <= count:
         return np.arange(len(process.y))
-    needed = qr(process.columns.T, mode="r", pivoting=True)[1][: process.columns.shape[1]]
+    _, pivots = qr(process.columns.T, mode="r", pivoting=True)
+    needed = pivots[: process.columns.shape[1]]
     chosen = np.union1d(needed, rng.choice(len(sites.X), count, replace=False))
     return np.flatnonzero(np.isin(sites.index, chosen))
 
 
+@attrs.define(eq=False, slots=False, kw_only=True)
+class _VecchiaPosterior(Posterior):
+    """The priors of the exact posterior, on the likelihood of these `sets`."""
+
+    sets: Sets
+    jitter: float
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        sites, size = self.sets.members.shape
+        if size < sites:  # otherwise nothing is approximated
+            self.tolerance = _TOLERANCE
+
+    def likelihood_at(self, theta: Array) -> Likelihood:
+        return Likelihood(self.process, self.sets, theta, self.jitter)
+
+    def coarser(self, rng: np.random.Generator) -> None:
+        """None, since the sets belong to these sites."""
+
+
+@attrs.frozen(eq=False)
+class _Summit:
+    """Where a climb ended, and the posterior that its last round climbed."""
+
+    target: _VecchiaPosterior
+    theta: Array
+    height: float
+
+    def likelihood(self) -> Likelihood:
+        return self.target.likelihood_at(self.theta)
+
+
 @attrs.frozen(eq=False)
 class Search:
-    """All that stays the same while θ is sought. `fixed` holds coordinates of θ by index."""
+    """All that stays the same while θ is sought.
+
+    Attributes
+    ----------
+    space : Space
+        The inputs.
+    prior : Prior
+        On the lengths.
+    fixed : mapping of int to float
+        The values of any fixed coordinates of θ, by index.
+    neighbours : int
+        How many earlier sites each is conditioned on.
+    jitter : float
+        The least jitter.
+    """
 
     space: Space
     prior: Prior
@@ -38,29 +91,29 @@ class Search:
     jitter: float
 
     def from_scratch(self, process: Process, rng: np.random.Generator) -> Likelihood:
+        """The likelihood at the mode that the best of several starts leads to."""
         rough = process.take(subsample(process, _ROUGH_SITES, rng))
         best = self._best_start(rough, rng)
-        if len(rough.y) < len(process.y) and best.unexplained > _UNRESOLVED:
+        if len(rough.y) < len(process.y) and best.likelihood().unexplained > _UNRESOLVED:
             best = self._best_start(process, rng, best.theta)
         return self.from_guess(process, best.theta)
 
-    def from_guess(self, process: Process, theta: Array, steps: int = 40) -> Likelihood:
-        return self._climb(process, theta, (3, steps))[1]
+    def from_guess(self, process: Process, theta: Array) -> Likelihood:
+        """The likelihood at the mode that this θ leads to."""
+        return self._climb(process, theta, _FINAL_ROUNDS).likelihood()
 
-    def _best_start(self, process: Process, rng: np.random.Generator, *more: Array) -> Likelihood:
-        posterior = self._posterior(process)
-        starts = [*posterior.theta(posterior.starts(_STARTS, rng)), *more]
-        return max((self._climb(process, x, (3, 6)) for x in starts), key=lambda end: end[0])[1]
+    def _best_start(self, process: Process, rng: np.random.Generator, *more: Array) -> _Summit:
+        """The highest of short climbs from the exact posterior's starts, and from any `more`."""
+        exact = Posterior(process, self.space, self.prior, fixed=self.fixed, jacobian=False)
+        self._check_prior(exact)
+        starts = [*exact.theta(exact.starts(_STARTS, rng)), *more]
+        summits = (self._climb(process, theta, _TRIAL_ROUNDS) for theta in starts)
+        return max(summits, key=lambda summit: summit.height)
 
-    def _climb(
-        self, process: Process, theta: Array, rounds: Sequence[int]
-    ) -> tuple[float, Likelihood]:
+    def _climb(self, process: Process, theta: Array, rounds: Sequence[int]) -> _Summit:
         """The sets are chosen afresh before each round of steps."""
         for steps in rounds:
-            target = self._posterior(process)
-            target.sets = Sets.choose(process, theta, self.neighbours)
-            if len(process.sites.X) > self.neighbours + 1:
-                target.tolerance = _TOLERANCE
+            target = self._posterior(process, theta)
             mode = maximise(target, theta[target.free], steps=steps if len(target.free) else 0)
             theta = target.theta(mode.x)
         if mode.height == -math.inf:
@@ -68,44 +121,26 @@ class Search:
                 "The density is zero where the search starts. Check that the kernel is positive "
                 "definite for this many inputs, and that the prior allows moderate values."
             )
-        return mode.height, target.at(mode.x)
+        return _Summit(target, theta, mode.height)
 
-    def _posterior(self, process: Process) -> "_Approximate":
-        target = _Approximate(process, self.space, self.prior, fixed=self.fixed, jacobian=False)
-        target.jitter = self.jitter
-        bound = self.prior.bind(process, target.free, target.theta(target.start), self.space)
+    def _posterior(self, process: Process, theta: Array) -> _VecchiaPosterior:
+        """The approximate posterior, with sets chosen at this θ."""
+        target = _VecchiaPosterior(
+            process=process,
+            space=self.space,
+            prior=self.prior,
+            fixed=self.fixed,
+            jacobian=False,
+            sets=Sets.choose(process, theta, self.neighbours),
+            jitter=self.jitter,
+        )
+        self._check_prior(target)
+        return target
+
+    def _check_prior(self, target: Posterior) -> None:
+        bound = self.prior.bind(target.process, target.free, target.theta(target.start), self.space)
         if isinstance(bound, ConditionalPrior):
             raise SpecError(
                 'This prior needs the exact likelihood. Use another, such as "jointly_robust".',
                 ("prior",),
             )
-        return target
-
-
-class _Approximate(Posterior):
-    """The priors of the exact posterior, on the likelihood of these `sets`."""
-
-    sets: Sets
-    jitter: float
-    _latest: Likelihood | None = None
-
-    def at(self, x: Array) -> Likelihood:
-        theta = self.theta(x)
-        if self._latest is None or not np.array_equal(self._latest.theta, theta):
-            self._latest = Likelihood(self.process, self.sets, theta, self.jitter)
-        return self._latest
-
-    def log_density(self, x: Array) -> float:
-        try:
-            value = self.at(x).log_likelihood() + self.log_prior(x)
-        except np.linalg.LinAlgError:
-            return -math.inf
-        return -math.inf if math.isnan(value) else value
-
-    def gradient(self, x: Array) -> tuple[float, Array]:
-        slope = self.at(x).derivatives[0][self.free] + self.prior_derivatives(x)[0]
-        return self.log_density(x), slope
-
-    def curvature(self, x: Array) -> Array:
-        information = self.at(x).derivatives[1][np.ix_(self.free, self.free)]
-        return np.asarray(information - self.prior_derivatives(x)[1])
