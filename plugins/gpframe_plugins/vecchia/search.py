@@ -56,14 +56,11 @@ class _VecchiaPosterior(Posterior):
 
 @attrs.frozen(eq=False)
 class _Summit:
-    """Where a climb ended, and the posterior that its last round climbed."""
+    """Where a climb ended, and the sets of its last round."""
 
-    target: _VecchiaPosterior
     theta: Array
     height: float
-
-    def likelihood(self) -> Likelihood:
-        return self.target.likelihood_at(self.theta)
+    sets: Sets
 
 
 @attrs.frozen(eq=False)
@@ -94,13 +91,17 @@ class Search:
         """The likelihood at the mode that the best of several starts leads to."""
         rough = process.take(subsample(process, _ROUGH_SITES, rng))
         best = self._best_start(rough, rng)
-        if len(rough.y) < len(process.y) and best.likelihood().unexplained > _UNRESOLVED:
+        subsampled = len(rough.y) < len(process.y)
+        if subsampled and self._likelihood(rough, best).unexplained > _UNRESOLVED:
             best = self._best_start(process, rng, best.theta)
         return self.from_guess(process, best.theta)
 
     def from_guess(self, process: Process, theta: Array) -> Likelihood:
         """The likelihood at the mode that this θ leads to."""
-        return self._climb(process, theta, _FINAL_ROUNDS).likelihood()
+        return self._likelihood(process, self._climb(process, theta, _FINAL_ROUNDS))
+
+    def _likelihood(self, process: Process, summit: _Summit) -> Likelihood:
+        return Likelihood(process, summit.sets, summit.theta, self.jitter)
 
     def _best_start(self, process: Process, rng: np.random.Generator, *more: Array) -> _Summit:
         """The highest of short climbs from the exact posterior's starts, and from any `more`."""
@@ -112,19 +113,18 @@ class Search:
 
     def _climb(self, process: Process, theta: Array, rounds: Sequence[int]) -> _Summit:
         """The sets are chosen afresh before each round of steps."""
-        for steps in rounds:
-            target = self._posterior(process, theta)
-            mode = maximise(target, theta[target.free], steps=steps if len(target.free) else 0)
-            theta = target.theta(mode.x)
-        if mode.height == -math.inf:
+        for steps in rounds[:-1]:
+            theta = self._round(process, theta, steps).theta
+        summit = self._round(process, theta, rounds[-1])
+        if summit.height == -math.inf:
             raise DataError(
                 "The density is zero where the search starts. Check that the kernel is positive "
                 "definite for this many inputs, and that the prior allows moderate values."
             )
-        return _Summit(target, theta, mode.height)
+        return summit
 
-    def _posterior(self, process: Process, theta: Array) -> _VecchiaPosterior:
-        """The approximate posterior, with sets chosen at this θ."""
+    def _round(self, process: Process, theta: Array, steps: int) -> _Summit:
+        """Climb from θ, with the sets that are chosen there."""
         target = _VecchiaPosterior(
             process=process,
             space=self.space,
@@ -135,7 +135,8 @@ class Search:
             jitter=self.jitter,
         )
         self._check_prior(target)
-        return target
+        mode = maximise(target, theta[target.free], steps=steps if len(target.free) else 0)
+        return _Summit(target.theta(mode.x), mode.height, target.sets)
 
     def _check_prior(self, target: Posterior) -> None:
         bound = self.prior.bind(target.process, target.free, target.theta(target.start), self.space)
