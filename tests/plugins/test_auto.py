@@ -6,7 +6,7 @@ from scipy import stats
 import gpframe
 from gpframe.numerics import Conditioned, Process
 from gpframe.testing.emulator import POINTS, example
-from gpframe_plugins.auto.contender import Climb, Contender
+from gpframe_plugins.auto.contender import Contender
 from gpframe_plugins.auto.weighing import Trial, combined, weigh
 from gpframe_plugins.auto.widened import widen
 
@@ -73,7 +73,7 @@ def test_evidence_is_near_the_integral_that_it_approximates():
     options = {"kernel": "warped", "lengths": 0.5, "nugget": 0.01}
     runs = gpframe.fit(inputs[:, 0], outputs, "gp", **options).runs
     gp, rng = gpframe.create("emulator", "gp", **options), np.random.default_rng(0)
-    found = Contender.of(gp, runs, rng, climb=Climb())
+    found = Contender.of(gp, runs, rng, budget=gpframe.Budget())
     process = Process(gp.kernel, runs.X, np.ones((40, 1)), runs.y, 0.01)
     grid, length = np.linspace(-6, 6, 241), np.log(0.5 / runs.space.width[0])
     heights = [Conditioned(process, np.array([length, c])).log_likelihood() for c in grid]

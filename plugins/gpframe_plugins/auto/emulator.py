@@ -19,7 +19,7 @@ from gpframe import (
     warn,
 )
 from gpframe_plugins.auto.account import explain
-from gpframe_plugins.auto.contender import Climb, Contender
+from gpframe_plugins.auto.contender import Contender
 from gpframe_plugins.auto.fitted import FittedAuto
 from gpframe_plugins.auto.race import race
 from gpframe_plugins.auto.weighing import (
@@ -45,6 +45,7 @@ _KERNELS = (
     {"name": "warped", "kernel": "anova"},
 )
 _BORROWED_UP_TO = 500  # runs; with more, each output settles its own parameters
+_STEPS_IN_A_REFIT = 4
 _FOR_LOCAL_FEATURES = {"name": "composite", "starts": 1, "min_lambda": 1e-6}
 
 
@@ -55,11 +56,18 @@ class Auto(Emulator):
     Kernels race on their evidence, and those far behind are dropped. Cross-validation, with the
     parameters estimated again in each fold, then sets the weights wₖ and the intervals' width.
 
-    kernels: a `gp` is tried with each, starting from the best fit of those before it.
-    others: emulators to try as well. By default `composite` is, if the errors call for it.
-    mean: as for `gp`.
-    nugget: as for `gp`.
-    exact_up_to: the number of distinct runs beyond which `vecchia` is used instead.
+    Parameters
+    ----------
+    kernels : list of specs
+        A `gp` is tried with each, starting from the best fit of those before it.
+    others : list of specs, optional
+        Emulators to try as well. By default `composite` is, if the errors call for it.
+    mean : spec or function, default "constant"
+        As for `gp`.
+    nugget : float or "estimate", default "estimate"
+        As for `gp`.
+    exact_up_to : int, default 3000
+        The number of distinct runs beyond which `vecchia` is used instead.
     """
 
     kernels: tuple[Kernel, ...] = part("kernel", _KERNELS)
@@ -95,10 +103,7 @@ class Auto(Emulator):
         """Keep the members, weights and widths, and estimate each member's parameters again."""
         if not isinstance(previous, FittedAuto):
             return self.fit(runs, rng)
-        members = [
-            Contender.of(m.emulator, runs, rng, m.fitted, Climb(steps=4) if m.is_process else None)
-            for m in previous.members
-        ]
+        members = [member.again(runs, rng, _STEPS_IN_A_REFIT) for member in previous.members]
         return attrs.evolve(previous, members=members, y=runs.y)
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> FittedAuto:
@@ -145,11 +150,12 @@ class Auto(Emulator):
         self, field: list[Contender], runs: Runs, deal: Array, rng: np.random.Generator
     ) -> tuple[list[Contender], list[Trial], Array]:
         """The field with any others, a trial for each of them or for none, and their weights."""
-        tried = [hold_out(c, runs, deal, rng) for c in field if c.is_process]
+        tried = [hold_out(c, runs, deal, rng) for c in field if c.has_evidence]
         trials = [trial for trial in tried if trial and all(tried)]
         for emulator in self._others(field, trials, runs) if trials else ():
             other = Contender.of(emulator, runs, rng)
-            if trial := hold_out(other, runs, deal, rng):
+            trial = hold_out(other, runs, deal, rng)
+            if trial:
                 field, trials = [*field, other], [*trials, trial]
         return field, trials, weigh(field, trials, len(runs))
 
@@ -172,6 +178,7 @@ class _Borrowing(Auto):
     ) -> tuple[list[Contender], list[Trial], Array]:
         field, trials, weights = super()._weighed(field, runs, deal, rng)
         other = Contender.of(self.borrowed, runs, rng)
-        if not (trials and (trial := hold_out(other, runs, deal, rng))):
+        trial = hold_out(other, runs, deal, rng) if trials else None
+        if trial is None:
             return field, trials, weights
         return [*field, other], [*trials, trial], combined(weights, [*trials, trial])

@@ -56,7 +56,8 @@ class FittedAuto(Fitted):
             return None
         parts = []
         for member, width in zip(self.members, self.widths, strict=True):
-            if (part := member.fitted.cross_validator(folds)) is None:
+            part = member.fitted.cross_validator(folds)
+            if part is None:
                 return None
             parts.append(WidenedValidator(part, width, self.y))
         return parts[0] if len(parts) == 1 else MixedForm(parts.__getitem__, self.weights)

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpframe import Array, Emulator, Runs
-from gpframe_plugins.auto.contender import Climb, Contender
+from gpframe import Array, Budget, Emulator, Runs
+from gpframe_plugins.auto.contender import Contender
 
 _FIRST_ROUND = 250  # distinct runs
 _GROWTH = 3
 _PLACES = 4
+_STEPS_ONWARD = 12  # from a mode on fewer runs, which is already near
 _LEAD = 3.0  # in units of `temperature`: a candidate this far behind has under 5% of the weight
 
 
@@ -37,7 +38,7 @@ def race(
     for size in sizes:
         some = runs.take(np.flatnonzero(sites < size))
         field = _round(field or candidates, some, rng)
-        if not field[0].is_process:  # the mean fits exactly, so this round can tell nothing
+        if not field[0].has_evidence:  # the mean fits exactly, so this round can tell nothing
             field = field if size == count else []
             continue
         lead = _LEAD * temperature(len(some))
@@ -58,11 +59,13 @@ def _round(
     for entry in entries:
         floor = field[0].height - _LEAD * temperature(len(runs)) if field else -np.inf
         if isinstance(entry, Contender):
-            field.append(Contender.of(entry.emulator, runs, rng, entry.fitted, Climb(12, floor)))
+            budget = Budget(steps=_STEPS_ONWARD, floor=floor)
+            field.append(Contender.of(entry.emulator, runs, rng, entry.fitted, budget))
         else:
             start = field[0].fitted if field else None
-            field.append(Contender.of(entry, runs, rng, start, Climb(25, floor, borrowed=True)))
-        if not field[-1].is_process:
+            budget = Budget(floor=floor, borrowed=True)
+            field.append(Contender.of(entry, runs, rng, start, budget))
+        if not field[-1].has_evidence:
             return field[-1:]
         field.sort(key=lambda contender: -contender.evidence)
     return field

@@ -6,12 +6,17 @@ import attrs
 import numpy as np
 from scipy.special import softmax
 
-from gpframe import Array, InputError, Runs
-from gpframe_plugins.auto.contender import Climb, Contender
+from gpframe import Array, Distribution, InputError, Runs
+from gpframe.numerics import held_out
+from gpframe_plugins.auto.contender import Contender
 from gpframe_plugins.auto.race import temperature
 
 REFITTED_UP_TO = 300  # runs; beyond, the parameters hardly feel any one of them
 
+_RUNS_TIMES_FOLDS = 120  # a small design can spare few runs, and its folds are cheap
+_FEWEST_FOLDS, _MOST_FOLDS = 4, 8
+_STEPS_IN_A_FOLD = 2  # Newton steps undo most of what the held-out runs did to the parameters
+_LEAST_VARIANCE = 1e-24  # of the outputs', which keeps standardised errors finite
 _STACKING_STEPS = 12
 _NARROWEST = 0.75  # folds can show that intervals are too wide, but too roughly to go far on
 _WIDEST = 10.0  # a fold without the one run that shows a feature is overconfident without limit
@@ -56,24 +61,26 @@ def hold_out(
     Leave-one-out at fixed parameters flatters a flexible model, so it serves only for many runs.
     `order` is a permutation that deals the runs into folds.
     """
-    count = len(runs)
-    mean, variance = np.empty(len(runs)), np.empty(len(runs))
-    noise = 0.0 if runs.noise is None else runs.noise
     try:
-        each = list(np.arange(len(runs))[:, None])
-        if count > REFITTED_UP_TO and (closed := contender.fitted.cross_validator(each)):
-            mean, variance, noise = (p := closed.predict(runs.y)).mean, p.variance, 0.0
-        else:
-            folds = order % int(np.clip(120 // count, 4, 8))
-            for fold in np.unique(folds):
-                out, rest = folds == fold, runs.take(np.flatnonzero(folds != fold))
-                climb = Climb(steps=2) if contender.is_process else None
-                refit = Contender.of(contender.emulator, rest, rng, contender.fitted, climb)
-                p = refit.fitted.predict(runs.X[out], True)
-                mean[out], variance[out] = p.mean, p.variance
+        prediction = _predict_held_out(contender, runs, order, rng)
+        errors = runs.y - prediction.mean
+        variance = np.maximum(prediction.variance, _LEAST_VARIANCE * runs.y.var())
     except InputError:
         return None
-    return Trial(runs.y - mean, np.maximum(variance + noise, 1e-24 * runs.y.var()))
+    return Trial(errors, variance)
+
+
+def _predict_held_out(
+    contender: Contender, runs: Runs, order: Array, rng: np.random.Generator
+) -> Distribution:
+    n = len(runs)
+    if n > REFITTED_UP_TO:
+        closed = contender.fitted.cross_validator(list(np.arange(n)[:, None]))
+        if closed:
+            return closed.predict(runs.y)
+    owner = order % int(np.clip(_RUNS_TIMES_FOLDS // n, _FEWEST_FOLDS, _MOST_FOLDS))
+    folds = [np.flatnonzero(owner == k) for k in np.unique(owner)]
+    return held_out(lambda rest: contender.again(rest, rng, _STEPS_IN_A_FOLD).fitted, runs, folds)
 
 
 def weigh(field: Sequence[Contender], trials: Sequence[Trial], n: int) -> Array:

@@ -3,11 +3,21 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpframe import Array, CrossValidator, Distribution, Fitted, Mixture, Section, Space, StudentT
+from gpframe import (
+    Array,
+    CrossValidator,
+    Distribution,
+    Evidence,
+    Fitted,
+    Mixture,
+    Section,
+    Space,
+    StudentT,
+)
 from gpframe.numerics import (
     ClosedForm,
     Conditioned,
@@ -19,16 +29,25 @@ from gpframe.numerics import (
     thin,
 )
 
-_MOST_DRAWS = 500
-_CACHED_FLOATS = 2**24
+LazyEvidence: TypeAlias = Evidence | Callable[[], Evidence | None] | None
+
+_STEP = 1e-5  # of central differences, near the cube root of machine precision
+_MOST_DRAWS = 500  # in a prediction, each of which costs a factorisation
+_CACHED_FLOATS = 2**24  # in the factorisations that are kept: 128 MB
+_FEWEST_VALIDATED, _MOST_VALIDATED = 8, 64  # draws
 _VALIDATED_RUNS = 2**13  # draws times runs: each is cross-validated for 1,000 simulated outputs
 
 
 class FittedProcess(Fitted):
     """`state` holds what the sampler gave: `theta`, `tables` and any `weighted` points."""
 
-    def __init__(self, process: Process, space: Space, state: Mapping[str, Any]) -> None:
-        self._process, self._space, self._state = process, space, state
+    def __init__(
+        self, process: Process, space: Space, state: Mapping[str, Any], evidence: LazyEvidence
+    ) -> None:
+        self._process = process
+        self._space = space
+        self._state = state
+        self._evidence = evidence
         self._theta: Array = state["theta"]
         self._pooled = self._theta.reshape(self._theta.shape[0] * self._theta.shape[1], -1)
         self._centre = np.median(self._pooled, axis=0)
@@ -67,7 +86,8 @@ class FittedProcess(Fitted):
         return self._centre if same else np.array(guess)
 
     def predict(self, X: Array, noise: bool) -> Distribution:
-        (points, weights), H = self._thinned, self._basis(X)
+        points, weights = self._thinned
+        H = self._basis(X)
         parts = [self._part(partial(self._at, theta), X, H, noise) for theta in points]
         return parts[0] if len(parts) == 1 else Mixture(parts, weights)
 
@@ -76,16 +96,18 @@ class FittedProcess(Fitted):
         return self._part(lambda: at, X, self._basis(X), noise)
 
     def gradient(self, X: Array) -> Array:
-        kernel, sites = self._process.kernel, self._process.sites
-        total, beta = np.zeros(X.shape), np.array(0.0)
+        # The mean is h(x)ᵀβ + c(x)ᵀa, averaged over the draws.
+        kernel = self._process.kernel
+        sites = self._process.sites.X
+        residual = np.zeros(X.shape)
+        beta = np.array(0.0)
         for theta, weight in zip(*self._thinned, strict=True):
             at = self._at(theta)
-            total += weight * kernel.gradient(X, sites.X, at.kernel_theta, at.a[:, 0])
+            residual += weight * kernel.gradient(X, sites, at.kernel_theta, at.a[:, 0])
             beta = beta + weight * self._beta(at)
-        rises = [
-            (self._basis(X + s) - self._basis(X - s)) @ beta for s in 1e-5 * np.eye(X.shape[1])
-        ]
-        return np.asarray(total + np.stack(rises, axis=1) / 2e-5)
+        steps = _STEP * np.eye(X.shape[1])
+        rises = [(self._basis(X + step) - self._basis(X - step)) @ beta for step in steps]
+        return np.asarray(residual + np.stack(rises, axis=1) / (2 * _STEP))
 
     @cached_property
     def parameters(self) -> Mapping[str, Any]:
@@ -103,6 +125,9 @@ class FittedProcess(Fitted):
             return {}
         return in_user_units(self._process.parameters, self._theta, self._space)
 
+    def evidence(self) -> Evidence | None:
+        return self._evidence() if callable(self._evidence) else self._evidence
+
     def state(self) -> dict[str, Any]:
         return dict(self._state)
 
@@ -113,7 +138,8 @@ class FittedProcess(Fitted):
             return None
         if len(self._pooled) == 1:
             return self._validator(self._centre, folds)
-        count = int(np.clip(_VALIDATED_RUNS // len(self._process.y), 8, 64))
+        affordable = _VALIDATED_RUNS // len(self._process.y)
+        count = int(np.clip(affordable, _FEWEST_VALIDATED, _MOST_VALIDATED))
         points, weights = self._thin(count)
         return MixedForm(lambda k: self._validator(points[k], folds), weights)
 
@@ -142,7 +168,8 @@ class FittedProcess(Fitted):
         """The process at one draw. Only as many factorisations are kept as a fixed budget holds."""
         if len(self._pooled) == 1:
             return self.typical
-        at = self._cache.get(key := theta.tobytes()) or Conditioned(self._process, theta)
+        key = theta.tobytes()
+        at = self._cache.get(key) or Conditioned(self._process, theta)
         if len(self._cache) * at.L.size < _CACHED_FLOATS:
             self._cache[key] = at
         return at
@@ -151,8 +178,14 @@ class FittedProcess(Fitted):
 class FittedGP(FittedProcess):
     """β is flat a priori, and is integrated out."""
 
-    def __init__(self, process: Process, trend: Trend, state: Mapping[str, Any]) -> None:
-        super().__init__(process, trend.space, state)
+    def __init__(
+        self,
+        process: Process,
+        trend: Trend,
+        state: Mapping[str, Any],
+        evidence: LazyEvidence = None,
+    ) -> None:
+        super().__init__(process, trend.space, state, evidence)
         self._trend = trend
 
     def _basis(self, X: Array) -> Array:
@@ -161,12 +194,15 @@ class FittedGP(FittedProcess):
     def _part(
         self, get: Callable[[], Conditioned], X: Array, H: Array, noise: bool
     ) -> Distribution:
-        return StudentT(
-            lambda: get().mean(X, H)[:, 0],
-            lambda: (at := get()).spread(X, H, noise) * at.sigma2,
-            lambda: (at := get()).joint_spread(X, H, noise) * at.sigma2,
-            df=self.typical.df,
-        )
+        def variance() -> Array:
+            at = get()
+            return np.asarray(at.spread(X, H, noise) * at.sigma2)
+
+        def covariance() -> Array:
+            at = get()
+            return np.asarray(at.joint_spread(X, H, noise) * at.sigma2)
+
+        return StudentT(lambda: get().mean(X, H)[:, 0], variance, covariance, df=self.typical.df)
 
     def _beta(self, at: Conditioned) -> Array:
         return at.beta[:, 0]

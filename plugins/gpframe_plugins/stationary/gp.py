@@ -5,11 +5,15 @@ from typing import Any, Literal
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import gammaincinv
 
 from gpframe import (
+    Array,
+    Budget,
     Distribution,
     Draws,
+    Evidence,
     Fitted,
     Kernel,
     Mixture,
@@ -24,6 +28,7 @@ from gpframe import (
 )
 from gpframe.numerics import (
     Conditioned,
+    Mode,
     Posterior,
     Process,
     Trend,
@@ -32,14 +37,17 @@ from gpframe.numerics import (
     check_settings,
     require_memory,
 )
-from gpframe_plugins.stationary.belief import Belief, Regression
+from gpframe_plugins.stationary.evidence import climb, laplace
 from gpframe_plugins.stationary.fitted import FittedGP, FittedProcess
 from gpframe_plugins.stationary.informed import InformedGP, informed
 from gpframe_plugins.stationary.objectives import FullLikelihood, LeaveOneOut
-from gpframe_plugins.stationary.shared import Shared
+from gpframe_plugins.stationary.regression import CoefficientPrior, Regression
+from gpframe_plugins.stationary.shared import SharedCorrelation
 
 _OBJECTIVES = {"marginal": Posterior, "likelihood": FullLikelihood, "leave_one_out": LeaveOneOut}
 _QUANTILES = 200  # of σ², where its prior gives no Student-t
+_LEAST_PRECISION = 1e-100  # a vague gamma prior has quantiles that round to 0
+_MATRICES = 4  # of n × n that a fit holds at once
 
 
 @attrs.frozen
@@ -48,20 +56,34 @@ class GP(Regression):
 
     β and σ² are integrated out, which leaves a Student-t process: Al-Taweel (2018), (2.3.27).
 
-    mean: the basis h, as a spec or a Python function of the inputs.
-    kernel: the correlation c.
-    prior: on the lengths of inputs scaled to [0, 1].
-    sampler: how the lengths and other parameters of c are estimated, or drawn.
-    lengths: fixed lengths in the user's units: one, or one for each input.
-    nugget: g, the noise variance as a share of σ², or "estimate".
-    nugget_prior: on g. By default ln g ~ N(ln 10⁻⁶, 8²), unless `prior` covers the nugget too.
-    objective: what a point estimate maximises beside the priors: the "marginal" likelihood, the
-        full "likelihood", which plugs in β and σ² too, or the accuracy of "leave_one_out".
-    beta: the prior mean of β, in the user's units: one, or one for each function. Alone, it
-        fixes β. By default β is flat.
-    beta_variance: of a normal prior on β: one, one for each function, or a matrix.
-    variance: σ², if it is known. By default p(σ²) ∝ 1/σ².
-    precision_prior: the shape and rate of a gamma prior on 1/σ².
+    Parameters
+    ----------
+    mean : spec or function, default "constant"
+        The basis h, as a spec or a Python function of the inputs.
+    kernel : spec, default "matern"
+        The correlation c.
+    prior : spec, default "bounded"
+        On the lengths of inputs scaled to [0, 1].
+    sampler : spec, default "mode"
+        How the lengths and other parameters of c are estimated, or drawn.
+    lengths : float or list of float, optional
+        Fixed lengths in the user's units: one, or one for each input.
+    nugget : float or "estimate", default "estimate"
+        g, the noise variance as a share of σ².
+    nugget_prior : spec, optional
+        On g. By default ln g ~ N(ln 10⁻⁶, 8²), unless `prior` covers the nugget too.
+    objective : {"marginal", "likelihood", "leave_one_out"}, default "marginal"
+        What a point estimate maximises beside the priors: the marginal likelihood, the full
+        likelihood, which plugs in β and σ² too, or the accuracy of leave-one-out.
+    beta : float or list of float, optional
+        The prior mean of β, in the user's units: one, or one for each function. Alone, it fixes
+        β. By default β is flat.
+    beta_variance : float, list or matrix, optional
+        Of a normal prior on β: one, one for each function, or a matrix.
+    variance : float, optional
+        σ², if it is known. By default p(σ²) ∝ 1/σ².
+    precision_prior : (float, float), optional
+        The shape and rate of a gamma prior on 1/σ².
     """
 
     kernel: Kernel = part("kernel", "matern")
@@ -93,21 +115,37 @@ class GP(Regression):
         return self._fit(runs, rng, None)
 
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> FittedProcess:
-        return self._fit(runs, rng, previous if isinstance(previous, FittedProcess) else None)
+        return self._fit(runs, rng, previous)
+
+    def refit_within(
+        self, runs: Runs, rng: np.random.Generator, previous: Fitted | None, budget: Budget
+    ) -> FittedProcess:
+        # A budget bounds the search for a mode. Draws cost what their sampler asks.
+        return self._fit(runs, rng, previous, budget if self.sampler.fidelity == "point" else None)
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> FittedProcess:
         trend = self._belief(runs.X, runs.space) or Trend(self.mean, runs.space, state["basis"])
         return self._fitted(self._process(runs, trend), trend, runs.space, state)
 
-    def shared(self) -> Shared | None:
+    def shared(self) -> SharedCorrelation | None:
         beliefs = (self.beta, self.beta_variance, self.variance, self.precision_prior)
         vague = all(belief is None for belief in beliefs) and self.objective == "marginal"
-        return Shared(self) if vague else None
+        return SharedCorrelation(self) if vague else None
 
-    def prior_predictive(self, X: Any) -> Distribution:
-        """The distribution of the function at these points before any run, without noise.
+    def prior_predictive(self, X: ArrayLike) -> Distribution:
+        """The distribution of the function at some points before any run, without noise.
 
         It needs `lengths`, and β and σ² must be known or have proper priors.
+
+        Parameters
+        ----------
+        X : array of shape (points, inputs)
+            In the user's units.
+
+        Returns
+        -------
+        Distribution
+            With a mean and a variance of shape (points,).
         """
         points, space, mean, F = self._prior_at(X)
         shape, rate = self.precision_prior or (0.0, 0.0)
@@ -121,6 +159,7 @@ class GP(Regression):
         theta = np.array([fixed.get(k, p.start) for k, p in enumerate(process.parameters)])
 
         def given(sigma2: float, df: float = np.inf) -> StudentT:
+            # The covariance is σ²C + FFᵀ, where F is the basis times a root of β's variance.
             variance = sigma2 * kernel.diagonal(points, theta) + (F * F).sum(axis=1)
             return StudentT(
                 mean, variance, lambda: sigma2 * kernel.matrix(points, theta) + F @ F.T, df=df
@@ -131,15 +170,40 @@ class GP(Regression):
         if shape > 1 and not F.size:
             return given(rate / (shape - 1), 2 * shape)
         middles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
-        return Mixture([given(rate / max(x, 1e-100)) for x in gammaincinv(shape, middles)])
+        precisions = np.maximum(gammaincinv(shape, middles), _LEAST_PRECISION)
+        return Mixture([given(rate / precision) for precision in precisions])
 
     def _fit(
-        self, runs: Runs, rng: np.random.Generator, previous: FittedProcess | None
+        self,
+        runs: Runs,
+        rng: np.random.Generator,
+        previous: Fitted | None,
+        budget: Budget | None = None,
     ) -> FittedProcess:
         trend = self._trend(runs)
         process = self._process(runs, trend)
+        self._check_process(process)
+        guess = previous.guess_for(process) if isinstance(previous, FittedProcess) else None
+        target = self._posterior(process, runs.space, guess)
+        evidence = None
+        if self._is_certain(process):
+            warn("The mean function fits the outputs exactly, so predictions have no variance.")
+        if not self._needs_search(target):
+            draws = Draws(target.start[None, None], target.names)
+        elif budget:
+            objective = target.objective()
+            mode = climb(objective, budget, rng)
+            evidence = laplace(objective, mode)
+            draws = Draws(mode.x[None, None], target.names)
+        else:
+            draws = self.sampler.sample(target, rng)
+        fitted = self._fitted(process, trend, runs.space, _state(target, draws, trend), evidence)
+        check_fit(fitted.typical, runs.rows)
+        return fitted
+
+    def _check_process(self, process: Process) -> None:
         n = len(process.sites.X)
-        require_memory(4 * n * n, f"An exact fit to {n:,} runs", 'Use emulator="vecchia".')
+        require_memory(_MATRICES * n * n, f"An exact fit to {n:,} runs", 'Use emulator="vecchia".')
         each = np.arange(len(process.y))[:, None]
         if self.objective == "leave_one_out" and not process.can_spare(list(each)):
             raise SpecError(
@@ -147,27 +211,31 @@ class GP(Regression):
                 "a simpler mean, or another objective.",
                 ("objective",),
             )
-        guess = previous.guess_for(process) if previous else None
-        fixed = process.fixed(self.lengths, runs.space)
-        priors = self.prior, self.nugget_prior
-        target = _OBJECTIVES[self.objective](process, runs.space, *priors, fixed, guess)
-        exact, unknown = process.exact, not (self.variance or self.precision_prior)
-        if certain := exact and unknown and process.noise is None:
-            warn("The mean function fits the outputs exactly, so predictions have no variance.")
-        if len(target.start) == 0 or certain or (exact and self.objective == "leave_one_out"):
-            draws = Draws(target.start[None, None], target.names)
-        else:
-            draws = self.sampler.sample(target, rng)
-        state = {"theta": target.theta(draws.values), "tables": draws.tables}
-        if draws.weighted:
-            state["weighted"] = (target.theta(draws.weighted[0]), draws.weighted[1])
-        if isinstance(trend, Trend):
-            state["basis"] = trend.kept
-        fitted = self._fitted(process, trend, runs.space, state)
-        check_fit(fitted.typical, runs.rows)
-        return fitted
 
-    def _process(self, runs: Runs, trend: Trend | Belief) -> Process:
+    def _is_certain(self, process: Process) -> bool:
+        """Whether the trend leaves nothing, and nothing else keeps σ² above 0."""
+        vague = not (self.variance or self.precision_prior)
+        return process.exact and vague and process.noise is None
+
+    def _needs_search(self, target: Posterior) -> bool:
+        if len(target.start) == 0 or self._is_certain(target.process):
+            return False
+        return not (target.process.exact and self.objective == "leave_one_out")
+
+    def _posterior(self, process: Process, space: Space, guess: Array | None = None) -> Posterior:
+        fixed = process.fixed(self.lengths, space)
+        kind = _OBJECTIVES[self.objective]
+        return kind(process, space, self.prior, self.nugget_prior, fixed, guess)
+
+    def _evidence(self, process: Process, space: Space, theta: Array) -> Evidence | None:
+        """At a point estimate of the marginal posterior, for a search that did not leave it."""
+        if self.objective != "marginal" or theta.shape[:2] != (1, 1) or self._is_certain(process):
+            return None
+        posterior = self._posterior(process, space).objective()
+        x = theta[0, 0, posterior.free]
+        return laplace(posterior, Mode(x, posterior.log_density(x)))
+
+    def _process(self, runs: Runs, trend: Trend | CoefficientPrior) -> Process:
         basis = trend if isinstance(trend, Trend) else lambda X: X[:, :0]
         process = attrs.evolve(
             Process.of(self.kernel, runs, basis, self.nugget),
@@ -177,17 +245,40 @@ class GP(Regression):
         return process if isinstance(trend, Trend) else informed(process, trend)
 
     def _fitted(
-        self, process: Process, trend: Trend | Belief, space: Space, state: dict[str, Any]
+        self,
+        process: Process,
+        trend: Trend | CoefficientPrior,
+        space: Space,
+        state: dict[str, Any],
+        found: Evidence | None = None,
     ) -> FittedProcess:
+        evidence = found or partial(self._evidence, process, space, state["theta"])
         if self.objective == "likelihood" and not process.exact:
-            # Maximum likelihood takes its estimates of β and σ² as the truth, like that of θ.
-            at = Conditioned(process, state["theta"][0, 0])
-            if at.variance is None:
-                process = attrs.evolve(process, variance=at.S[0] / (process.df + at.q))
-            if isinstance(trend, Trend):
-                report = partial(trend.coefficients, X=process.X)
-                trend = Belief(trend, at.beta[:, 0], np.zeros((at.q, 0)), report)
-                process = informed(process, trend)
+            process, trend = _plugged_in(process, trend, state["theta"][0, 0])
         if isinstance(trend, Trend):
-            return FittedGP(process, trend, state)
-        return InformedGP(process, trend, space, state)
+            return FittedGP(process, trend, state, evidence)
+        return InformedGP(process, trend, space, state, evidence)
+
+
+def _state(target: Posterior, draws: Draws, trend: Trend | CoefficientPrior) -> dict[str, Any]:
+    state: dict[str, Any] = {"theta": target.theta(draws.values), "tables": draws.tables}
+    if draws.weighted:
+        points, weights = draws.weighted
+        state["weighted"] = (target.theta(points), weights)
+    if isinstance(trend, Trend):
+        state["basis"] = trend.kept
+    return state
+
+
+def _plugged_in(
+    process: Process, trend: Trend | CoefficientPrior, theta: Array
+) -> tuple[Process, CoefficientPrior]:
+    """Maximum likelihood takes its estimates of β and σ² as the truth, like that of θ."""
+    at = Conditioned(process, theta)
+    if at.variance is None:
+        process = attrs.evolve(process, variance=at.S[0] / (process.df + at.q))  # σ̂² = S / n
+    if not isinstance(trend, Trend):
+        return process, trend
+    report = partial(trend.coefficients, X=process.X)
+    known = CoefficientPrior(trend, at.beta[:, 0], np.zeros((at.q, 0)), report)
+    return informed(process, known), known

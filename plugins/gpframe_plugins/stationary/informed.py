@@ -12,11 +12,11 @@ import numpy as np
 
 from gpframe import AffineMap, Array, CrossValidator, Space, StudentT, mapped
 from gpframe.numerics import ClosedForm, Conditioned, Process, solve
-from gpframe_plugins.stationary.belief import Belief
-from gpframe_plugins.stationary.fitted import FittedProcess
+from gpframe_plugins.stationary.fitted import FittedProcess, LazyEvidence
+from gpframe_plugins.stationary.regression import CoefficientPrior
 
 
-def informed(process: Process, belief: Belief) -> Process:
+def informed(process: Process, belief: CoefficientPrior) -> Process:
     """The process, with its trend replaced by this belief."""
     H = belief.basis(process.X)
     process = attrs.evolve(process, H=H[:, :0], y=process.y - H @ belief.centre)
@@ -29,8 +29,15 @@ def informed(process: Process, belief: Belief) -> Process:
 class InformedGP(FittedProcess):
     """Kriging in which β = b + G w, where G is the root of its prior variance and w ~ N(0, I)."""
 
-    def __init__(self, process: Process, belief: Belief, space: Space, state: Mapping[str, Any]):
-        super().__init__(process, space, state)
+    def __init__(
+        self,
+        process: Process,
+        belief: CoefficientPrior,
+        space: Space,
+        state: Mapping[str, Any],
+        evidence: LazyEvidence,
+    ) -> None:
+        super().__init__(process, space, state, evidence)
         self._belief = belief
         self._features = belief.basis(process.sites.X) @ belief.root
 

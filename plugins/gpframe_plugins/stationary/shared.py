@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen
-class Shared(Emulator):
+class SharedCorrelation(Emulator):
     """A `gp` whose β and σ² are integrated out, so that its likelihood takes a matrix."""
 
     gp: "GP"
@@ -45,9 +45,8 @@ class Shared(Emulator):
         return self.restore(runs, rng, self.gp.fit(self._informative(runs), rng).state())
 
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> "FittedShared":
-        return self.restore(
-            runs, rng, self.gp.refit(self._informative(runs), rng, previous).state()
-        )
+        informative = self.gp.refit(self._informative(runs), rng, previous)
+        return self.restore(runs, rng, informative.state())
 
     def restore(
         self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]
@@ -72,6 +71,8 @@ class Shared(Emulator):
 
 
 class FittedShared(FittedGP, VectorFitted):
+    """Several outputs at the same draws of θ."""
+
     def predict(self, X: Array, noise: bool) -> "Separable":
         points, weights = self._thinned
         parts = [partial(self._at, theta) for theta in points]
@@ -112,15 +113,20 @@ class Separable(WithMargins):
     ) -> None:
         H = trend(X)
 
-        def part(get: Callable[[], Conditioned]) -> StudentT:
-            return StudentT(
-                lambda: get().mean(X, H),
-                lambda: np.outer((at := get()).spread(X, H, noise), at.sigma2),
-                df=df,
-            )
+        def variance(get: Callable[[], Conditioned]) -> Array:
+            at = get()
+            return np.outer(at.spread(X, H, noise), at.sigma2)
 
-        self._draws, self._weights, self._df = draws, weights / weights.sum(), df
-        self._X, self._H, self._trend, self._noise = X, H, trend, noise
+        def part(get: Callable[[], Conditioned]) -> StudentT:
+            return StudentT(lambda: get().mean(X, H), partial(variance, get), df=df)
+
+        self._draws = draws
+        self._weights = weights / weights.sum()
+        self._df = df
+        self._X = X
+        self._H = H
+        self._trend = trend
+        self._noise = noise
         self._parts = [part(get) for get in draws]
         super().__init__(Mixture(self._parts, weights) if len(draws) > 1 else self._parts[0])
 
@@ -129,21 +135,27 @@ class Separable(WithMargins):
         return Separable(self._draws, self._weights, X, self._trend, self._noise, self._df)
 
     def _covariance(self) -> Array:
+        # The covariance of a mixture is that within its draws, plus that between their means.
         gaps = self._gaps().T
         return np.asarray(self._within() + gaps @ gaps.mT)
 
     def _joint(self) -> Array:
-        matrix = np.tensordot(gaps := self._gaps(), gaps, (0, 0))
+        # Only the uncertainty in θ ties one output to another.
+        gaps = self._gaps()
+        matrix = np.tensordot(gaps, gaps, (0, 0))
         each = np.arange(matrix.shape[1])
         matrix[:, each, :, each] += self._within()
         np.einsum("ikik->ik", matrix)[:] = self.variance
         return matrix
 
     def _sample(self, size: int, rng: np.random.Generator) -> Array:
-        draws, counts = [], rng.multinomial(size, self._weights)
+        draws = []
+        counts = rng.multinomial(size, self._weights)
         for k in np.flatnonzero(counts).tolist():
-            at, count = self._draws[k](), counts[k]
+            at = self._draws[k]()
+            count = counts[k]
             root = pivoted_root(at.joint_spread(self._X, self._H, self._noise))[0]
+            # σ² ~ S / χ²(ν), for each output by itself.
             sigma2 = at.S / rng.chisquare(self._df, (count, 1, len(at.S)))
             white = rng.standard_normal((count, root.shape[1], len(at.S)))
             draws.append(self._parts[k].mean + root @ white * np.sqrt(sigma2))
@@ -153,7 +165,8 @@ class Separable(WithMargins):
         """The mean, over the draws, of each output's covariance."""
         total = np.zeros((self.mean.shape[1], len(self._X), len(self._X)))
         for weight, get in zip(self._weights, self._draws, strict=True):
-            spread = (at := get()).joint_spread(self._X, self._H, self._noise)
+            at = get()
+            spread = at.joint_spread(self._X, self._H, self._noise)
             total += np.multiply.outer(weight * at.sigma2, spread)
         return total
 

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpframe import Array, DataError, Emulator, Input, Mean, Runs, Space, SpecError, part
 from gpframe.numerics import Trend, checked_basis, pivoted_root
 
 
 @attrs.frozen(eq=False)
-class Belief:
+class CoefficientPrior:
     """β ~ N(centre, root rootᵀ) on a basis of the unit cube. With no columns in root, β is known.
 
     `report` turns such coefficients into those that the user sees.
@@ -39,7 +39,7 @@ class Regression(Emulator):
 
     @variance.validator
     @precision_prior.validator
-    def _above_zero(self, field: "attrs.Attribute[Any]", value: Any) -> None:
+    def _above_zero(self, field: "attrs.Attribute[object]", value: ArrayLike | None) -> None:
         if value is not None and not np.all(np.greater(value, 0) & np.isfinite(value)):
             raise SpecError(f"Give positive, finite numbers, not {value}.", (field.name,))
         if self.variance is not None and self.precision_prior is not None:
@@ -48,12 +48,13 @@ class Regression(Emulator):
     def check(self, runs: Runs) -> None:
         self._trend(runs)
 
-    def _trend(self, runs: Runs) -> Trend | Belief:
+    def _trend(self, runs: Runs) -> Trend | CoefficientPrior:
         """The basis, with any belief in its coefficients."""
         # A Student-t has a variance only beyond two degrees of freedom.
-        shape = math.inf if self.variance else (self.precision_prior or (0, 0))[0]
-        spare = math.floor(max(3 - 2 * shape, 0))
-        if (belief := self._belief(runs.X, runs.space)) is None:
+        shape, _ = self.precision_prior or (0.0, 0.0)
+        spare = 0 if self.variance else math.floor(max(3 - 2 * shape, 0))
+        belief = self._belief(runs.X, runs.space)
+        if belief is None:
             return Trend.choose(self.mean, runs, spare)
         if len(runs) < spare:
             raise DataError(
@@ -62,7 +63,7 @@ class Regression(Emulator):
             )
         return belief
 
-    def _belief(self, X: Array, space: Space) -> Belief | None:
+    def _belief(self, X: Array, space: Space) -> CoefficientPrior | None:
         if self.beta is None and self.beta_variance is None:
             return None
         basis = partial(_in_user_units, self.mean, space)
@@ -75,9 +76,11 @@ class Regression(Emulator):
         centre = np.asarray(0.0 if self.beta is None else self.beta)
         if centre.shape not in [(), (q,)] or not np.isfinite(centre).all():
             raise SpecError(f"Give one finite number, or {q}: one for each function.", ("beta",))
-        return Belief(basis, np.broadcast_to(centre, q), _root(self.beta_variance or 0.0, q))
+        return CoefficientPrior(
+            basis, np.broadcast_to(centre, q), _root(self.beta_variance or 0.0, q)
+        )
 
-    def _prior_at(self, X: Any) -> tuple[Array, Space, Array, Array]:
+    def _prior_at(self, X: ArrayLike) -> tuple[Array, Space, Array, Array]:
         """The points, a space that leaves them unscaled, and the trend's mean and root there."""
         try:
             points = np.asarray(X, dtype=float)
@@ -88,7 +91,8 @@ class Regression(Emulator):
             raise DataError("Give the points as finite numbers, with a row for each point.")
         space = Space(tuple(Input(f"x{k + 1}", 0, 1) for k in range(points.shape[1])))
         H = checked_basis(self.mean.basis(points), len(points))
-        if belief := self._belief(points, space):
+        belief = self._belief(points, space)
+        if belief:
             return points, space, H @ belief.centre, H @ belief.root
         if H.shape[1]:
             raise SpecError("Nothing can be drawn from a flat prior. Give beta or beta_variance.")
@@ -99,7 +103,7 @@ def _in_user_units(mean: Mean, space: Space, X: Array) -> Array:
     return mean.basis(space.from_unit(X))
 
 
-def _root(variance: Any, q: int) -> Array:
+def _root(variance: ArrayLike, q: int) -> Array:
     """A root, of full column rank, of one variance, q of them or a covariance matrix."""
     problem = f"Give a variance, {q} of them, or a {q} × {q} covariance matrix."
     try:
