@@ -26,6 +26,12 @@ Between close runs a covariance is the small difference of two large numbers, so
 not shrink with it.
 """
 
+_NEGLIGIBLE = 0.01
+"""The share of a prediction's own uncertainty that rounding may move it by.
+
+A nearly singular fit loses many digits, and which it loses depends on the number of points.
+"""
+
 _GRID_STEPS = 7
 """Fewer steps than runs, so that runs share values, but enough to show the function's shape."""
 
@@ -108,10 +114,11 @@ def check_any_design(emulator: Emulator) -> None:
         points = rng.uniform(X.min(axis=0), X.max(axis=0), (7, X.shape[1]))
         p = model.predict(points)
         assert p.mean.shape == p.variance.shape == (len(points),)
-        _assert_sound_moments(p, rounding=_ROUNDING * y.var())
+        _assert_sound_moments(p, rounding=_ROUNDING * y.var() + _NEGLIGIBLE * p.variance.max())
         alone = model.predict(points[-2:]).mean
         message = "The mean at a point should not depend on which others are asked for."
-        assert_allclose(alone, p.mean[-2:], atol=1e-5, err_msg=message)
+        allowed = np.sqrt(_ROUNDING) * y.std() + _NEGLIGIBLE * p.sd.max()
+        assert_allclose(alone, p.mean[-2:], atol=allowed, err_msg=message)
 
 
 def check_any_row_order(emulator: Emulator) -> None:

@@ -174,9 +174,10 @@ def test_check_fails(kind, name, offer):
 
 
 def test_every_check_has_a_wrong_component():
+    elsewhere = {"transform", "reduction"}  # test_output_checks_can_fail.py asks the same of these
     own = {
         (kind, name)
-        for kind in KINDS
+        for kind in KINDS.keys() - elsewhere
         for name, function in checks(kind).items()
         if not function.__module__.endswith(".component")
     }
