@@ -48,10 +48,10 @@ from .core.types import Array as Array
 from .data.data_table import DataTable as DataTable
 from .data.data_table import index_of as index_of
 from .experiments.design import design as design
+from .model.fitting import fit as fit
+from .model.fitting import load as load
 from .model.layers.transformed import transformed as transformed
 from .model.model import Model as Model
-from .model.model import fit as fit
-from .model.model import load as load
 from .numerics.distributions.affine import AffineMap as AffineMap
 from .numerics.distributions.mapped import mapped as mapped
 from .numerics.distributions.mixture import Mixture as Mixture

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpframe.core.errors import InputError
 from gpframe.core.types import Array
-from gpframe.model.model import fit
+from gpframe.model.fitting import fit
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

@@ -16,7 +16,8 @@ from gpframe.core.types import Table
 from gpframe.data.columns import encode
 from gpframe.data.data_files import Tables
 from gpframe.io.tables import write_table
-from gpframe.model.model import Model, fit
+from gpframe.model.fitting import fit
+from gpframe.model.model import Model
 from gpframe.model.predictions import with_predictions
 from gpframe.model.summary import WARNING, name_of
 from gpframe.studies.source import Gathered, Sample

@@ -12,7 +12,8 @@ from gpframe.core.kinds.analysis import Analysis
 from gpframe.core.kinds.emulator import Emulator, Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.model.model import Model, fit
+from gpframe.model.fitting import fit
+from gpframe.model.model import Model
 from gpframe.testing.strategies import for_all, generators, points
 
 _JITTER = 1e-8

@@ -17,7 +17,8 @@ from gpframe.core.errors import InputError, collect_warnings
 from gpframe.core.kinds.emulator import Emulator
 from gpframe.core.specs import options_of
 from gpframe.core.types import Array
-from gpframe.model.model import Model, fit
+from gpframe.model.fitting import fit
+from gpframe.model.model import Model
 from gpframe.testing.emulator import POINTS, TRUTH, clean_fit, example
 from gpframe.validation import validate
 

@@ -13,7 +13,8 @@ from gpframe.core.errors import FormatError, InputError, collect_warnings
 from gpframe.core.kinds.emulator import Emulator
 from gpframe.core.registry import registry
 from gpframe.core.types import Array
-from gpframe.model.model import Model, fit, load
+from gpframe.model.fitting import fit, load
+from gpframe.model.model import Model
 from gpframe.testing.strategies import for_all, generators, runs
 
 _FEW = 3

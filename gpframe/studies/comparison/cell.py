@@ -15,7 +15,8 @@ from gpframe.core.errors import DataError, FormatError, InputError, collect_warn
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.core.specs import create, options_of
 from gpframe.core.types import Table
-from gpframe.model.model import Model, fit
+from gpframe.model.fitting import fit
+from gpframe.model.model import Model
 from gpframe.model.recipe import Recipe
 from gpframe.numerics.distributions.chunked import Chunked
 from gpframe.numerics.runtime.threads import threads_for

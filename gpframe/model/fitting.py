@@ -1,0 +1,119 @@
+"""The two ways to get a model: from runs, or from a file."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+
+from gpframe.core.errors import DataError
+from gpframe.core.kinds.reduction import Reduction
+from gpframe.core.kinds.transform import Transform
+from gpframe.core.types import Seed
+from gpframe.model import saving
+from gpframe.model.fitting import fit_by_recipe
+from gpframe.model.model import Model
+from gpframe.model.recipe import Recipe
+
+
+def fit(
+    X: object,
+    y: object,
+    emulator: object = None,
+    *,
+    seed: Seed = 0,
+    noise_variance: object = None,
+    drop_failed: bool = False,
+    categorical: Sequence[str | int] = (),
+    transform: str | float | Mapping[str, object] | Transform | None = None,
+    outputs: str | Mapping[str, object] | Reduction | None = None,
+    components: float | None = None,
+    **options: object,
+) -> Model:
+    """Fit an emulator to the runs of a simulator, in any units.
+
+    Parameters
+    ----------
+    X : array, list, mapping or DataFrame
+        The inputs, (runs, inputs), or (runs,) if there is one.
+    y : array, list, mapping or DataFrame
+        The outputs, (runs,) or (runs, outputs).
+    emulator : str, mapping or Emulator, optional
+        Its spec. By default "auto", or "gp" if the options are its own.
+    seed : int, Generator or None, default 0
+        The same seed gives the same model.
+    noise_variance : float or array of shape (runs,), optional
+        The known variance of the noise.
+    drop_failed : bool, default False
+        Leave out runs that hold NaN or infinity, instead of refusing them.
+    categorical : sequence of str or int, optional
+        Inputs, by name or index, whose numbers are labels. Text always is.
+    transform : str, float, mapping or Transform, optional
+        The scale on which to emulate the output: "log", "box_cox", or the spec of any transform.
+        A number is a Box-Cox power, and a mapping without a name holds its `power` or `shift`.
+    outputs : str, mapping or Reduction, optional
+        How several are fitted: "independent", "shared", "pca", or the spec of any reduction. By
+        default it goes by their number.
+    components : int or float, optional
+        How many the reduction keeps. For "pca", below 1 it is the share of the variance to hold.
+    **options
+        Options of the emulator.
+
+    Returns
+    -------
+    Model
+        It predicts in the units of `X` and `y`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import gpframe
+    >>> speed = np.linspace(1, 5, 12)
+    >>> model = gpframe.fit({"speed": speed}, {"drag": 0.5 * speed**2})
+    >>> model.inputs, model.outputs
+    (('speed',), ('drag',))
+    >>> model.predict({"speed": [2.0, 4.0]}).mean.round(1)
+    array([2., 8.])
+    """
+    if isinstance(y, str):
+        raise DataError(f"y holds the outputs, not their name. Give a column, as in table[{y!r}].")
+    settings = {
+        "emulator": emulator,
+        "seed": seed,
+        "drop_failed": drop_failed,
+        "categorical": categorical,
+        "transform": transform,
+        "outputs": outputs,
+        "components": components,
+    }
+    return fit_by_recipe(Recipe.of(options | settings), X, y, noise_variance)
+
+
+def load(path: str | PathLike[str]) -> Model:
+    """Read a model that `Model.save` wrote. Loading runs no code from the file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    Model
+        It predicts as the saved one did.
+
+    Raises
+    ------
+    FormatError
+        If the file is damaged, or needs a plugin that is not installed.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import gpframe
+    >>> x = np.linspace(0, 3, 12)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     gpframe.fit(x, np.sin(x), "gp").save(f"{folder}/sine.gpf")
+    ...     model = gpframe.load(f"{folder}/sine.gpf")
+    >>> model.predict([1.0]).mean.round(2)
+    array([0.84])
+    """
+    return Model(*saving.read(path))
