@@ -175,7 +175,8 @@ class Treed(Emulator):
 
     def _exact(self, runs: Runs, basis: Trend) -> bool:
         """Whether the trend leaves nothing for a tree to explain."""
-        return _noise(runs) is None and Process(self.kernel, runs.X, basis(runs.X), runs.y).exact
+        process = Process(self.kernel.within(runs.space), runs.X, basis(runs.X), runs.y)
+        return _noise(runs) is None and process.exact
 
     def _posterior(self, runs: Runs, basis: Trend) -> tuple[Problem, TreePrior]:
         """What leaves have in common, and the prior of the tree."""
