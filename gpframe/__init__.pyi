@@ -50,7 +50,6 @@ from .data.data_table import index_of as index_of
 from .experiments.design import design as design
 from .model.fitting import fit as fit
 from .model.fitting import load as load
-from .model.layers.transformed import transformed as transformed
 from .model.model import Model as Model
 from .numerics.distributions.affine import AffineMap as AffineMap
 from .numerics.distributions.mapped import mapped as mapped

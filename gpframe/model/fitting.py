@@ -8,8 +8,7 @@ from gpframe.core.kinds.reduction import Reduction
 from gpframe.core.kinds.transform import Transform
 from gpframe.core.types import Seed
 from gpframe.model import saving
-from gpframe.model.fitting import fit_by_recipe
-from gpframe.model.model import Model
+from gpframe.model.model import Model, fit_by_recipe
 from gpframe.model.recipe import Recipe
 
 

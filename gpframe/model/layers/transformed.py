@@ -9,51 +9,16 @@ import numpy as np
 
 from gpframe.core.distributions import Distribution
 from gpframe.core.errors import DataError, listing
-from gpframe.core.kinds.emulator import Budget, CrossValidator, Emulator, Evidence, Fitted
+from gpframe.core.kinds.emulator import CrossValidator, Emulator, Evidence, Fitted
 from gpframe.core.kinds.transform import MonotoneMap, Transform
 from gpframe.core.results import Section
 from gpframe.core.runs import Runs
-from gpframe.core.specs import create
 from gpframe.core.types import Array
 from gpframe.model.layers.forwarding import Forwarding
 from gpframe.model.layers.settling import Settings, Trials, mapped_runs
 from gpframe.numerics.distributions.affine import AffineMap
 from gpframe.numerics.distributions.mapped import mapped, outside
 from gpframe.numerics.distributions.vector import VectorDistribution, VectorFitted
-
-
-def transformed(emulator: object, transform: object) -> Emulator:
-    """An emulator that is fitted on a transformed scale, and predicts on the original one.
-
-    It is what `fit(..., transform=...)` uses, for plugins that try scales of their own. Its
-    predictions, cross-validation and evidence are all of y, so fits on different scales can be
-    compared. A refit keeps the transform's settings, and `state` holds them.
-
-    It has no spec of its own. To save it, keep the specs of its two parts.
-
-    Parameters
-    ----------
-    emulator : str, mapping or Emulator
-        The spec of what is fitted to the transformed output.
-    transform : str, mapping or Transform
-        The spec of the transform.
-
-    Returns
-    -------
-    Emulator
-        Its `check` and `fit` raise a `DataError` for outputs that the transform cannot take.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import gpframe
-    >>> x = np.linspace(0, 1, 12)
-    >>> runs = gpframe.fit(x, np.exp(3 * x), "gp").runs
-    >>> fitted = gpframe.transformed("gp", "log").fit(runs, np.random.default_rng(0))
-    >>> fitted.predict(np.array([[0.5]]), noise=False).mean.round(2)
-    array([4.48])
-    """
-    return Transformed(create("emulator", emulator), create("transform", transform))
 
 
 @attrs.frozen(eq=False)
@@ -86,25 +51,10 @@ class Transformed(Emulator):
         return _wrap(fitted, settled, runs.y)
 
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> Fitted:
-        if not isinstance(previous, FittedMapped) or previous.settled.transform != self.transform:
+        if not isinstance(previous, FittedMapped):
             return self.fit(runs, rng)
         settled = previous.settled
         fitted = self.inner.refit(mapped_runs(runs, settled.by), rng, previous.inner)
-        return _wrap(fitted, settled, runs.y)
-
-    def refit_within(
-        self, runs: Runs, rng: np.random.Generator, previous: Fitted | None, budget: Budget
-    ) -> Fitted:
-        if isinstance(previous, FittedMapped) and previous.settled.transform == self.transform:
-            settled = previous.settled
-        else:
-            settled = self._settle(runs, rng)
-            if previous is not None:  # a fit on another scale is only a hint
-                budget = attrs.evolve(budget, borrowed=True)
-        start = previous.inner if isinstance(previous, FittedMapped) else previous
-        # The floor is a log density of y, and the inner emulator sees those of z.
-        budget = attrs.evolve(budget, floor=budget.floor - _log_jacobian(runs.y, settled.by))
-        fitted = self.inner.refit_within(mapped_runs(runs, settled.by), rng, start, budget)
         return _wrap(fitted, settled, runs.y)
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> Fitted:

@@ -90,7 +90,7 @@ class Mixture(Distribution):
         return np.asarray(sum(w * of(c) for w, c in pairs))
 
     def _quantile(self, q: Array) -> Array:
-        """Newton's method, kept inside the bracket that the components' quantiles make."""
+        # Newton's method, kept inside the bracket that the components' quantiles make.
         low, high, y = self._bracket(q)
         q = q.reshape(-1, *[1] * (y.ndim - 1))
         last_step = high - low

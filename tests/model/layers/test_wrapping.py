@@ -1,4 +1,4 @@
-"""What plugins are given to build on: maps, `mapped` and `transformed`."""
+"""What plugins are given to build on: maps and `mapped`; and the layer that uses them."""
 
 import attrs
 import numpy as np
@@ -8,6 +8,7 @@ from scipy import special, stats
 
 import gpframe
 from gpframe.model.layers.forwarding import Forwarding
+from gpframe.model.layers.transformed import Transformed
 from gpframe.model.recipe import Recipe
 from gpframe.studies.comparison.identity import plain
 from gpframe.testing import check
@@ -16,6 +17,10 @@ from gpframe.testing.emulator import POINTS, assert_same, example
 X, Z = example(16)
 RUNS = gpframe.fit(X, np.exp(Z), "gp").runs
 JACOBIAN = -np.log(RUNS.y).sum()
+
+
+def transformed(emulator, transform):
+    return Transformed(gpframe.create("emulator", emulator), gpframe.create("transform", transform))
 
 
 def rng():
@@ -52,24 +57,14 @@ class Identity(gpframe.Transform):
 
 
 @attrs.frozen
-class Echo(gpframe.Emulator):
-    """Its fit tells what it was given."""
+class Known(gpframe.Emulator):
+    """Its fit has a known evidence."""
 
     def fit(self, runs, rng):
-        return Echoed(None, None)
-
-    def refit(self, runs, rng, previous):
-        return Echoed(previous, None)
-
-    def refit_within(self, runs, rng, previous, budget):
-        return Echoed(previous, budget)
+        return FittedKnown()
 
 
-@attrs.frozen(eq=False)
-class Echoed(gpframe.Fitted):
-    previous: object
-    budget: object
-
+class FittedKnown(gpframe.Fitted):
     def predict(self, X, noise):
         raise NotImplementedError
 
@@ -128,7 +123,7 @@ def test_the_identity_changes_nothing():
 
 
 def test_a_wrapped_emulator_keeps_its_settings_through_a_refit_and_a_restore():
-    emulator = gpframe.transformed("gp", {"name": "box_cox", "power": 0.5})
+    emulator = transformed("gp", {"name": "box_cox", "power": 0.5})
     first = emulator.fit(RUNS.take(np.arange(10)), rng())
     second = emulator.refit(RUNS, rng(), first)
     assert second.parameters["transform_scale"] == first.parameters["transform_scale"]
@@ -140,31 +135,12 @@ def test_a_wrapped_emulator_keeps_its_settings_through_a_refit_and_a_restore():
 
 def test_a_wrapped_emulator_refuses_what_its_transform_does():
     with pytest.raises(gpframe.DataError, match="positive"):
-        gpframe.transformed("gp", "log").fit(attrs.evolve(RUNS, y=-RUNS.y), rng())
+        transformed("gp", "log").fit(attrs.evolve(RUNS, y=-RUNS.y), rng())
 
 
 def test_evidence_is_of_the_output_itself():
-    evidence = gpframe.transformed(Echo(), "log").fit(RUNS, rng()).evidence()
+    evidence = transformed(Known(), "log").fit(RUNS, rng()).evidence()
     assert_allclose(attrs.astuple(evidence), [1 + JACOBIAN, 2 + JACOBIAN, 3])
-
-
-def test_a_budget_reaches_the_inner_emulator_on_its_own_scale():
-    log = gpframe.transformed(Echo(), "log")
-    first = log.fit(RUNS, rng())
-    again = log.refit_within(RUNS, rng(), first, gpframe.Budget(floor=5.0)).inner
-    assert again.previous is first.inner
-    assert again.budget.floor == pytest.approx(5 - JACOBIAN)
-    assert not again.budget.borrowed
-
-
-def test_a_fit_on_another_scale_is_only_a_hint():
-    root = gpframe.transformed(Echo(), {"name": "box_cox", "power": 0.5}).fit(RUNS, rng())
-    log = gpframe.transformed(Echo(), "log")
-    assert log.refit(RUNS, rng(), root).parameters["transform_power"] == 0
-    within = log.refit_within(RUNS, rng(), root, gpframe.Budget())
-    assert within.parameters["transform_power"] == 0
-    assert within.inner.previous is root.inner
-    assert within.inner.budget.borrowed
 
 
 @pytest.mark.parametrize(
