@@ -45,8 +45,9 @@ def fit(
     categorical : sequence of str or int, optional
         Inputs, by name or index, whose numbers are labels. Text always is.
     transform : str, float, mapping or Transform, optional
-        The scale on which to emulate the output: "log", "box_cox", or the spec of any transform.
-        A number is a Box-Cox power, and a mapping without a name holds its `power` or `shift`.
+        The scale on which to emulate the output: "log", "box_cox", "shifted_log", "logit", or the
+        spec of any transform. A number is a Box-Cox power, and a mapping without a name holds its
+        `power` or `shift`. "none" keeps the output's own scale, where the emulator might choose.
     outputs : str, mapping or Reduction, optional
         How several are fitted: "independent", "shared", "pca", or the spec of any reduction. By
         default it goes by their number.

@@ -15,6 +15,7 @@ from gpframe.core.registry import registry
 from gpframe.core.seeds import whole_seed
 from gpframe.core.specs import create, options_of
 from gpframe.model.layers.choice import Layers, Method
+from gpframe.model.layers.transformed import changes_nothing
 
 _WITHOUT_REDUCTION: tuple[Literal["independent", "shared"], ...] = ("independent", "shared")
 
@@ -66,7 +67,10 @@ class Recipe:
 
     def assembled(self, *, fresh: bool = False) -> Emulator:
         """The emulator, inside the layers that every emulator shares."""
-        return Layers(self.emulator, self.transform, self._method(), fresh)
+        if self.transform is None:
+            return Layers(self.emulator, None, self._method(), fresh)
+        transform = None if changes_nothing(self.transform) else self.transform
+        return Layers(self.emulator.on_given_scale(), transform, self._method(), fresh)
 
     def _method(self) -> Method | None:
         """What `outputs` and `components` ask for between them, if anything."""

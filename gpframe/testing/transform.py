@@ -3,6 +3,7 @@
 Each draws outputs of several sizes and signs, and passes over those that the transform refuses.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -114,8 +115,12 @@ def _settle(transform: Transform, y: Array, rng: np.random.Generator) -> _Settin
     rows = np.arange(len(y))
     runs = Runs(Space((Input("x", 0.0, len(y)),)), rows[:, None].astype(float), y, rows)
 
-    def score(settings: _Settings, start: _Settings | None = None) -> float:
-        return -np.inf if outside(y, transform.map(settings)).any() else rng.random()
+    scores: defaultdict[str, float] = defaultdict(rng.random)
+
+    def score(settings: _Settings, start: _Settings | None = None, rule: str = "density") -> float:
+        if outside(y, transform.map(settings)).any():
+            return -np.inf
+        return scores[f"{rule} of {settings}"]
 
     try:
         transform.check(runs)

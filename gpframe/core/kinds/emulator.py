@@ -249,6 +249,16 @@ class Emulator(ABC):
         """
         return self
 
+    def on_given_scale(self) -> "Emulator":
+        """Offer the form for outputs whose scale the user has chosen, by giving a `transform`.
+
+        Returns
+        -------
+        Emulator
+            One that does not choose another scale. By default, this one.
+        """
+        return self
+
     def shared(self) -> "Emulator | None":
         """Offer a form that fits several outputs with common correlation parameters.
 

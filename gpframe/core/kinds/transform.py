@@ -110,6 +110,9 @@ class Transform(ABC):
             `score(settings)` fits the emulator under these settings, and gives the log density of
             the outputs when each run is held out. Higher is better. `score(settings, start)` is
             quicker: it begins from the fit made for `start`, a mapping that it has already scored.
+            With `rule="accuracy"` the score is minus the root mean square error of the held-out
+            means, as a share of the output's range. A mapping is fitted only the first time that
+            it is scored, so do not change it afterwards.
 
         Returns
         -------

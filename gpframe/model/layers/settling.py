@@ -1,17 +1,18 @@
 """What a transform needs to choose its settings: runs on a trial scale, and a score for it."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import attrs
 import numpy as np
 
+from gpframe.core.distributions import Distribution
 from gpframe.core.errors import DataError, InputError, collect_warnings
 from gpframe.core.kinds.emulator import Emulator, Fitted
 from gpframe.core.kinds.transform import MonotoneMap, Transform
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
-from gpframe.numerics.distributions.mapped import outside
+from gpframe.numerics.distributions.mapped import mapped, outside
 from gpframe.numerics.folds import held_out
 
 Settings: TypeAlias = Mapping[str, Any]
@@ -30,6 +31,15 @@ def mapped_runs(runs: Runs, by: MonotoneMap) -> Runs:
     return attrs.evolve(runs, y=by.forward(runs.y), noise=noise)
 
 
+@attrs.frozen(eq=False)
+class _Trial:
+    """A fit under some settings, and its prediction of each y without that run."""
+
+    settings: Settings
+    fitted: Fitted
+    held_out: Distribution
+
+
 class Trials:
     """Fits of one emulator to the same runs, under the settings that a transform asks about."""
 
@@ -41,47 +51,64 @@ class Trials:
         self._runs = runs
         self._rng = rng
         self._folds = np.array_split(rng.permutation(len(runs)), min(_FOLDS, len(runs)))
-        self._fits: list[tuple[Settings, Fitted]] = []
+        self._trials: list[_Trial] = []
 
-    def score(self, settings: Settings, start: Settings | None = None) -> float:
-        """The log density of the outputs, each as predicted without its run."""
-        y = self._runs.y
-        by = self._transform.map(settings)
-        if outside(y, by).any():
+    def score(
+        self,
+        settings: Settings,
+        start: Settings | None = None,
+        *,
+        rule: Literal["density", "accuracy"] = "density",
+    ) -> float:
+        """How well the outputs are predicted, each without its run. See `Transform.settle`."""
+        judge = {"density": _log_density, "accuracy": _accuracy}[rule]
+        if outside(self._runs.y, self._transform.map(settings)).any():
             return -np.inf
-        runs = mapped_runs(self._runs, by)
         with collect_warnings(silent=True):
-            fitted = self._fit(runs, start)
-            # ln p(y) = ln p(z) + ln dz/dy
-            density = self._held_out_density(runs, fitted) + by.log_slope(y)
-        self._fits.append((settings, fitted))
-        varies = np.ptp(y, axis=0) > 0  # a constant output has no density
-        return float(density[..., varies].sum())
+            trial = self._earlier(settings) or self._try(settings, start)
+            return judge(trial.held_out, self._runs.y)
 
-    def _fit(self, runs: Runs, start: Settings | None) -> Fitted:
-        for settings, fitted in self._fits:
-            if settings is start:
-                return self._emulator.refit(runs, self._rng, fitted)
-        return self._emulator.fit(runs, self._rng)
+    def _earlier(self, settings: Settings | None) -> _Trial | None:
+        return next((trial for trial in self._trials if trial.settings is settings), None)
 
-    def _held_out_density(self, runs: Runs, fitted: Fitted) -> Array:
+    def _try(self, settings: Settings, start: Settings | None) -> _Trial:
+        by = self._transform.map(settings)
+        runs = mapped_runs(self._runs, by)
+        earlier = self._earlier(start)
+        if earlier is None:
+            fitted = self._emulator.fit(runs, self._rng)
+        else:
+            fitted = self._emulator.refit(runs, self._rng, earlier.fitted)
+        trial = _Trial(settings, fitted, mapped(self._held_out(runs, fitted), by))
+        self._trials.append(trial)
+        return trial
+
+    def _held_out(self, runs: Runs, fitted: Fitted) -> Distribution:
         """By leaving out one run at a time if there is a closed form, and otherwise by folds."""
+
+        def refit(rest: Runs) -> Fitted:
+            return self._emulator.refit(rest, self._rng, fitted)
+
         try:
             validator = fitted.cross_validator(list(np.arange(len(runs))[:, None]))
             if validator is not None:
-                return validator.predict(runs.y).logpdf(runs.y)
-            return self._refitted_density(runs, fitted)
+                return validator.predict(runs.y)
+            return held_out(refit, runs, self._folds)
         except InputError as error:
             raise DataError(
                 f"{len(runs)} runs are too few to estimate the transform by cross-validation. Give "
                 "the transform a power, or whatever else it estimates, or add runs."
             ) from error
 
-    def _refitted_density(self, runs: Runs, fitted: Fitted) -> Array:
-        """Known noise shapes each fold's fit, and is not added to its predictions."""
-        places = attrs.evolve(runs, rows=np.arange(len(runs)), noise=None)
 
-        def refit(rest: Runs) -> Fitted:
-            return self._emulator.refit(runs.take(rest.rows), self._rng, fitted)
+def _log_density(prediction: Distribution, y: Array) -> float:
+    """Σ ln p(y)"""
+    varies = np.ptp(y, axis=0) > 0  # a constant output has no density
+    return float(prediction.logpdf(y)[..., varies].sum())
 
-        return held_out(refit, places, self._folds).logpdf(runs.y)
+
+def _accuracy(prediction: Distribution, y: Array) -> float:
+    """Minus the root mean square error of the means, with each output in units of its range."""
+    spread = np.ptp(y, axis=0)
+    errors = (prediction.mean - y) / np.where(spread > 0, spread, np.inf)
+    return -float(np.sqrt(np.mean(errors**2)))

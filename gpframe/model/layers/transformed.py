@@ -16,7 +16,7 @@ from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 from gpframe.model.layers.forwarding import Forwarding
 from gpframe.model.layers.settling import Settings, Trials, mapped_runs
-from gpframe.numerics.distributions.affine import AffineMap
+from gpframe.numerics.distributions.affine import AffineMap, is_identity
 from gpframe.numerics.distributions.mapped import mapped, outside
 from gpframe.numerics.distributions.vector import VectorDistribution, VectorFitted
 
@@ -128,6 +128,14 @@ class _FittedMappedVector(FittedMapped, VectorFitted):
 
     def output(self, k: int) -> Fitted:
         return FittedMapped(self.inner.output(k), self.settled, self.y[:, k])
+
+
+def changes_nothing(transform: Transform) -> bool:
+    """Whether it takes any runs and always leaves them as they are, so that it needs no layer."""
+    cls = type(transform)
+    if cls.settle is not Transform.settle or cls.check is not Transform.check:
+        return False
+    return is_identity(transform.map({}))
 
 
 def _wrap(inner: Fitted, settled: Settled, y: Array) -> FittedMapped:

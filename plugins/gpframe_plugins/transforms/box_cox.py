@@ -8,13 +8,12 @@ import numpy as np
 
 from gpframe import Array, DataError, Runs, SpecError, Transform, listing
 from gpframe_plugins.transforms.power_map import PowerMap
+from gpframe_plugins.transforms.search import Family, Grid, estimate
 
-# The greatest powers, of either sign, that may be given and that are tried.
+# The greatest power, of either sign, that may be given.
 _MOST_GIVEN = 3
-_MOST_ESTIMATED = 2.0
 # The search starts midway between the logarithm and no transform. Each step costs a refit.
-_FIRST_POWER = 0.5
-_STEPS = (0.5, 0.25)
+_POWERS = Grid(first=0.5, steps=(0.5, 0.25), most=2.0, plain=1.0)
 # The factor between the most extreme run and the knot, so that no run lies in the map's tail.
 _BEYOND = 10.0
 
@@ -64,8 +63,7 @@ class BoxCox(Transform):
     Parameters
     ----------
     power : float or "estimate", default "estimate"
-        p, from -3 to 3. The estimate is a multiple of ¼ from -2 to 2, found by climbing the
-        cross-validated density of y.
+        p, from -3 to 3. The estimate is a multiple of ¼ from -2 to 2, found by cross-validation.
     shift : float, default 0
         Added first, for outputs that reach 0 or below.
     """
@@ -90,7 +88,7 @@ class BoxCox(Transform):
             return _settings(runs.y, power, geometric_mean, self.shift)
 
         if isinstance(self.power, str):
-            return settings_at(_best_power(settings_at, score))
+            return settings_at(estimate(Family(settings_at, score), _POWERS))
         return settings_at(self.power)
 
     def map(self, settings: Mapping[str, float]) -> PowerMap:
@@ -102,31 +100,6 @@ def _settings(y: Array, power: float, scale: float, shift: float) -> dict[str, f
     shifted = y + shift
     knot = shifted.min() / _BEYOND if power > 0 else shifted.max() * _BEYOND
     return {"power": power, "scale": scale, "shift": shift, "knot": float(knot / scale)}
-
-
-def _best_power(
-    settings_at: Callable[[float], Mapping[str, float]], score: Callable[..., float]
-) -> float:
-    """Climb the score by long steps and then by short ones. Each power is fitted once."""
-    tried: dict[float, Mapping[str, float]] = {}
-    scores: dict[float, float] = {}
-
-    def score_of(power: float) -> float:
-        if power not in scores:
-            nearest = min(tried, key=lambda other: abs(other - power), default=None)
-            start = None if nearest is None else tried[nearest]
-            tried[power] = settings_at(power)
-            scores[power] = score(tried[power], start)
-        return scores[power]
-
-    best = _FIRST_POWER
-    for step in _STEPS:
-        previous = None
-        while best != previous:
-            previous = best
-            near = [p for p in (best, best + step, best - step) if abs(p) <= _MOST_ESTIMATED]
-            best = max(near, key=score_of)
-    return best
 
 
 def _require_positive(runs: Runs, shift: float, name: str) -> None:

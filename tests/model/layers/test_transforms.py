@@ -8,6 +8,7 @@ from scipy import integrate, stats
 
 import gpframe
 from gpframe import mapped
+from gpframe.model.layers.settling import Trials
 from gpframe.testing.emulator import POINTS, TRUTH, assert_same, example
 from gpframe_plugins.transforms.power_map import PowerMap
 
@@ -131,3 +132,37 @@ def test_outputs_must_be_positive():
 def test_bad_transforms(transform):
     with pytest.raises(gpframe.SpecError, match=r"^transform\."):
         gpframe.fit(X, Y, transform=transform)
+
+
+@attrs.frozen
+class Marked(gpframe.Emulator):
+    """Predicts 1 if it was told that the scale is given, and 2 more after meeting other outputs."""
+
+    mark: float = 0.0
+
+    def on_given_scale(self):
+        return Marked(self.mark + 1)
+
+    def among(self, runs, rng):
+        return Marked(self.mark + 2)
+
+    def fit(self, runs, rng):
+        def predict(X, noise):
+            return gpframe.Normal(np.full(len(X), self.mark), np.full(len(X), 1e-12))
+
+        return type("Flat", (gpframe.Fitted,), {"predict": staticmethod(predict)})()
+
+
+@pytest.mark.parametrize(
+    ("transform", "y", "mark"),
+    [(None, Y, 0), ("none", Y, 1), ("log", Y, np.e), ("none", np.c_[Y, Z], 3)],
+)
+def test_the_emulator_is_told_that_the_scale_is_given(transform, y, mark):
+    assert_allclose(gpframe.fit(X, y, Marked(), transform=transform).predict(POINTS).mean, mark)
+
+
+def test_a_score_by_folds_includes_known_noise():
+    runs = attrs.evolve(gpframe.fit(X, Y, Marked()).runs, noise=np.linspace(1, 2, 30))
+    trials = Trials(Marked(), gpframe.create("transform", "none"), runs, np.random.default_rng(0))
+    assert trials.score({}) == pytest.approx(stats.norm(0, runs.noise**0.5).logpdf(runs.y).sum())
+    assert trials.score({}, rule="accuracy") == pytest.approx(-np.sqrt(np.mean(Y**2)) / np.ptp(Y))

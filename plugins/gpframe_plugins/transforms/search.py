@@ -1,0 +1,68 @@
+"""Estimating the one number that picks a map from a family."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import attrs
+
+
+@attrs.frozen
+class Grid:
+    """The values to try: from `first`, by each of the `steps` in turn, as far as ±`most`.
+
+    `plain` is the value that leaves the output's scale as it is.
+    """
+
+    first: float
+    steps: Sequence[float]
+    most: float
+    plain: float
+
+
+class Family:
+    """Maps that differ in one value. Each is fitted once, starting from the nearest fit so far."""
+
+    def __init__(
+        self, settings_at: Callable[[float], Mapping[str, float]], score: Callable[..., float]
+    ) -> None:
+        self._settings_at = settings_at
+        self._score = score
+        self._tried: dict[float, Mapping[str, float]] = {}
+
+    def density(self, value: float) -> float:
+        """The log density of the held-out outputs."""
+        return self._judge(value, "density")
+
+    def accuracy(self, value: float) -> float:
+        """Minus the error of the held-out means, on the output's own scale."""
+        return self._judge(value, "accuracy")
+
+    def _judge(self, value: float, rule: str) -> float:
+        nearest = min(self._tried, key=lambda other: abs(other - value), default=None)
+        start = None if nearest is None else self._tried[nearest]
+        if value not in self._tried:
+            self._tried[value] = self._settings_at(value)
+        return self._score(self._tried[value], start, rule=rule)
+
+
+def estimate(family: Family, grid: Grid) -> float:
+    """The value with the best density, unless its means are worse than with no transform.
+
+    The density makes the best use of few runs. But it can gain without limit from runs that crowd
+    against a bound, by telling apart values that hardly differ. Then accuracy decides.
+    """
+    likeliest = _climb(family.density, grid.first, grid)
+    if family.accuracy(likeliest) >= family.accuracy(grid.plain):
+        return likeliest
+    return _climb(family.accuracy, grid.plain, grid)
+
+
+def _climb(height: Callable[[float], float], start: float, grid: Grid) -> float:
+    """Go uphill by long steps, and then by short ones."""
+    best = start
+    for step in grid.steps:
+        previous = None
+        while best != previous:
+            previous = best
+            near = [value for value in (best, best + step, best - step) if abs(value) <= grid.most]
+            best = max(near, key=height)
+    return best
