@@ -23,6 +23,9 @@ _COARSE_TOLERANCE = 0.3
 _MOST_FOLLOWED = 2
 _RIVAL_GAP = 4.0  # a mode this far below the best is not followed up
 
+# A mode that overtakes the best is challenged in its turn. Each round costs a climb or two.
+_MOST_CHALLENGES = 3
+
 # More damping gives shorter steps, which are more often accepted but gain less.
 _FIRST_DAMPING = 1.0  # holds a step to one stride
 _LEAST_DAMPING = 0.01  # the curvature is a stand-in, so it is never trusted wholly
@@ -69,13 +72,14 @@ def find_modes(target: Target, starts: int, rng: np.random.Generator) -> list[Mo
     """Find the distinct modes that are reached from several starts.
 
     Where the target has a coarser form the starts are tried on that, and only the best followed.
+    The highest mode is then challenged from the target's `further_starts`, at full size.
 
     Parameters
     ----------
     target : Target
         The log density to climb.
     starts : int
-        How many starts to ask the target for.
+        How many starts to ask the target for. With one, its mode is not challenged.
     rng : numpy.random.Generator
         For the starts, and for any coarser form.
 
@@ -89,20 +93,15 @@ def find_modes(target: Target, starts: int, rng: np.random.Generator) -> list[Mo
     DataError
         If the density is zero at every start.
     """
-    modes: list[Mode] = []
-    for point in _starting_points(target, starts, rng):
-        mode = maximise(target, point, known=modes)
-        if mode.height > -math.inf and not any(mode is other for other in modes):
-            modes.append(mode)
-    if not modes:
-        raise DataError(
-            "The density is zero at every start of the search. Check that the kernel is positive "
-            "definite for this many inputs, and that the prior allows moderate values."
-        )
-    if len(modes) > 1:
-        genuine = [mode for mode in modes if not target.spurious(mode.x)]
-        modes = genuine or modes
-    return sorted(modes, key=lambda mode: -mode.height)
+    modes = _modes_from_starts(target, starts, rng)
+    if starts == 1:
+        return modes
+    for _ in range(_MOST_CHALLENGES):
+        best = modes[0]
+        modes = _challenged(target, modes)
+        if modes[0] is best:
+            break
+    return modes
 
 
 def maximise(
@@ -167,15 +166,55 @@ def maximise(
     return climb.here()
 
 
+def _modes_from_starts(target: Target, starts: int, rng: np.random.Generator) -> list[Mode]:
+    """The distinct modes that the starts lead to, highest first."""
+    modes: list[Mode] = []
+    for point in _starting_points(target, starts, rng):
+        mode = maximise(target, point, known=modes)
+        if mode.height > -math.inf and not any(mode is other for other in modes):
+            modes.append(mode)
+    if not modes:
+        raise DataError(
+            "The density is zero at every start of the search. Check that the kernel is positive "
+            "definite for this many inputs, and that the prior allows moderate values."
+        )
+    return _ranked(target, modes)
+
+
 def _starting_points(target: Target, starts: int, rng: np.random.Generator) -> list[Array]:
     """The target's own starts, or the best modes of its coarser form."""
     coarser = target.coarser(rng)
     if coarser is None:
         return list(target.starts(starts, rng))
     coarser.tolerance = max(coarser.tolerance, _COARSE_TOLERANCE)
-    found = find_modes(coarser, starts, rng)
+    found = _modes_from_starts(coarser, starts, rng)
     lowest = found[0].height - _RIVAL_GAP
-    return [mode.x for mode in found[:_MOST_FOLLOWED] if mode.height > lowest]
+    followed = [mode for mode in found[:_MOST_FOLLOWED] if mode.height > lowest]
+    if len(followed) < len(found):
+        # The target itself may prefer one that its coarser form would drop.
+        preferred = max(found, key=lambda mode: target.log_density(mode.x))
+        if preferred not in followed:
+            followed.insert(0, preferred)
+    return [mode.x for mode in followed]
+
+
+def _challenged(target: Target, modes: list[Mode]) -> list[Mode]:
+    """The modes, with any higher ones that the further starts lead to."""
+    for point in target.further_starts(modes[0].x):
+        # A climb may stop this far short of its mode, so a smaller lead shows nothing.
+        to_beat = modes[0].height + _STALLED_TOLERANCES * target.tolerance
+        mode = maximise(target, point, known=modes, floor=to_beat)
+        if mode.height > to_beat:
+            modes = _ranked(target, [*modes, mode])
+    return modes
+
+
+def _ranked(target: Target, modes: list[Mode]) -> list[Mode]:
+    """Highest first, without those that are spurious, unless all are."""
+    if len(modes) > 1:
+        genuine = [mode for mode in modes if not target.spurious(mode.x)]
+        modes = genuine or modes
+    return sorted(modes, key=lambda mode: -mode.height)
 
 
 class _Climb:

@@ -133,6 +133,21 @@ class Target(ABC):
         spread = self.start + self.scale * rng.standard_normal((count - 1, len(self.start)))
         return np.asarray(np.clip(np.vstack([self.start, spread]), self.low, self.high))
 
+    def further_starts(self, x: Array) -> list[Array]:
+        """Points from which a higher mode might be reached, given the best that is known.
+
+        Parameters
+        ----------
+        x : ndarray, shape (d,)
+            The highest mode so far.
+
+        Returns
+        -------
+        list of ndarray, each of shape (d,)
+            In the box. Each costs a climb, and by default there are none.
+        """
+        return []
+
     def objective(self) -> "Target":
         """What a point estimate maximises.
 

@@ -18,6 +18,7 @@ from gpframe.numerics.gp.conditioned import Conditioned
 from gpframe.numerics.gp.hessian import Slopes
 from gpframe.numerics.gp.joint_prior import JointPrior, Term
 from gpframe.numerics.gp.process import Process
+from gpframe.numerics.gp.rivals import rivals_of
 from gpframe.numerics.gp.units import unit_of
 
 _HESSIAN_FLOATS = 2**24  # in the matrices ∂A, beyond which differences save memory
@@ -244,8 +245,19 @@ class Posterior(Target):
         points = [self._start(start) for start in searching.STARTS[:count]]
         for _ in range(count - len(points)):
             points.append(points[0] + self.scale * rng.uniform(-1, 1, len(self.scale)))
-        admitted = self._joint_prior.admit(np.array(points))
-        return np.asarray(np.clip(admitted, self.low, self.high))
+        return np.array([self._admitted(point) for point in points])
+
+    def further_starts(self, x: Array) -> list[Array]:
+        if self.guess is not None or not isinstance(self._evaluate(x).likelihood, Conditioned):
+            return []
+        lowest = self.log_density(x) - searching.PROBE_GAP
+        rivals = rivals_of(x, self._parameters, self._factorised(x))
+        finer = [self._admitted(point) for point in rivals.finer]
+        # More noise is worth a climb only from a point that is nearly as high as the mode.
+        for point in map(self._admitted, rivals.noisier):
+            if self.log_density(point) > lowest:
+                return [point, *finer]
+        return finer
 
     def objective(self) -> "Posterior":
         return attrs.evolve(self, jacobian=False) if self.jacobian else self
@@ -273,6 +285,10 @@ class Posterior(Target):
         length = start.length * self.process.X.shape[1] ** 0.5
         x = np.where(self._lengths, np.log(length), self._theta[self.free])
         return np.asarray(np.where(self._nugget, np.log(start.nugget), x))
+
+    def _admitted(self, x: Array) -> Array:
+        """The point, moved to where the priors and the box allow it."""
+        return np.asarray(np.clip(self._joint_prior.admit(x[None])[0], self.low, self.high))
 
     def _bind_priors(self) -> list[Term]:
         """Each prior that has something to govern, bound to this process."""

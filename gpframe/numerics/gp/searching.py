@@ -36,6 +36,10 @@ _FIFTHS = 2
 _LEAST_SITES = 75
 _SITES_PER_COORDINATE = 4
 
+# How far below a mode a larger nugget may start, in log units. A wider gap finds more modes, but
+# wastes more climbs.
+PROBE_GAP = 4.0
+
 _VISIBLE = 1e-3  # of an output's standard deviation: a smaller miss still counts as interpolation
 
 

@@ -19,7 +19,8 @@ class PosteriorMode(Sampler):
     Parameters
     ----------
     starts : int, default 4
-        How many searches to make.
+        How many searches to make. Unless it is 1, the best mode is then challenged from any
+        further starts that the target offers.
     by : {"height", "mass"}, default "height"
         Whether to take the mode of greatest height, or of greatest mass.
     """
