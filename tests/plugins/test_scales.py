@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special
+from scipy import special, stats
 from scipy.stats import qmc
 
 import gpframe
@@ -123,3 +123,82 @@ def test_logit_refuses_outputs_beyond_its_ends():
 def test_bad_options(name, option, value):
     with pytest.raises(gpframe.SpecError, match=rf"^transform\.{option}"):
         gpframe.fit(X, bent(X), transform={"name": name, option: value})
+
+
+def crest(X, width=0.06):
+    ridge = 0.5 + 0.3 * np.sin(7 * X[:, 0] ** 2)
+    return (1 + X[:, 0]) * np.exp(-(((X[:, 1] - ridge) / width) ** 2)) + 1e-305
+
+
+NEAR_ZERO = {
+    "crest": crest,
+    "thin crest": lambda X: crest(X, 0.02),
+    "floor": lambda X: np.maximum(bent(X), 1e-9),
+}
+
+
+@pytest.mark.parametrize("name", NEAR_ZERO)
+@pytest.mark.parametrize("transform", ["log", 3, 0.5, 0, -1, -3])
+def test_moments_stay_on_the_scale_of_runs_near_zero(name, transform):
+    y = NEAR_ZERO[name](X)
+    with gpframe.collect_warnings(silent=True):
+        p = gpframe.fit(X, y, "gp", transform=transform).predict(NEW)
+    assert 0 <= p.mean.min() <= p.mean.max() < 10 * y.max()
+    assert p.sd.max() < 10 * y.max()
+    assert (np.abs(p.covariance()) <= np.outer(p.sd, p.sd) * (1 + 1e-9) + 1e-300).all()
+
+
+@pytest.mark.parametrize("name", NEAR_ZERO)
+def test_an_estimated_power_is_not_misled_by_runs_near_zero(name):
+    assert error(NEAR_ZERO[name], "box_cox") < 1.25 * error(NEAR_ZERO[name], "none")
+    with gpframe.collect_warnings(silent=True):
+        p = gpframe.fit(X, NEAR_ZERO[name](X), "gp", transform="box_cox").predict(NEW)
+    assert p.quantile(0.975).max() < 20
+
+
+@pytest.mark.parametrize("transform", ["log", -1])
+def test_a_scale_that_does_not_suit_is_named(transform):
+    with gpframe.collect_warnings(silent=True) as said:
+        gpframe.fit(X, crest(X), "gp", transform=transform)
+    assert any("does not suit" in message for message in said)
+
+
+def test_moments_are_those_under_the_ceiling():
+    by = settled(np.linspace(0.1, 1, 30), "log")
+    mu = np.array([-3.0, 0.0, 2.0])
+    sd = np.array([4.0, 1.0, 2.0])
+    p = gpframe.mapped(gpframe.Normal(mu, sd**2), by)
+
+    def moment(k):
+        a = (np.log(10) - mu) / sd
+        return np.exp(k * mu + (k * sd) ** 2 / 2) * stats.norm.cdf(a - k * sd) / stats.norm.cdf(a)
+
+    assert_allclose(p.mean, moment(1), rtol=1e-4)
+    assert_allclose(p.variance, moment(2) - moment(1) ** 2, rtol=1e-4)
+    assert_allclose(p.quantile(0.999), np.exp(stats.norm(mu, sd).ppf(0.999)))
+
+
+@pytest.mark.parametrize(
+    ("f", "transform"),
+    [(np.exp, "log"), (np.exp, "box_cox"), (np.square, "box_cox"), (lambda x: x**4, 0.25)],
+)
+def test_a_true_law_is_extrapolated(f, transform):
+    x = np.linspace(1, 4, 12)
+    far = np.array([6.0, 9.0])
+    with gpframe.collect_warnings(silent=True):
+        mean = gpframe.fit(x, f(x), "gp", transform=transform).predict(far).mean
+    assert_allclose(mean, f(far), rtol=0.05)
+
+
+def test_log_is_exact_over_hundreds_of_decades():
+    y = np.logspace(-300, 120, 30)
+    by = settled(y, "log")
+    assert_allclose(by.forward(y), np.log(y))
+    assert_allclose(by.inverse(np.log(y)), y)
+
+
+def test_settings_without_a_ceiling_give_the_whole_mean():
+    settings = {"power": 0.0, "scale": 1.0, "shift": 0.0, "knot": 10.0}
+    by = gpframe.create("transform", "log").map(settings)
+    p = gpframe.mapped(gpframe.Normal(np.array([2.0]), np.array([4.0])), by)
+    assert_allclose(p.mean, np.exp(4))

@@ -61,6 +61,24 @@ class MonotoneMap(ABC):
             ln dz/dy, of the same shape.
         """
 
+    def ceiling(self, y: Array) -> Array:
+        """The greatest output that a mean or a variance takes into account. By default, any.
+
+        Where `inverse` grows very fast, the moments of a wide prediction come wholly from outputs
+        that no run suggests. They are instead taken given that the output is under this ceiling.
+
+        Parameters
+        ----------
+        y : ndarray
+            For each prediction, an output that it is almost sure to exceed. Of any shape.
+
+        Returns
+        -------
+        ndarray
+            The ceiling for each, of the same shape. It may be infinite.
+        """
+        return np.full(np.shape(y), np.inf)
+
     @property
     def ends(self) -> tuple[float, float]:
         """The output lies strictly between these two. By default it may be any number."""
@@ -111,8 +129,8 @@ class Transform(ABC):
             the outputs when each run is held out. Higher is better. `score(settings, start)` is
             quicker: it begins from the fit made for `start`, a mapping that it has already scored.
             With `rule="accuracy"` the score is minus the root mean square error of the held-out
-            means, as a share of the output's range. A mapping is fitted only the first time that
-            it is scored, so do not change it afterwards.
+            means, as a share of the output's range, or -∞ if an interval is over 100 ranges wide.
+            A mapping is fitted only the first time that it is scored, so do not change it later.
 
         Returns
         -------

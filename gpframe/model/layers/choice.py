@@ -15,6 +15,7 @@ from gpframe.core.specs import create, name_of
 from gpframe.model.layers.constant import UnlessConstant
 from gpframe.model.layers.independent import Independent, Unfitted
 from gpframe.model.layers.joint import JointFit, JointMethod, OutputOfJointFit, with_column
+from gpframe.model.layers.probe import warn_if_scale_unsuitable
 from gpframe.model.layers.reduced import Reduced
 from gpframe.model.layers.transformed import Transformed
 from gpframe.numerics.distributions.vector import VectorFitted
@@ -45,12 +46,13 @@ class Layers(Emulator):
 
     def fit(self, runs: Runs, rng: np.random.Generator) -> Fitted:
         if runs.y.ndim == 1:
-            return self._single().fit(runs, rng)
+            return self._fit_by(self._single(), runs, rng)
         self.check(runs)
         if self._fits_apart(runs):
             return self._fit_apart(runs, rng)
         method = self._joint(shared=self._shares(runs))
-        return JointFit(cast(VectorFitted, method.emulator.fit(runs, rng)), method, runs)
+        fitted = self._fit_by(method.emulator, runs, rng)
+        return JointFit(cast(VectorFitted, fitted), method, runs)
 
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> Fitted:
         if isinstance(previous, JointFit | OutputOfJointFit):
@@ -72,6 +74,13 @@ class Layers(Emulator):
         if state.keys() == {"method", "together"}:
             return self._restore_joint(runs, rng, state)
         return self._apart(runs).restore(runs, rng, state)
+
+    def _fit_by(self, layers: Emulator, runs: Runs, rng: np.random.Generator) -> Fitted:
+        """Fit these layers, and warn if the transform among them does not suit the runs."""
+        fitted = layers.fit(runs, rng)
+        if self.transform is not None:
+            warn_if_scale_unsuitable(fitted, runs)
+        return fitted
 
     def _fits_apart(self, runs: Runs) -> bool:
         if self.method is None:

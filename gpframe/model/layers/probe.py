@@ -16,6 +16,9 @@ _PROBES = 15
 _UNINFORMED = 0.9
 # With fewer runs, doubt about the variance alone makes predictions that wide.
 _FEWEST = 12
+# A scale does not suit the runs if an interval among them is this many times their range. Less
+# would also condemn a sound fit to very few runs.
+_WILDLY_WIDE = 100
 
 
 def fit_and_probe(emulator: Emulator, runs: Runs, rng: np.random.Generator) -> Fitted:
@@ -27,6 +30,23 @@ def fit_and_probe(emulator: Emulator, runs: Runs, rng: np.random.Generator) -> F
     if len(runs) >= _FEWEST and np.median(prediction.sd) > _UNINFORMED * runs.y.std():
         warn(WHITE_NOISE)
     return fitted
+
+
+def warn_if_scale_unsuitable(fitted: Fitted, runs: Runs) -> None:
+    """Moments stay under a map's ceiling, so only the intervals show that its scale is wrong."""
+    if is_wildly_wide(fitted.predict(_midpoints(runs), False), runs.y):
+        warn(
+            "This transform does not suit the runs: between them, some 95% intervals are over "
+            f"{_WILDLY_WIDE} times as wide as their whole range. That is usual if outputs come "
+            'close to 0. Try transform="box_cox" or "shifted_log", with nothing fixed, or "none".'
+        )
+
+
+def is_wildly_wide(prediction: Distribution, y: Array) -> bool:
+    """Whether any 95% interval is out of all proportion to the outputs y."""
+    low, high = prediction.interval(0.95)
+    spread = np.ptp(y)
+    return bool(spread > 0 and np.max(high - low) > _WILDLY_WIDE * spread)
 
 
 def _checked_prediction(fitted: Fitted, X: Array) -> Distribution:

@@ -12,6 +12,7 @@ from gpframe.core.kinds.emulator import Emulator, Fitted
 from gpframe.core.kinds.transform import MonotoneMap, Transform
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
+from gpframe.model.layers.probe import is_wildly_wide
 from gpframe.numerics.distributions.mapped import mapped, outside
 from gpframe.numerics.folds import held_out
 
@@ -109,6 +110,8 @@ def _log_density(prediction: Distribution, y: Array) -> float:
 
 def _accuracy(prediction: Distribution, y: Array) -> float:
     """Minus the root mean square error of the means, with each output in units of its range."""
+    if is_wildly_wide(prediction, y):  # then the means owe their accuracy to a ceiling
+        return -np.inf
     spread = np.ptp(y, axis=0)
     errors = (prediction.mean - y) / np.where(spread > 0, spread, np.inf)
     return -float(np.sqrt(np.mean(errors**2)))

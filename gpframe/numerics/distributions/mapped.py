@@ -28,7 +28,8 @@ def mapped(base: Distribution | CrossValidator, by: MonotoneMap) -> Distribution
 
     Quantiles, probabilities, densities and draws are exact. Under an `AffineMap` so are the
     moments, and a Student-t stays a `StudentT`. Otherwise the mean and variance are by quadrature,
-    with z clipped at 8 standard deviations, and the correlation is what a normal z would give.
+    with z clipped at 8 standard deviations and y under the map's `ceiling`, and the correlation is
+    what a normal z would give.
 
     Parameters
     ----------

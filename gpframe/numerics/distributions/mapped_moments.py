@@ -1,6 +1,6 @@
 """The moments of y, from the distribution of z and the monotone map between them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import special
@@ -11,6 +11,11 @@ from gpframe.core.types import Array
 
 # Standard deviations at which z is clipped: the exponential of a whole Student-t has no mean.
 _REACH = 8.0
+# A prediction is almost sure to exceed its mean less so many standard deviations. More would hold
+# back a true extrapolation, and fewer would trust an overshoot.
+_SURE = 5.0
+# A ceiling so many standard deviations up changes no z within reach, even in its last digit.
+_CLEAR = 12.0
 # The trapezoidal rule for a standard normal score. Each node costs a quantile at every point.
 _NODES = np.linspace(-_REACH, _REACH, 41)
 _WEIGHTS = special.softmax(-(_NODES**2) / 2)
@@ -23,8 +28,9 @@ _BLOCK = 2**20
 def mean_and_variance(base: Distribution, by: MonotoneMap) -> tuple[Array, Array]:
     """Those of y at each point, by quadrature over the normal score u of z."""
     reach = _REACH * base.sd
+    output_at = _under_ceiling(base.mean, base.sd, by)
     # Moments are taken about c = y(E z), so that a large mean costs the variance no digits.
-    centre = by.inverse(base.mean)
+    centre = output_at(base.mean)
     first = np.zeros(centre.shape)
     second = np.zeros(centre.shape)
     for nodes in _blocks_of_nodes(centre.size):
@@ -32,7 +38,7 @@ def mean_and_variance(base: Distribution, by: MonotoneMap) -> tuple[Array, Array
         z = base.quantile(special.ndtr(_NODES[nodes]))
         z = z.clip(base.mean - reach, base.mean + reach)
         # mₖ = E (y - c)ᵏ
-        gaps = np.moveaxis(by.inverse(z) - centre, 0, -1)
+        gaps = np.moveaxis(output_at(z) - centre, 0, -1)
         first += gaps @ _WEIGHTS[nodes]
         second += gaps**2 @ _WEIGHTS[nodes]
     # E y = c + m₁, and Var y = m₂ - m₁²
@@ -64,12 +70,39 @@ def carry_covariance(covariance: Array, mean: Array, by: MonotoneMap, variance: 
 
 def _hermite_coefficients(mean: Array, sd: Array, by: MonotoneMap) -> Array:
     """a₁, a₂, ... along a new last axis, where y = Σ aₖ Heₖ(u) / √k! and z = mean + sd u."""
-    z = mean[..., None] + sd[..., None] * _NODES
-    gaps = by.inverse(z) - by.inverse(mean)[..., None]
+    output_at = _under_ceiling(mean, sd, by)
+    z = mean + np.multiply.outer(_NODES, sd)
+    gaps = np.moveaxis(output_at(z) - output_at(mean), 0, -1)
     hermite = np.polynomial.hermite_e.hermevander(_NODES, _TERMS)[:, 1:]
     factorials = np.arange(1, _TERMS + 1).cumprod()
     # aₖ = E[y Heₖ(u)] / √k!
     return np.asarray(gaps @ (_WEIGHTS[:, None] * hermite) / np.sqrt(factorials))
+
+
+def _under_ceiling(mean: Array, sd: Array, by: MonotoneMap) -> Callable[[Array], Array]:
+    """From z, of shape (..., *mean.shape), to y, given that y is under the map's ceiling.
+
+    Each z moves to the same quantile of the truncated distribution, taken as normal. Unlike
+    dropping the nodes above the ceiling, that keeps the moments smooth in the mean and the sd.
+    """
+    ceiling = by.ceiling(by.inverse(mean - _SURE * sd))
+    if np.isinf(ceiling).all():
+        return by.inverse
+    top = by.forward(ceiling)
+    near = (top - mean < _CLEAR * sd) & (sd > 0)
+    centre = mean[near]
+    spread = sd[near]
+    # ln Φ(a), where a = (top - μ) / σ
+    log_kept = special.log_ndtr((top[near] - centre) / spread)
+
+    def output_at(z: Array) -> Array:
+        # z′ = μ + σ Φ⁻¹(Φ(a) Φ((z - μ) / σ))
+        log_level = log_kept + special.log_ndtr((z[..., near] - centre) / spread)
+        moved = z.copy()
+        moved[..., near] = centre + spread * special.ndtri_exp(log_level)
+        return np.asarray(np.minimum(by.inverse(moved), ceiling))
+
+    return output_at
 
 
 def _diagonal(matrices: Array) -> Array:

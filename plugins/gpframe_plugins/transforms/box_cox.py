@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from gpframe import Array, DataError, Runs, SpecError, Transform, listing
-from gpframe_plugins.transforms.power_map import PowerMap
+from gpframe_plugins.transforms.power_map import LARGEST, PowerMap
 from gpframe_plugins.transforms.search import Family, Grid, estimate
 
 # The greatest power, of either sign, that may be given.
@@ -16,6 +16,9 @@ _MOST_GIVEN = 3
 _POWERS = Grid(first=0.5, steps=(0.5, 0.25), most=2.0, plain=1.0)
 # The factor between the most extreme run and the knot, so that no run lies in the map's tail.
 _BEYOND = 10.0
+# The scale is at least this share of the greatest run, however many others are close to 0. At the
+# greatest run, z under a power of -1 then still has four digits that depend on y.
+_LEAST_SCALE = 1e-12
 
 
 def _finite(_owner: object, _field: object, shift: float) -> None:
@@ -82,10 +85,12 @@ class BoxCox(Transform):
         _require_positive(runs, self.shift, self.name)
 
     def settle(self, runs: Runs, score: Callable[..., float]) -> Mapping[str, float]:
-        geometric_mean = float(np.exp(np.log(runs.y + self.shift).mean()))
+        shifted = runs.y + self.shift
+        geometric_mean = np.exp(np.log(shifted).mean())
+        scale = float(max(geometric_mean, _LEAST_SCALE * shifted.max()))
 
         def settings_at(power: float) -> Mapping[str, float]:
-            return _settings(runs.y, power, geometric_mean, self.shift)
+            return _settings(runs.y, power, scale, self.shift)
 
         if isinstance(self.power, str):
             return settings_at(estimate(Family(settings_at, score), _POWERS))
@@ -97,9 +102,24 @@ class BoxCox(Transform):
 
 def _settings(y: Array, power: float, scale: float, shift: float) -> dict[str, float]:
     """The fields of a `PowerMap`, with the knot on the side where the power runs out."""
-    shifted = y + shift
-    knot = shifted.min() / _BEYOND if power > 0 else shifted.max() * _BEYOND
-    return {"power": power, "scale": scale, "shift": shift, "knot": float(knot / scale)}
+    u = (y + shift) / scale
+    floor = _floor(power)
+    knot = max(u.min() / _BEYOND, floor) if power > 0 else u.max() * _BEYOND
+    return {
+        "power": power,
+        "scale": scale,
+        "shift": shift,
+        "knot": float(knot),
+        "floor": floor,
+        "greatest": float(u.max()),
+    }
+
+
+def _floor(power: float) -> float:
+    """The least u whose power, and the reciprocal of that, can safely be squared."""
+    if power == 0:
+        return float(np.finfo(float).smallest_subnormal)
+    return float(LARGEST ** (-1 / max(abs(power), 1)))
 
 
 def _require_positive(runs: Runs, shift: float, name: str) -> None:

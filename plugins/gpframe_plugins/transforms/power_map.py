@@ -8,8 +8,11 @@ from scipy import special
 
 from gpframe import Array, MonotoneMap
 
-# u is kept between this and its reciprocal, so that its square, in a variance, stays finite.
-_LARGEST = 1e100
+LARGEST = 1e100
+"""The most that u or z is let grow, so that its square, in a variance, stays finite."""
+# The ceiling on moments is this factor above the greatest run. More would let a wide prediction
+# have a mean far above every run, and less would trim the tail of an ordinary one.
+_HEADROOM = 10.0
 
 
 @attrs.frozen
@@ -21,13 +24,16 @@ class PowerMap(MonotoneMap):
 
         z = z(k) + kᵖ ((u / k)^q - 1) / q
 
-    The two pieces meet with the same slope.
+    The two pieces meet with the same slope. Every u below `floor` counts as that. `greatest` is
+    the u of the greatest run, and without it the moments have no ceiling.
     """
 
     power: float
     scale: float
     shift: float
     knot: float
+    floor: float = 1 / LARGEST
+    greatest: float | None = None
 
     def forward(self, y: Array) -> Array:
         u = self._unit(y)
@@ -46,7 +52,8 @@ class PowerMap(MonotoneMap):
             if in_tail.any():
                 past_knot = (z[in_tail] - self._z_at_knot) / self.knot**self.power
                 u[in_tail] = self.knot * special.inv_boxcox(past_knot, self._tail_power)
-        return np.asarray(np.minimum(u, _LARGEST) * self.scale - self.shift)
+        largest = max(LARGEST, _HEADROOM * (self.greatest or 0))
+        return np.asarray(np.minimum(u, largest) * self.scale - self.shift)
 
     def log_slope(self, y: Array) -> Array:
         log_u = np.log(self._unit(y))
@@ -58,6 +65,14 @@ class PowerMap(MonotoneMap):
         in_tail = self.power * (log_u - log_knot) < 0
         # du/dy = 1 / scale
         return np.asarray(np.where(in_tail, tail, body) - np.log(self.scale))
+
+    def ceiling(self, y: Array) -> Array:
+        if self.greatest is None:
+            return super().ceiling(y)
+        # A confident extrapolation lifts the ceiling, but not into the tail above a knot.
+        trusted = self.knot if self.power < 0 else np.inf
+        u = np.clip(self._unit(y), self.greatest, trusted)
+        return np.asarray(_HEADROOM * u * self.scale - self.shift)
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -86,4 +101,4 @@ class PowerMap(MonotoneMap):
 
     def _unit(self, y: Array) -> Array:
         u = (np.asarray(y) + self.shift) / self.scale
-        return np.asarray(np.maximum(u, 1 / _LARGEST))
+        return np.asarray(np.maximum(u, self.floor))

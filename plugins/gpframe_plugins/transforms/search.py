@@ -1,5 +1,6 @@
 """Estimating the one number that picks a map from a family."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 import attrs
@@ -29,7 +30,9 @@ class Family:
         self._tried: dict[float, Mapping[str, float]] = {}
 
     def density(self, value: float) -> float:
-        """The log density of the held-out outputs."""
+        """The log density of the held-out outputs, or -∞ if their intervals are wildly wide."""
+        if self.accuracy(value) == -math.inf:
+            return -math.inf
         return self._judge(value, "density")
 
     def accuracy(self, value: float) -> float:
@@ -45,20 +48,18 @@ class Family:
 
 
 def estimate(family: Family, grid: Grid) -> float:
-    """The value with the best density, unless its means are worse than with no transform.
+    """The value with the best density, or the plain one if its means are more accurate.
 
     The density makes the best use of few runs. But it can gain without limit from runs that crowd
-    against a bound, by telling apart values that hardly differ. Then accuracy decides.
+    against a bound, by telling apart values that hardly differ.
     """
-    likeliest = _climb(family.density, grid.first, grid)
-    if family.accuracy(likeliest) >= family.accuracy(grid.plain):
-        return likeliest
-    return _climb(family.accuracy, grid.plain, grid)
+    likeliest = _climb(family.density, grid)
+    return max(likeliest, grid.plain, key=family.accuracy)
 
 
-def _climb(height: Callable[[float], float], start: float, grid: Grid) -> float:
+def _climb(height: Callable[[float], float], grid: Grid) -> float:
     """Go uphill by long steps, and then by short ones."""
-    best = start
+    best = grid.first
     for step in grid.steps:
         previous = None
         while best != previous:
