@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from gpframe.core.types import Array
-from gpframe.numerics.gp import replicates
+from gpframe.numerics.gp import lattice, replicates
 from gpframe.numerics.gp.derivatives import Derivatives
 from gpframe.numerics.gp.process import Process
 from gpframe.numerics.gp.solver import LeastSquares
-from gpframe.numerics.linalg import solve, with_jitter
+from gpframe.numerics.linalg import EPS, solve, with_jitter
 
 
 class Conditioned:
@@ -176,6 +176,9 @@ class Conditioned:
     def mean(self, X: Array, H: Array) -> Array:
         """The predictive mean.
 
+        Where rounding would make it jagged over tiny steps, the mean at a few points is
+        interpolated from a fine lattice, which changes it by about as much as the rounding does.
+
         Parameters
         ----------
         X : ndarray, shape (points, columns)
@@ -188,7 +191,10 @@ class Conditioned:
         ndarray, shape (points, outputs)
             hᵀβ̂ + cᵀa, where c is a point's correlation with the sites.
         """
-        return np.asarray(H @ self.beta + self._cross(X) @ self.a)
+        trend = H @ self.beta
+        if lattice.affordable(X, len(self.L)) and self._spacing is not None:
+            return np.asarray(trend + lattice.interpolate(self._departure, X, self._spacing))
+        return np.asarray(trend + self._departure(X))
 
     def spread(self, X: Array, H: Array, noise: bool) -> Array:
         """The predictive variance at each point, in units of σ².
@@ -246,6 +252,21 @@ class Conditioned:
 
     def _cross(self, X: Array) -> Array:
         return self.process.kernel.correlation(X, self.process.sites.X, self.kernel_theta)
+
+    def _departure(self, X: Array) -> Array:
+        """cᵀa, the mean's departure from the trend, (points, outputs)."""
+        return np.asarray(self._cross(X) @ self.a)
+
+    @cached_property
+    def _spacing(self) -> float | None:
+        """That of the lattice from which the mean is interpolated, if it needs one."""
+        process = self.process
+        # η ≈ ε |a| max c, as the errors of the terms aᵢcᵢ add like independent ones.
+        largest = process.kernel.diagonal(process.sites.X, self.kernel_theta).max()
+        rounding = EPS * largest * np.linalg.norm(self.a, axis=0)
+        spread = np.atleast_1d(process.y.std(axis=0))
+        varies = spread > 0
+        return lattice.spacing_for((rounding[varies] / spread[varies]).max(initial=0))
 
     def _noise_at(self, X: Array) -> Array | float:
         return self.process.noise_model.variance(X, self.theta)

@@ -52,8 +52,8 @@ class InformedGP(FittedProcess):
         def mean() -> Array:
             # m(x) = h(x)ᵀ E β + c(x)ᵀa
             at = get()
-            cross = kernel.correlation(X, sites.X, at.kernel_theta)
-            return np.asarray(H @ self._beta(at) + cross @ at.a[:, 0])
+            departure = at.mean(X, H[:, :0])[:, 0]
+            return np.asarray(H @ self._beta(at) + departure)
 
         def explained(at: Conditioned) -> Array:
             """E, such that the runs remove EᵀE from the covariance."""

@@ -1,0 +1,66 @@
+"""A mean that is smooth over tiny steps, where rounding would make it jagged.
+
+For a very smooth output the weights a are huge and of both signs, so cᵀa carries a rounding error
+η that changes from each point to the next. An optimiser's differences over 1e-8 then see nothing
+else. Between fixed points a distance h apart, a linear interpolant has an error of only η / h in
+its slope, and adds one of about h² times the curvature to its value.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from gpframe.core.types import Array
+
+# η as a share of the output's spread. At this, a difference over 1e-8 errs by a thousandth of it.
+_HARMLESS_ROUNDING = 1e-11
+_SPACING_PER_ROOT = 0.25  # h / √η: more gives steadier slopes, and less gives truer values
+_WIDEST_SPACING = 2.0**-10
+
+# Each point costs p + 1 evaluations. Optimisers ask for few points at once, so beyond this many
+# correlations speed counts for more.
+_MOST_CORRELATIONS = 2**16
+
+
+def spacing_for(rounding: float) -> float | None:
+    """h for a rounding error that is this share of the spread, or None if it does no harm."""
+    if not rounding > _HARMLESS_ROUNDING:
+        return None
+    spacing = min(_SPACING_PER_ROOT * math.sqrt(rounding), _WIDEST_SPACING)
+    # With a power of two, the vertices and each point's place among them are exact.
+    return float(2.0 ** round(math.log2(spacing)))
+
+
+def affordable(X: Array, sites: int) -> bool:
+    """Whether there are few enough points to interpolate. A single one always is."""
+    points, p = X.shape
+    return bool(points == 1 or 0 < points * (p + 1) * sites <= _MOST_CORRELATIONS)
+
+
+def interpolate(f: Callable[[Array], Array], X: Array, spacing: float) -> Array:
+    """f at each point, (points, outputs), from the vertices of the lattice's simplex around it."""
+    points, p = X.shape
+    corner = np.floor(X / spacing)
+    fractions = X / spacing - corner
+
+    # The vertices are a path across the cell, which takes the axes in order of falling fraction.
+    order = np.argsort(-fractions, axis=1)
+    turn = np.argsort(order, axis=1)
+    taken = turn[:, None, :] < np.arange(p + 1)[:, None]
+    vertices = np.where(taken, corner[:, None] + 1, corner[:, None]) * spacing
+    values = _once_each(f, vertices.reshape(-1, p)).reshape(points, p + 1, -1)
+
+    # f(x) ≈ f(v₀) + Σ tₖ (f(vₖ) - f(vₖ₋₁)), where tₖ is the fraction along the kth axis taken
+    along = np.take_along_axis(fractions, order, axis=1)
+    rises = np.diff(values, axis=1)
+    return np.asarray(values[:, 0] + (along[:, :, None] * rises).sum(axis=1))
+
+
+def _once_each(f: Callable[[Array], Array], vertices: Array) -> Array:
+    """f at each vertex. Its rounding may depend on the row, so repeats share one evaluation."""
+    row_of: dict[bytes, int] = {}
+    rows = [row_of.setdefault(vertex.tobytes(), len(row_of)) for vertex in vertices]
+    distinct = np.empty((len(row_of), vertices.shape[1]))
+    distinct[rows] = vertices
+    return np.asarray(f(distinct)[rows])
