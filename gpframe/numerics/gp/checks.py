@@ -10,6 +10,7 @@ from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 from gpframe.numerics.gp.conditioned import Conditioned
 from gpframe.numerics.gp.process import Process
+from gpframe.numerics.gp.searching import misses_runs, visible_miss
 
 WHITE_NOISE = (
     "The fit collapsed to white noise: runs say almost nothing of their nearest neighbours, so it "
@@ -18,6 +19,7 @@ WHITE_NOISE = (
 
 _PROBES = 50  # sites: enough for a median, and far cheaper than the whole of C
 _UNCORRELATED = 0.05  # a neighbour this weakly correlated explains 0.25% of a run's variance
+_NOTICED = 1e-4  # of an output's standard deviation: a larger miss at a run is reported
 _TINY = 1e-300  # keeps a variance positive
 
 
@@ -66,7 +68,7 @@ def check_repeats(runs: Runs) -> None:
 
 
 def check_fit(at: Conditioned, rows: Array) -> None:
-    """Warn of runs that needed jitter, and of a fit that collapsed to white noise.
+    """Warn of runs that needed jitter or are missed, and of a fit that collapsed to white noise.
 
     Parameters
     ----------
@@ -79,19 +81,28 @@ def check_fit(at: Conditioned, rows: Array) -> None:
     if process.exact:
         return
     if process.noise_model.at_most(at.jitter):
-        _check_redundant(at, rows)
+        _check_jitter(at, rows)
     check_correlation(process, at.kernel_theta, at.nugget)
 
 
-def _check_redundant(at: Conditioned, rows: Array) -> None:
-    """Warn of the sites whose variance, given the others, is no more than the jitter."""
+def _check_jitter(at: Conditioned, rows: Array) -> None:
+    """Warn of sites that the jitter stands in for, or else that it keeps the mean from."""
+    # A site is redundant if its variance, given the others, is no more than the jitter.
     root, order = pivoted_root(at.C, at.jitter)
     rank = root.shape[1]
     redundant = np.sort(rows[np.isin(at.process.sites.index, order[rank:])])
+    interpolates = at.process.noise_model.at_most(0.0)
     if len(redundant):
         warn(
             f"At these parameters rows {listing(redundant + 1)} add nothing to the other runs. "
             f"A jitter of {at.jitter:.1e} was added so that the correlation matrix factorises."
+        )
+    elif interpolates and misses_runs(at, visible_miss(at.process, _NOTICED)):
+        miss = at.jitter * np.abs(at.a).max()
+        warn(
+            f"Although nugget=0, the mean misses a run by {miss:.1e}: at these lengths the "
+            "correlation matrix is too near singular to interpolate. Use a prior or lengths that "
+            'keep them shorter, or nugget="estimate".'
         )
 
 

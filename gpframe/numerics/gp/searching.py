@@ -65,9 +65,9 @@ def subsample(process: Process, coordinates: int, rng: np.random.Generator) -> P
     return smaller
 
 
-def visible_miss(process: Process) -> Array:
+def visible_miss(process: Process, share: float = _VISIBLE) -> Array:
     """For each output, the least miss at a run that is not interpolation."""
-    return np.atleast_1d(_VISIBLE * process.y.std(axis=0))
+    return np.atleast_1d(share * process.y.std(axis=0))
 
 
 def misses_runs(at: Conditioned, visible: Array) -> bool:
