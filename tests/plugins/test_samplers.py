@@ -256,3 +256,27 @@ def test_a_coordinate_fixed_at_infinity_does_not_upset_thinning():
     draws = np.random.default_rng(0).normal(size=(200, 1))
     points, weights = thin(np.column_stack([np.full(200, np.inf), draws]), 20)
     assert_array_equal(np.column_stack([points[:, 1], weights]), np.column_stack(thin(draws, 20)))
+
+
+@pytest.mark.filterwarnings("ignore:.*mixed")
+def test_chains_under_the_default_prior_predict_as_well_as_the_mode():
+    rng = np.random.default_rng(0)
+    points = rng.uniform(-np.pi, np.pi, (350, 3))
+    a, b, c = points.T
+    ishigami = np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a)
+
+    def q2(sampler):
+        model = gpframe.fit(points[:50], ishigami[:50], "gp", sampler=sampler)
+        errors = model.predict(points[50:]).mean - ishigami[50:]
+        return 1 - np.mean(errors**2) / ishigami.var()
+
+    assert q2({"name": "metropolis", "draws": 1000}) > q2("mode") - 0.05
+
+
+def test_only_a_prior_that_was_left_out_changes_with_the_sampler():
+    def prior(**options):
+        return gpframe.create("emulator", "gp", **options).prior
+
+    assert prior(sampler="hamiltonian").log_jacobian(2).tolist() == [0, 0]
+    assert prior(sampler="hamiltonian", prior="bounded").log_jacobian(2).tolist() == [1, 1]
+    assert prior() == gpframe.create("prior", "bounded")

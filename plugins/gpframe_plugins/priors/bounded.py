@@ -15,7 +15,8 @@ from gpframe_plugins.priors.independent import Independent, PerInput, positive
 class Bounded(Independent):
     """Flat between two limits: ln p(δ) = -2 Σ [(δ/low)^(-2 a_low) + (δ/high)^(2 a_high)].
 
-    Andrianakis and Challenor (2011), equation (18). Each option is one number, or one an input.
+    Andrianakis and Challenor (2011), equation (18). Each limit and steepness is one number, or
+    one an input.
 
     Parameters
     ----------
@@ -27,12 +28,16 @@ class Bounded(Independent):
         How steeply it falls below `low`.
     alpha_high : float or sequence of float, default 2.0
         How steeply it falls above `high`.
+    logarithmic : bool, default False
+        Whether this is the density of ln δ, in place of the paper's δ. The mode is the same, but
+        chains are not drawn to long lengths.
     """
 
     low: PerInput = attrs.field(default=0.005, validator=positive)
     high: PerInput = attrs.field(default=100.0, validator=positive)
     alpha_low: PerInput = attrs.field(default=2.0, validator=positive)
     alpha_high: PerInput = attrs.field(default=2.0, validator=positive)
+    logarithmic: bool = False
 
     def __attrs_post_init__(self) -> None:
         sizes = {np.size(option) for option in attrs.astuple(self)} - {1}
@@ -50,6 +55,9 @@ class Bounded(Independent):
         except (OverflowError, ZeroDivisionError):
             return -math.inf
         return -2 * total
+
+    def log_jacobian(self, count: int) -> Array:
+        return np.zeros(count) if self.logarithmic else np.ones(count)
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
         low, high, a, b = np.transpose(self._rows)

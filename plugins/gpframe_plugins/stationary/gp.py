@@ -23,6 +23,7 @@ from gpframe import (
     Space,
     SpecError,
     StudentT,
+    create,
     part,
     warn,
 )
@@ -49,6 +50,9 @@ _QUANTILES = 200  # of σ², where its prior gives no Student-t
 _LEAST_PRECISION = 1e-100  # a vague gamma prior has quantiles that round to 0
 _MATRICES = 4  # of n × n that a fit holds at once
 
+# This very object stands for a prior that was not given. One that is named is never changed.
+_DEFAULT_PRIOR = create("prior", "bounded")
+
 
 @attrs.frozen
 class GP(Regression):
@@ -63,7 +67,8 @@ class GP(Regression):
     kernel : spec, default "matern"
         The correlation c.
     prior : spec, default "bounded"
-        On the lengths of inputs scaled to [0, 1].
+        On the lengths of inputs scaled to [0, 1]. For a Markov chain the default has
+        `logarithmic=True`.
     sampler : spec, default "mode"
         How the lengths and other parameters of c are estimated, or drawn.
     lengths : float or list of float, optional
@@ -87,12 +92,18 @@ class GP(Regression):
     """
 
     kernel: Kernel = part("kernel", "matern")
-    prior: Prior = part("prior", "bounded")
+    prior: Prior = part("prior", _DEFAULT_PRIOR)
     sampler: Sampler = part("sampler", "mode")
     lengths: float | tuple[float, ...] | None = None
     nugget: float | Literal["estimate"] = attrs.field(default="estimate")
     nugget_prior: Prior | None = None
     objective: Literal["marginal", "likelihood", "leave_one_out"] = attrs.field(default="marginal")
+
+    def __attrs_post_init__(self) -> None:
+        # A prior that is flat in δ has most of its mass at long lengths. One short length frees
+        # all the others to go there, so white noise can outweigh a far more likely mode.
+        if self.prior is _DEFAULT_PRIOR and self.sampler.fidelity == "exact":
+            object.__setattr__(self, "prior", create("prior", "bounded", logarithmic=True))
 
     @nugget.validator
     def _in_range(self, _: object, nugget: float | str) -> None:
