@@ -11,10 +11,12 @@ from scipy.spatial.distance import cdist
 import gpframe
 from gpframe.numerics import Conditioned, Process
 from gpframe.testing.emulator import POINTS, TRUTH, example
+from gpframe_plugins.vecchia import search
 from gpframe_plugins.vecchia.likelihood import Likelihood
 from gpframe_plugins.vecchia.neighbours import earlier_neighbours, maximin_order, reach
-from gpframe_plugins.vecchia.search import Search, subsample
+from gpframe_plugins.vecchia.search import Search
 from gpframe_plugins.vecchia.sets import Sets
+from gpframe_plugins.vecchia.terms import Terms
 from support import squared_exponential
 
 
@@ -97,15 +99,17 @@ def test_the_likelihood_is_a_product_of_conditional_densities():
     assert_allclose(at.log_likelihood(), -(volume + 20 * np.log(S)) / 2)
 
 
-@given(seeds, st.sampled_from(KERNELS), st.sampled_from(NOISES))
-def test_the_gradient_with_few_neighbours(seed, kernel, noise):
+@given(seeds, st.sampled_from(KERNELS), st.sampled_from(NOISES), st.sampled_from([5, 20]))
+def test_the_gradient_with_few_neighbours(seed, kernel, noise, fine):
     process, theta = noisy_process(seed, kernel, noise)
-    sets = Sets.choose(process, theta, 4)
+    rng = np.random.default_rng(seed)
+    sets = Sets.choose(process, theta, 4, Terms.draw(process, 7, fine, rng))
+    sizes = rng.uniform(0.5, 2, len(sets.members))
 
     def value(step):
-        return Likelihood(process, sets, theta + step, 1e-14).log_likelihood()
+        return Likelihood(process, sets, theta + step, 1e-14, sizes).log_likelihood()
 
-    gradient, information = Likelihood(process, sets, theta, 1e-14).derivatives()
+    gradient, information = Likelihood(process, sets, theta, 1e-14, sizes).derivatives()
     slopes = [(value(step) - value(-step)) / 2e-5 for step in 1e-5 * np.eye(len(theta))]
     assert_allclose(gradient, slopes, atol=1e-5)
     assert np.linalg.eigvalsh(information)[0] > -1e-9
@@ -132,9 +136,72 @@ def test_a_subsample_keeps_a_rare_basis_function():
     X, y = example(500)
     H = np.column_stack([np.ones(500), np.arange(500) == 123])
     process = Process(gpframe.create("kernel", "matern"), X, H, y)
-    some = process.take(subsample(process, 10, np.random.default_rng(0)))
+    some = Terms.draw(process, 5, 5, np.random.default_rng(0)).process
     assert len(some.y) <= 13
     assert np.linalg.matrix_rank(some.H) == 2
+
+
+def test_fine_terms_have_their_neighbours_in_the_whole_design():
+    X, y = example(400)
+    process = Process(gpframe.create("kernel", "matern"), X, np.ones((400, 1)), y)
+    terms = Terms.draw(process, 20, 30, np.random.default_rng(0))
+    members = Sets.choose(process, np.zeros(3), 5, terms).members
+    assert set(members[: len(terms.coarse)].ravel()) == {-1, *terms.coarse}
+    for k, row in enumerate(members[len(terms.coarse) :]):
+        gaps = cdist(X[terms.fine[k], None], X)[0]
+        gaps[terms.fine[k:]] = np.inf
+        assert_array_equal(row, [*gaps.argsort()[4::-1], terms.fine[k]])
+
+
+@pytest.fixture
+def few_terms(monkeypatch):
+    """Makes a few thousand runs a large design."""
+    monkeypatch.setattr(search, "_TRIAL_TERMS", (60, 90))
+    monkeypatch.setattr(search, "_FINAL_TERMS", (130, 270))
+
+
+def fitted_to(f, n, p, noise=0.0):
+    rng = np.random.default_rng(0)
+    X = rng.random((n, p))
+    y = f(X.T) + noise * rng.standard_normal(n)
+    model = gpframe.fit(X, y, "vecchia", neighbours=10)
+    new = rng.random((100, p))
+    return model, np.std(model.predict(new).mean - f(new.T))
+
+
+@pytest.mark.parametrize("trend", [0, 10])
+def test_structure_finer_than_the_terms_is_not_called_noise(few_terms, trend):
+    model, error = fitted_to(lambda x: trend * x[0] ** 2 + np.prod(np.sin(70 * x), 0), 8000, 2)
+    assert error < 0.05  # the ripples' own size is 0.5
+    assert not model.warnings
+
+
+def test_ripples_along_one_input_are_found(few_terms):
+    _, error = fitted_to(lambda x: x[0] + x[2] * x[3] + 0.2 * np.sin(150 * x[1]), 3000, 4)
+    assert error < 0.014  # a tenth of the ripples' size
+
+
+def test_noise_in_a_large_design_is_still_noise(few_terms):
+    model, error = fitted_to(lambda x: np.sin(4 * x[0]) + x[1], 4000, 2, noise=0.1)
+    assert error < 0.03
+    assert np.median(model.predict(POINTS).sd) == pytest.approx(0.1, rel=0.1)
+
+
+def test_white_noise_is_reported_in_a_large_design(few_terms):
+    y = np.random.default_rng(0).standard_normal(600)
+    model = gpframe.fit(example(600)[0], y, "vecchia", lengths=1e-3, neighbours=5)
+    assert "white noise" in model.warnings[0]
+
+
+def test_a_nugget_leaves_its_floor():
+    X, y = example(300)
+    y = y + 0.01 * np.random.default_rng(0).standard_normal(300)
+    process = Process(gpframe.create("kernel", "matern"), X, np.ones((300, 1)), y)
+    space = gpframe.Space((gpframe.Input("a", 0, 1), gpframe.Input("b", 0, 1)))
+    prior = gpframe.create("prior", "bounded")
+    seeker = Search(process, space, prior, {}, 10, 1e-14, lambda share: None)
+    at = seeker.from_guess(np.array([-2.0, -2.0, -35.0]), np.random.default_rng(0))
+    assert np.sqrt(at.nugget * at.sigma2) == pytest.approx(0.01, rel=0.15)
 
 
 def uneven(n, seed):
@@ -177,7 +244,7 @@ def test_the_gradient_is_that_of_the_mean(model):
 
 def test_loading_repeats_no_search(model, tmp_path, monkeypatch):
     model.save(tmp_path / "m.gpf")
-    monkeypatch.delattr(Search, "_climb")
+    monkeypatch.delattr(Search, "_target")
     loaded = gpframe.load(tmp_path / "m.gpf")
     assert_allclose(loaded.predict(POINTS).covariance(), model.predict(POINTS).covariance())
 

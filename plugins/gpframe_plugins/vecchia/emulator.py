@@ -24,6 +24,7 @@ from gpframe.numerics import (
     check_correlation,
     check_repeats,
     check_settings,
+    progress_bar,
     require_memory,
     threads_for,
 )
@@ -31,13 +32,13 @@ from gpframe_plugins.vecchia.correction import Correction, correct
 from gpframe_plugins.vecchia.fitted import FittedVecchia
 from gpframe_plugins.vecchia.kriging import Kriging
 from gpframe_plugins.vecchia.likelihood import Likelihood
-from gpframe_plugins.vecchia.search import Search, subsample
+from gpframe_plugins.vecchia.search import MOST_TERMS, Search
 
-# The most sites that θ is estimated from, and that the correction is. More would steady the
-# estimates, but these limits keep the cost of a fit from growing with the runs.
-_ESTIMATED_FROM = 3000
+# The most sites that the correction is estimated from. More would steady it, but this limit keeps
+# its cost from growing with the runs.
 _HELD_OUT = 2000
-_ARRAYS = 6  # of shape (sites, size, size), for which a search asks memory
+_CORRECTION_WORK = 0.25  # as a share of the search's, roughly, for the progress bar
+_ARRAYS = 6  # of shape (terms, size, size), for which a search asks memory
 _WIDER = 5  # a prediction has this many times the neighbours, since it is made only once
 
 
@@ -99,35 +100,35 @@ class Vecchia(Emulator):
         return FittedVecchia(kriging, trend, self.neighbours, state)
 
     def _fit(self, runs: Runs, rng: np.random.Generator, guess: Array | None) -> FittedVecchia:
-        trend = Trend.choose(self.mean, runs)
-        process = Process.of(self.kernel, runs, trend, self.nugget)
-        sites = len(process.sites.X)
-        size = min(self.neighbours + 1, sites)
-        require_memory(
-            _ARRAYS * min(sites, _ESTIMATED_FROM) * size**2,
-            f"A fit with {size - 1:,} neighbours",
-            "Use fewer neighbours.",
-        )
-        fixed = process.fixed(self.lengths, runs.space)
-        if process.exact and process.noise is None:
-            warn("The mean function fits the outputs exactly, so predictions have no variance.")
-            return self.restore(runs, rng, _state_of_trend(process, trend, fixed))
+        with progress_bar(f"Fitting {len(runs):,} runs", 1 + _CORRECTION_WORK) as advance:
+            trend = Trend.choose(self.mean, runs)
+            process = Process.of(self.kernel, runs, trend, self.nugget)
+            sites = len(process.sites.X)
+            size = min(self.neighbours + 1, sites)
+            _require_memory(process, size)
+            fixed = process.fixed(self.lengths, runs.space)
+            if process.exact and process.noise is None:
+                warn("The mean function fits the outputs exactly, so predictions have no variance.")
+                return self.restore(runs, rng, _state_of_trend(process, trend, fixed))
 
-        search = Search(runs.space, self.prior, fixed, self.neighbours, self._jitter(process))
-        some = subsample(process, _ESTIMATED_FROM, rng)
-        with threads_for(size):
-            if guess is None or len(guess) != len(process.parameters):
-                at = search.from_scratch(process.take(some), rng)
-            else:
-                at = search.from_guess(process.take(some), guess)
-            kriging = self._kriging(process, at.theta, at.beta)
-            correction = Correction()
-            if sites > size:  # otherwise nothing was approximated
-                correction = correct(kriging, at.sigma2, rng.permutation(sites)[:_HELD_OUT])
+            jitter = self._jitter(process)
+            search = Search(
+                process, runs.space, self.prior, fixed, self.neighbours, jitter, advance
+            )
+            with threads_for(size):
+                if guess is None or len(guess) != len(process.parameters):
+                    at = search.from_scratch(rng)
+                else:
+                    at = search.from_guess(guess, rng)
+                kriging = self._kriging(process, at.theta, at.beta)
+                correction = Correction()
+                if sites > size:  # otherwise nothing was approximated
+                    correction = correct(kriging, at.sigma2, rng.permutation(sites)[:_HELD_OUT])
+            advance(_CORRECTION_WORK)
 
         if process.noise_model.at_most(at.jitter):
-            _check_redundant(at, runs.rows[some])
-        check_correlation(process, kriging.kernel_theta, at.nugget)
+            _check_redundant(at, runs.rows)
+        _check_correlation(at, kriging.kernel_theta)
         return FittedVecchia(kriging, trend, self.neighbours, _state(at, trend, correction))
 
     def _kriging(self, process: Process, theta: Array, beta: Array) -> Kriging:
@@ -136,6 +137,19 @@ class Vecchia(Emulator):
     def _jitter(self, process: Process) -> float:
         """The exact process's floor, for the largest matrix that is factorised here."""
         return process.floor * min(_WIDER * self.neighbours / len(process.sites.X), 1)
+
+
+def _require_memory(process: Process, size: int) -> None:
+    """Refuse a search whose sets of this size would not fit."""
+    sites, columns = process.sites.X.shape
+    entries = min(sites, MOST_TERMS) * size**2
+    # Each distinct pair of sites has a difference in every column, and a slope in every coordinate.
+    pairs = min(entries, sites**2) // 2
+    require_memory(
+        _ARRAYS * entries + pairs * (columns + process.kernel_size),
+        f"A fit with {size - 1:,} neighbours",
+        "Use fewer neighbours.",
+    )
 
 
 def _state(at: Likelihood, trend: Trend, correction: Correction) -> dict[str, object]:
@@ -161,6 +175,16 @@ def _state_of_trend(process: Process, trend: Trend, fixed: dict[int, float]) -> 
         "basis": trend.kept,
         "correction": list(attrs.astuple(Correction())),
     }
+
+
+def _check_correlation(at: Likelihood, kernel_theta: Array) -> None:
+    """Warn of white noise. In a large design the fine sites and their very nearest tell."""
+    process = at.process
+    terms = at.sets.terms
+    if len(terms.fine):
+        closest_pairs = at.sets.members[len(terms.coarse) :, -2:]
+        process = process.take(np.isin(process.sites.index, closest_pairs))
+    check_correlation(process, kernel_theta, at.nugget)
 
 
 def _check_redundant(at: Likelihood, rows: Array) -> None:

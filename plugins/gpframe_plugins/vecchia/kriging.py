@@ -10,9 +10,13 @@ from scipy.spatial import KDTree
 from gpframe import Array, DataError
 from gpframe.numerics import Process, blocks, solve, with_jitter
 from gpframe_plugins.vecchia.likelihood import site_noise
-from gpframe_plugins.vecchia.neighbours import NONE, earlier_neighbours, maximin_order, reach
-
-_NEAREST = 15  # sites whose errors show how rough the output is near a point
+from gpframe_plugins.vecchia.neighbours import (
+    NEAREST,
+    NONE,
+    earlier_neighbours,
+    maximin_order,
+    reach,
+)
 
 
 @attrs.frozen(eq=False)
@@ -139,7 +143,7 @@ class Kriging:
             # cᵀA⁻¹[y - Hβ, H], and c(x, x) - cᵀA⁻¹c
             means[i] = L[-1, :-1] @ white
             spread[i] = L[-1, -1] ** 2
-            errors = white[-_NEAREST:, 0]
+            errors = white[-NEAREST:, 0]
             misfit[i] = errors @ errors / max(len(errors), 1)
         return Local(means[:, 0], spread, misfit, means[:, 1:])
 

@@ -1,7 +1,8 @@
 """The product of conditional densities that stands in for the marginal likelihood.
 
-Each site has a set: its neighbours, and then itself. If L is the factor of a set's A, the last
-entry of L⁻¹y is the site's standardised error given its neighbours. All sets are worked at once.
+Each term has a set: the neighbours of a site, and then the site. If L is the factor of a set's A,
+the last entry of L⁻¹y is the site's standardised error given its neighbours. All sets are worked
+at once.
 """
 
 import math
@@ -12,6 +13,7 @@ from scipy.sparse import csr_array
 
 from gpframe import Array
 from gpframe.numerics import Process, solve
+from gpframe_plugins.vecchia.neighbours import NEAREST, NONE
 from gpframe_plugins.vecchia.sets import Sets
 
 _MOST_JITTER = 1e-6  # as for the exact process
@@ -27,11 +29,13 @@ class Likelihood:
     process : Process
         The model and its runs, of a single output.
     sets : Sets
-        The neighbours of each of its sites.
+        The neighbours of those of its sites that have a term.
     theta : ndarray, shape (coordinates,)
         The whole of θ.
     jitter : float
         The least jitter. It grows until every set factorises.
+    sizes : ndarray of shape (terms,), optional
+        A factor on σ in each term, for an output whose size varies from place to place.
 
     Attributes
     ----------
@@ -48,19 +52,25 @@ class Likelihood:
         If a jitter of 1e-6 is too little.
     """
 
-    def __init__(self, process: Process, sets: Sets, theta: Array, jitter: float) -> None:
+    def __init__(
+        self, process: Process, sets: Sets, theta: Array, jitter: float, sizes: Array | None = None
+    ) -> None:
         self.process = process
         self.sets = sets
         self.theta = theta
         self._kernel_theta = theta[: process.kernel_size]
         self._sites = process.sites
         self._noise = process.noise_model
+        self._scored = sets.terms.process
+        self._scale = self._scored.noise_model.scale
         self.nugget = self._noise.nugget(theta)
-        self.variance = self._noise.scale.value(theta)
+        self.variance = self._scale.value(theta)
 
         # A = LLᵀ in each set, and the last row of L⁻¹[H y] is what its site adds to the others.
         self._L, self.jitter = self._factorise(jitter)
         self._white = _forward(self._L, sets.spread(process.columns))
+        if sizes is not None:
+            self._white /= sizes[:, None, None]
         H = self._white[:, -1, :-1]
         y = self._white[:, -1, -1]
 
@@ -71,7 +81,7 @@ class Likelihood:
 
         # S = |y - Hβ̂|², plus the scatter of replicates over the white noise w
         self._white_noise = self.nugget + self.jitter
-        self._within = float(self._sites.scatter[0]) / self._white_noise
+        self._within = float(self._scored.sites.scatter[0]) / self._white_noise
         self._S = float(np.sum((y - H @ self._shift) ** 2)) + self._within
 
     @property
@@ -82,27 +92,58 @@ class Likelihood:
     @property
     def sigma2(self) -> float:
         """σ²: its posterior mean S / (ν - 2), unless `variance` gives it."""
-        return self.variance or self._S / (self.process.df - 2)
+        return self.variance or self._S / (self._scored.df - 2)
+
+    @property
+    def errors(self) -> Array:
+        """Each term's error given its neighbours, standardised but for σ: (terms,)."""
+        return np.asarray(self._white[:, -1] @ np.append(-self._shift, 1))
+
+    @property
+    def local_misfit(self) -> Array:
+        """The mean squared error of each term's very nearest neighbours, over its average."""
+        nearest = slice(-NEAREST - 1, -1)
+        errors = self._white[:, nearest] @ np.append(-self._shift, 1)
+        misfit = np.mean(errors**2, axis=1)
+        relative = misfit / max(misfit.mean(), _TINY)
+        too_few = (self.sets.members[:, nearest] == NONE).any(axis=1)
+        return np.where(too_few, 1.0, relative)
 
     @property
     def unexplained(self) -> float:
-        """The variance of a site given its neighbours, as a share of that about the trend."""
-        left = self.sigma2 * np.mean(self._L[:, -1, -1] ** 2)
-        return float(left / max(np.mean(self._sites.y**2), _TINY))
+        """The squared errors as a share of those of the trend, in any fine terms or else in all."""
+        terms = self.sets.terms
+        densest = slice(len(terms.coarse) if len(terms.fine) else 0, None)
+        left = (self.errors * self._L[:, -1, -1])[densest]
+        about_trend = self._sites.y[self.sets.members[densest, -1]]
+        return float(np.sum(left**2) / max(np.sum(about_trend**2), _TINY))
 
     @property
     def redundant(self) -> Array:
         """The sites whose variance given their neighbours is mostly jitter."""
         # A standardised error is bᵀy, so of its unit variance the jitter makes jitter × |b|².
-        return np.flatnonzero(self.jitter * (self._last_row**2).sum(axis=1) > _MOSTLY)
+        shares = self.jitter * (self._last_row**2).sum(axis=1)
+        return np.asarray(self.sets.members[shares > _MOSTLY, -1])
+
+    @property
+    def noise_sensitivity(self) -> float:
+        """The share of a typical term's variance that each unit of nugget makes."""
+        # Σ bᵢ² / countᵢ over the set
+        counts = self._sites.counts[self.sets.members]
+        return float(np.median((self._last_row**2 / counts).sum(axis=1)))
+
+    @property
+    def noisy(self) -> bool:
+        """Whether a typical term's variance is mostly the nugget's."""
+        return self.nugget * self.noise_sensitivity > _MOSTLY
 
     def log_likelihood(self) -> float:
         """ln p(y | θ), up to the same constant as the exact process's."""
         # ½ ln |A| + ½ ln |HᵀA⁻¹H|, and ½ ln w for each repeat
         volume = np.log(self._L[:, -1, -1]).sum() - np.log(np.abs(self.beta_root.diagonal())).sum()
-        volume += self._sites.repeats / 2 * math.log(self._white_noise)
+        volume += self._scored.sites.repeats / 2 * math.log(self._white_noise)
         # ν ln S, or ν ln σ² + S / σ²
-        misfit = self._noise.scale.misfit(np.array([self._S]), self.theta)
+        misfit = self._scale.misfit(np.array([self._S]), self.theta)
         return float(-volume - misfit / 2)
 
     def derivatives(self) -> tuple[Array, Array]:
@@ -113,7 +154,7 @@ class Likelihood:
         term.
         """
         S = np.array([self._S])
-        precision = float(self._noise.scale.precision(S, self.theta, self.process.df)[0])
+        precision = float(self._scale.precision(S, self.theta, self._scored.df)[0])
         u = self._moves()
         flat = u.reshape(-1, u.shape[2])
         last = u[:, -1]
@@ -123,9 +164,9 @@ class Likelihood:
         information = flat.T @ flat - last.T @ last / 2
         volume_slopes = last.sum(axis=0)  # ∂ ln |A|
 
-        if self._sites.repeats:
+        if self._scored.sites.repeats:
             # Each repeat is one more error, whose log variance moves by ∂w / w.
-            repeats = self._sites.repeats
+            repeats = self._scored.sites.repeats
             own = self._noise.coordinates
             shares = self._noise.nugget_slopes(self._sites, self.theta) / self._white_noise
             gradient[own] += shares * (precision * self._within - repeats) / 2
@@ -134,11 +175,11 @@ class Likelihood:
 
         if self.variance is None:
             # What goes into finding σ² is lost to θ: ∂ₖ ln |A| ∂ₘ ln |A| / 2n.
-            information -= np.outer(volume_slopes, volume_slopes) / (2 * len(self.process.y))
+            information -= np.outer(volume_slopes, volume_slopes) / (2 * len(self._scored.y))
         return gradient, information
 
     def _factorise(self, jitter: float) -> tuple[Array, float]:
-        """Each set's L, (sites, size, size), and the jitter that it took."""
+        """Each set's L, (terms, size, size), and the jitter that it took."""
         correlations = self.sets.correlations(self.process.kernel, self._kernel_theta)
         A = np.append(correlations, 0.0)[self.sets.pairs]
         diagonals = np.einsum("nii->ni", A)  # a view
@@ -153,7 +194,7 @@ class Likelihood:
 
     @cached_property
     def _last_row(self) -> Array:
-        """b, (sites, size), by back substitution in Lᵀb = (0, …, 0, 1)."""
+        """b, (terms, size), by back substitution in Lᵀb = (0, …, 0, 1)."""
         L = self._L
         b = np.zeros_like(L[:, 0])
         b[:, -1] = 1
@@ -163,7 +204,7 @@ class Likelihood:
         return b
 
     def _sensitivities(self, precision: float) -> Array:
-        """v, the slope of the log likelihood in each entry of u, (sites, size)."""
+        """v, the slope of the log likelihood in each entry of u, (terms, size)."""
         H = self._white[..., :-1]
         # z = L⁻¹(y - Hβ̂)
         z = self._white @ np.append(-self._shift, 1)
@@ -175,12 +216,12 @@ class Likelihood:
         return v
 
     def _moves(self) -> Array:
-        """u = L⁻¹ ∂A b for the kernel, then the noise, then σ²: (sites, size, coordinates)."""
+        """u = L⁻¹ ∂A b for the kernel, then the noise, then σ²: (terms, size, coordinates)."""
         b = self._last_row
         images = [self._kernel_images()]
         for slope in self._noise.diagonal_slopes(self._sites, self.theta):
             images.append(b * self.sets.spread(slope))
-        if self._noise.scale.estimated:
+        if self._scale.estimated:
             # ln σ² scales all of A but the known noise, and Ab is the last column of L.
             known = self._noise.known_share(self._sites, self.theta)
             images.append(self._L[:, :, -1] - b * self.sets.spread(known))
@@ -191,7 +232,6 @@ class Likelihood:
         b = self._last_row
         pairs = self.sets.pairs
         slopes = self.sets.slopes(self.process.kernel, self._kernel_theta)
-        slopes = np.vstack([slopes, np.zeros(slopes.shape[1])])  # for padding
 
         # Row (set, i) of `gather` holds each bⱼ in the column of the pair (i, j).
         entries = np.broadcast_to(b[:, None], pairs.shape).ravel()
@@ -203,7 +243,7 @@ class Likelihood:
 def site_noise(process: Process, theta: Array, jitter: float) -> Array:
     """The noise of each site's mean, with the jitter, as a share of σ²: (sites,)."""
     diagonal = process.noise_model.diagonal(process.sites, theta, jitter)
-    return np.full(len(process.sites.X), diagonal)
+    return np.broadcast_to(diagonal, len(process.sites.X))
 
 
 def _forward(L: Array, B: Array) -> Array:

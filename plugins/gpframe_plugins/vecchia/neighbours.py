@@ -9,9 +9,13 @@ from gpframe import Array, Kernel
 NONE = -1
 """Stands in for a neighbour of a point that has too few before it."""
 
+NEAREST = 15
+"""How many sites' errors show how rough the output is near a point."""
+
 _FALL = 0.01  # small, so that even one term of a sum of kernels falls so far
 _DISTANCES = np.geomspace(1e-9, 1e7, 161)  # ten a decade, to beyond the box of lengths either way
 _LEAST_FALL = 1e-12  # keeps the logarithm finite where the correlation rounds to 1
+_LEAF = 32  # points: larger leaves make a tree smaller and quicker to build, but slower to ask
 
 
 def reach(kernel: Kernel, theta: Array, p: int) -> Array:
@@ -27,6 +31,11 @@ def reach(kernel: Kernel, theta: Array, p: int) -> Array:
         fall = np.maximum.accumulate(fall)  # a correlation may rise again
         logs.append(np.interp(np.log(_FALL), np.log(fall), np.log(_DISTANCES)))
     return np.exp(logs)
+
+
+def quick_tree(Z: Array) -> KDTree:
+    """A tree for far fewer queries than it has points, so built without finding medians."""
+    return KDTree(Z, leafsize=_LEAF, balanced_tree=False, compact_nodes=False)
 
 
 def maximin_order(Z: Array) -> Array:
@@ -50,7 +59,7 @@ def earlier_neighbours(Z: Array, count: int) -> Array:
     while start < len(Z):
         # Each tree grows by half, so most of its points come before those that it is asked for.
         stop = min(start * 3 // 2 + 1, len(Z))
-        result[start:stop] = _nearest_earlier(Z[:stop], start, count)
+        result[start:stop] = nearest_earlier(Z[:stop], start, count)
         start = stop
     return result
 
@@ -63,9 +72,9 @@ def _all_earlier(Z: Array) -> Array:
     return np.where(ranked < rows[:, None], ranked, NONE)
 
 
-def _nearest_earlier(Z: Array, start: int, count: int) -> Array:
+def nearest_earlier(Z: Array, start: int, count: int) -> Array:
     """For the rows from `start`, ask a tree for ever more neighbours until enough are earlier."""
-    tree = KDTree(Z)
+    tree = quick_tree(Z)
     result = np.empty((len(Z) - start, count), dtype=int)
     rows = np.arange(start, len(Z))
     asked = count + 1
