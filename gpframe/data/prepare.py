@@ -237,7 +237,7 @@ def _merge(runs: Runs) -> Runs:
     """Sort the runs, so that their order changes nothing, and keep one of each exact repeat."""
     noise = [] if runs.noise is None else [runs.noise]
     table = np.column_stack([runs.inputs, runs.y, *noise]) + 0.0  # which turns -0.0 into 0.0
-    first = np.unique(table, axis=0, return_index=True)[1]
+    first = _distinct_rows(table)
     if len(first) == len(runs):
         return runs.take(first)
     replicated = len(np.unique(runs.inputs, axis=0)) < len(first)
@@ -246,6 +246,15 @@ def _merge(runs: Runs) -> Runs:
     repeats = np.setdiff1d(runs.rows, runs.rows[first])
     warn(f"Merged rows {listing(repeats + 1)} with the earlier rows that they repeat exactly.")
     return runs.take(first)
+
+
+def _distinct_rows(table: Array) -> Array:
+    """Where each distinct row first occurs, in the order of the sorted rows."""
+    # Whole rows are slow to compare, and the first column settles it unless a value repeats there.
+    order = np.argsort(table[:, 0])
+    if np.diff(table[order, 0]).all():
+        return order
+    return np.unique(table, axis=0, return_index=True)[1]
 
 
 def _span(runs: Runs) -> Space:
