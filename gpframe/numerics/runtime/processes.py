@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from functools import partial
 from gpframe.numerics.runtime.pool import Item, Pool, Result
 
 _IDLE_SECONDS = 300  # before a worker that is kept for more work gives its memory back; as joblib's
+_WATCH_SECONDS = 0.2  # between looks at the parent: an orphan's last moments, against idle waking
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -125,6 +127,9 @@ def _exit_after(parent: int) -> None:
     import psutil
 
     try:
-        psutil.Process(parent).wait()
+        process = psutil.Process(parent)
+        # A parent that has ended stays a zombie for as long as nobody collects its status.
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
     finally:
         os._exit(1)

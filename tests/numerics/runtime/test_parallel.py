@@ -70,3 +70,12 @@ def test_kept_workers_end_with_their_parent(ending):
         # The workers share the pipe, so it is read to its end only once they have all gone.
         printed, _ = parent.communicate(timeout=60)
     assert len(printed.split()) == 4
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no zombies.")
+def test_a_worker_ends_with_a_parent_that_nobody_reaps():
+    watch = "from gpframe.numerics.runtime.processes import _exit_after; _exit_after({})"
+    with subprocess.Popen([sys.executable, "-c", "pass"]) as parent:
+        worker = subprocess.run([sys.executable, "-c", watch.format(parent.pid)], timeout=60)
+        assert psutil.Process(parent.pid).status() == psutil.STATUS_ZOMBIE
+    assert worker.returncode == 1
