@@ -144,3 +144,9 @@ def test_nearest_neighbours_by_tree_and_by_blocks(p):
 def test_options_that_cannot_work_are_explained(name, options, message):
     with pytest.raises(gpframe.SpecError, match=message):
         unit(name, 6, 2, **options)
+
+
+def test_one_maximin_point_goes_far_from_the_training_runs():
+    corners = np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]])
+    point = gpframe.design("maximin", 1, [(0, 1)] * 2, 0, training=corners)
+    assert_allclose(point, [[0.5, 0.5]], atol=0.05)

@@ -118,6 +118,7 @@ class _Crowd:
         gap = self.gap[self._movable]
         # Uniform in its logarithm, so that every point has some chance.
         rank = int(len(gap) ** rng.random() * (1 + 1 / len(gap))) - 1
+        rank = min(rank, len(gap) - 1)  # a lone point would have rank 1
         i = int(np.argpartition(gap, rank)[rank])
         self._unit = max(self.gap[i], _LEAST_UNIT)
         return i
