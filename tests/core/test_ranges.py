@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import gpframe
 from gpframe.core.ranges import Range
@@ -28,3 +29,18 @@ def test_only_a_marginal_may_be_one_number():
     assert Marginal.of(3).quantiles(U).tolist() == [3] * 5
     with pytest.raises(gpframe.SpecError, match=r"Write \[low, high\]"):
         Range.of(3)
+
+
+@pytest.mark.parametrize(
+    ("given", "ends"),
+    [
+        ({"name": "poisson", "mu": 3, "low": 1, "high": 6}, [1, 6]),
+        ({"name": "poisson", "mu": 3, "low": 1.5, "high": 6.5}, [2, 6]),
+        ({"name": "poisson", "mu": 3, "high": 60}, [0, 60]),
+        ({"name": "binom", "n": 5, "p": 0.5, "low": -3}, [0, 5]),
+        (stats.binom(5, 0.5), [0, 5]),
+        ({"name": "norm", "low": -1, "high": 40}, [-1, 40]),
+    ],
+)
+def test_the_extreme_quantiles_are_the_least_and_greatest_values(given, ends):
+    assert_allclose(Marginal.of(given).quantiles(np.array([0.0, 1.0])), ends)

@@ -15,6 +15,7 @@ from gpframe.core.types import Array
 _FORMS = 'Give a number, [low, high], [low, high, "log"], or a mapping with a distribution\'s name'
 _EXAMPLE = '{"name": "norm", "loc": 0, "scale": 1}'
 _PROBES = (0.01, 0.5, 0.99)  # both tails and the middle: bad parameters give NaN there
+_UNBOUNDED = (-math.inf, math.inf)
 
 
 @attrs.frozen(eq=False)
@@ -67,7 +68,9 @@ class Marginal:
         if not inverse_cdf:
             return _uniform(_range(spec))
         discrete = hasattr(spec, "pmf") and hasattr(spec, "ppf")
-        return cls(_checked(inverse_cdf), None if discrete else getattr(spec, "logpdf", None))
+        if discrete:
+            return cls(_checked(inverse_cdf, within=_support(spec)), None)
+        return cls(_checked(inverse_cdf), getattr(spec, "logpdf", None))
 
 
 def _range(spec: Any) -> Range:
@@ -118,23 +121,44 @@ def _named(
         raise SpecError(f"{name} takes the numbers {takes}; and low and high to cut it.") from None
     if first >= last:
         raise SpecError(f"{name} has no probability between {low} and {high}. Widen the range.")
-    quantiles = _checked(frozen.ppf, first, last)
+    least, most = _support(frozen)
+    if discrete:
+        within = (max(least, np.ceil(low)), min(most, np.floor(high)))
+    else:
+        within = (max(least, low), min(most, high))
+    quantiles = _checked(frozen.ppf, first, last, within)
     return Marginal(quantiles, None if discrete else frozen.logpdf, low, high)
 
 
+def _support(distribution: object) -> tuple[float, float]:
+    """The least and the greatest value of a distribution, as far as it tells them."""
+    support = getattr(distribution, "support", None)
+    if not callable(support):
+        return _UNBOUNDED
+    least, most = support()
+    return least, most
+
+
 def _checked(
-    ppf: Callable[[Array], object], first: float = 0.0, last: float = 1.0
+    ppf: Callable[[Array], object],
+    first: float = 0.0,
+    last: float = 1.0,
+    within: tuple[float, float] = _UNBOUNDED,
 ) -> partial[Array]:
     """The quantiles of a distribution cut at two probabilities, once they prove finite."""
-    quantiles = partial(_between, ppf, first, last)
+    quantiles = partial(_between, ppf, first, last, within)
     if not np.isfinite(quantiles(np.array(_PROBES))).all():
         raise SpecError("The distribution has no finite quantiles. Check its parameters.")
     return quantiles
 
 
-def _between(ppf: Callable[[Array], object], first: float, last: float, u: Array) -> Array:
+def _between(
+    ppf: Callable[[Array], object], first: float, last: float, within: tuple[float, float], u: Array
+) -> Array:
     # x = F⁻¹(first + u (last − first))
-    return np.asarray(ppf(_linear(first, last, u)), dtype=float)
+    x = np.asarray(ppf(_linear(first, last, u)), dtype=float)
+    # At u = 0 a discrete F⁻¹ gives the value below the least, and rounding can cross either end.
+    return np.asarray(np.clip(x, *within))
 
 
 def _linear(low: float, high: float, u: Array) -> Array:
