@@ -88,7 +88,7 @@ class _Problem(_Inherited):
 
 @attrs.frozen
 class Grid:
-    """`first` holds the cells of the first replicate, and `reads` the files of their runs."""
+    """`first` holds the cells of the first replicate, and `reads` the files that they rest on."""
 
     config: Mapping[str, Any]
     first: tuple[Cell, ...]
@@ -115,6 +115,8 @@ class Grid:
                     population = _population(source, methods.values())
                     cells += _cells(label, problem, population, methods, study.seed)
                 reads += source.reads
+                if isinstance(problem.bounds, str):
+                    reads.append(folder / problem.bounds)
         baseline = _baseline(study, cells)
         goals = _goals(study, cells)
         return cls(config, tuple(cells), study.replicates, baseline, goals, tuple(reads))

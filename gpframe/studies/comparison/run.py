@@ -149,9 +149,10 @@ class GridRunner:
 
     def _protect(self, inputs: Iterable[Path]) -> None:
         """Refuse to write over a file that the comparison reads."""
-        written = [(self.folder / name).resolve() for name in (SCORES, REPORT)]
+        targets = [self.folder / name for name in (CELLS, SCORES, REPORT)]
+        existing = [target for target in targets if target.exists()]
         for file in inputs:
-            if file.resolve() in written:
+            if file.exists() and any(file.samefile(target) for target in existing):
                 raise InputError(f"{file} is an input of this study. Write to another folder.")
 
     def _warn_of_failures(self, table: pd.DataFrame) -> None:

@@ -390,3 +390,13 @@ def test_the_boxes_show_the_table():
 )
 def test_the_reproductions_are_valid_studies(path):
     assert len(Grid.of(read_config(path), path.parent)) >= 200
+
+
+def test_a_comparison_never_writes_over_its_bounds(tmp_path):
+    bounds = tmp_path / "scores.csv"
+    text = "name,low,high\nx,0,1\n"
+    bounds.write_text(text)
+    problems = {"sine": {"simulator": "sine_1d", "bounds": str(bounds)}}
+    with pytest.raises(gpframe.InputError, match="is an input of this study"):
+        gpframe.compare(STUDY | {"problems": problems}, out=tmp_path)
+    assert bounds.read_text() == text
