@@ -21,6 +21,8 @@ VARIANTS = {
         {"name": "rational_quadratic", "alpha": "estimate", "isotropic": True},
         {"name": "paciorek", "local_lengths": "shared", "base": "matern"},
         {"name": "warped", "terms": 2, "kernel": {"name": "modulated", "kernel": "anova"}},
+        {"name": "warped", "kernel": {"name": "ridge", "directions": 2}},
+        {"name": "warped", "kernel": "trended"},
         {"name": "sum", "kernels": ["matern", {"name": "product"}, "rational_quadratic"]},
     ],
     "mean": [{"name": "polynomial", "degree": 3, "interactions": False}],

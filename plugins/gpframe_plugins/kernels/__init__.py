@@ -18,6 +18,8 @@ def gpframe_components() -> Iterator[gpframe.Component]:
         "product": "combined:Product",
         "anova": "anova:Anova",
         "modulated": "modulated:Modulated",
+        "ridge": "ridge:Ridge",
+        "trended": "trended:Trended",
         "warped": "warped:Warped",
     }.items():
         yield gpframe.Component("kernel", name, f"{__name__}.{target}")
