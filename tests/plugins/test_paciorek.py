@@ -59,8 +59,8 @@ def test_finds_that_lengths_grow_along_a_slowing_wave():
         for kernel in ("paciorek", "squared_exponential")
     )
     assert model.parameters["log_slopes"][0] > 1
-    errors = [np.std(m.predict(points).mean - wave(points)) for m in (model, plain)]
-    assert errors[0] < errors[1] / 2
+    assert np.std(model.predict(points).mean - wave(points)) < 0.1 * wave(points).std()
+    assert model.fitted.evidence().log_density > plain.fitted.evidence().log_density + 10
 
 
 @pytest.mark.parametrize("name", ["sum", "product"])
