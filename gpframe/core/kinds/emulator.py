@@ -87,12 +87,15 @@ class Budget:
         Give up once there is no prospect of this `Evidence.height`.
     borrowed : bool
         Whether the earlier fit is of another model, so that its estimates are only a hint.
+    thorough : bool
+        Whether to look beyond the mode that the earlier fit leads to, as new runs may call for.
     """
 
     steps: int = 25
     tolerance: float = 0.2
     floor: float = -math.inf
     borrowed: bool = False
+    thorough: bool = False
 
 
 class Fitted(ABC):

@@ -155,8 +155,15 @@ class ClosedForm(CrossValidator):
             between = P[i, j] / (counts[i] * counts[j])
             within = np.eye(folds.shape[1]) - np.where(i == j, 1 / counts[i], 0.0)
             block = between + within / at.white_noise
-            result.append(np.linalg.pinv(block, rcond=_ROUNDING, hermitian=True))
+            result.append(_pseudo_inverses(block))
         return result
+
+
+def _pseudo_inverses(blocks: Array) -> Array:
+    """Of a stack of symmetric matrices. Those of leave-one-out are mere numbers."""
+    if blocks.shape[1] == 1:
+        return np.divide(1, blocks, out=np.zeros(blocks.shape), where=blocks != 0)
+    return np.linalg.pinv(blocks, rcond=_ROUNDING, hermitian=True)
 
 
 class MixedForm(CrossValidator):

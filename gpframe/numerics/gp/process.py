@@ -213,6 +213,8 @@ class Process:
         # add up to the fold's leverage, which is cheaper and rules out most folds.
         Q = np.linalg.qr(self.H)[0]
         leverage = np.vecdot(Q, Q)
+        if leverage.max() * max(map(len, folds), default=0) <= _FULL_LEVERAGE:
+            return True
         suspects = (fold for fold in folds if leverage[fold].sum() > _FULL_LEVERAGE)
         return not any(np.linalg.norm(Q[fold], 2) > _FULL_LEVERAGE for fold in suspects)
 

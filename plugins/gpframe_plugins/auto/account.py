@@ -1,47 +1,131 @@
-"""Telling the user what `auto` chose, and why."""
+"""Telling the user what `auto` chose, and why, as plain data that can be saved."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from gpframe import Array
 from gpframe_plugins.auto.contender import Contender
-from gpframe_plugins.auto.weighing import Trial
+from gpframe_plugins.auto.large import Outcome
+from gpframe_plugins.auto.mixture import Choice
+from gpframe_plugins.auto.race import Result
+from gpframe_plugins.auto.widths import Widths
+
+_WIDTHS = (
+    "Each width multiplies a candidate's standard deviation, to allow for its estimated parameters "
+    "and for the errors that it made on held-out runs."
+)
+_STRUCTURES = {
+    "ridge": "Its kernel follows one weighted sum of the inputs, which is shown as `direction`.",
+    "trended": "Its kernel includes a linear trend.",
+    "anova": "Its kernel lets the inputs act by themselves, with few interactions.",
+    "modulated": "Its kernel lets the output vary more in one part of the space than in another.",
+}
+_OVERRULED = (
+    "That is the plain fit, which predicted held-out runs clearly better than the mixture that the "
+    "evidence favoured."
+)
+_LOCAL = (
+    "The errors on held-out runs gather in some places, as they do near a kink or a peak. So the "
+    "intervals are wider there, and narrower elsewhere."
+)
 
 
-def explain(
-    field: Sequence[Contender],
-    losers: Sequence[tuple[Contender, int]],
-    trials: Sequence[Trial],
-    weights: Array,
-    widths: Array,
-    refitted: bool,
-) -> dict[str, Any]:
-    """Paragraphs and a table, as plain data that can be saved."""
-    order = np.argsort(-weights, kind="stable")
-    errors = [float(np.sqrt(np.mean(trial.errors**2))) for trial in trials] or [np.nan] * len(field)
-    rows: list[tuple[object, ...]] = [
-        (
-            field[k].label,
-            round(float(weights[k]), 3),
-            round(field[k].evidence - field[0].evidence, 1),
-            errors[k],
-            round(float(widths[k]), 2) if weights[k] else None,
-            "kept" if weights[k] else "adds too little",
-        )
-        for k in order
-    ]
-    rows += [(c.label, 0.0, None, None, None, f"weak evidence on {n} runs") for c, n in losers]
-    columns = ("candidate", "weight", "log evidence", "held-out rmse", "width", "outcome")
-    basis = "cross-validation with refitted parameters" if refitted else "leave-one-out"
+def explain_mixture(choice: Choice, result: Result) -> dict[str, Any]:
+    """Paragraphs, and a table with a row for each candidate."""
+    panel = choice.panel
+    order = np.argsort(-panel.weights, kind="stable")
+    best = panel.field[order[0]]
+    top = result.field[0].evidence
+    rows = [_row(panel.field[k], top) | _as_finalist(choice, k) for k in order]
+    rows += [_row(c, top) for c in result.field if c not in panel.field]
+    rows += [_row(c, top) | {"outcome": "errs more than the plain fit"} for c in result.discredited]
+
+    basis = "its evidence and its errors on held-out runs" if panel.trials else "its evidence"
     text = [
-        f"Of {len(rows)} candidates, {field[order[0]].label} has the most weight, "
-        f"{weights.max():.0%}, by its evidence{f' and {basis}' if trials else ''}. The parameters "
-        "shown are its own. Each width multiplies a candidate's standard deviation, to allow for "
-        "its estimated parameters and for the errors that it made on held-out runs."
+        f"Of {len(rows)} candidates, {best.label} has the most weight, {panel.weights.max():.0%}, "
+        f"by {basis}. The parameters shown are its own."
     ]
+    if choice.overruled:
+        text.append(_OVERRULED)
+    text += [*_in_plain_words(best), _WIDTHS, *_of_local(choice.widths)]
+    return {"text": text, "table": {key: [row[key] for row in rows] for key in rows[0]}}
+
+
+def _row(contender: Contender, top: float) -> dict[str, object]:
+    """As for one that was dropped. `top` is the log evidence from which others are measured."""
     return {
-        "text": text,
-        "table": dict(zip(columns, map(list, zip(*rows, strict=True)), strict=True)),
+        "candidate": contender.label,
+        "scales": contender.scales.describe(contender.fitted.runs.space),
+        "weight": 0.0,
+        "log evidence": round(contender.evidence - top, 1),
+        "held-out rmse": None,
+        "width": None,
+        "outcome": "weak evidence",
     }
+
+
+def _as_finalist(choice: Choice, k: int) -> dict[str, object]:
+    panel = choice.panel
+    cells: dict[str, object] = {"outcome": "adds too little"}
+    if panel.trials:
+        cells["held-out rmse"] = float(np.sqrt(np.mean(panel.trials[k].errors ** 2)))
+    if panel.weights[k]:
+        cells["weight"] = round(float(panel.weights[k]), 3)
+        cells["width"] = round(float(choice.widths.each[k]), 2)
+        cells["outcome"] = "kept"
+    return cells
+
+
+def _of_local(widths: Widths) -> list[str]:
+    return [_LOCAL] if widths.local else []
+
+
+def explain_large(outcome: Outcome, widths: Widths) -> dict[str, Any]:
+    """The same for a fit to many runs."""
+    winner = outcome.winner
+    runs = winner.fitted.runs
+    if outcome.exact == 0:
+        how = (
+            "The plain vecchia approximation, which uses each point's nearest runs, predicted them "
+            "better than the exact candidates did, so it is used."
+        )
+    elif winner.has_remainder:
+        how = (
+            f"The best, {winner.label}, is exact on {outcome.exact:,} distinct runs. The vecchia "
+            "approximation, on all the runs, predicts what that gets wrong. A larger exact_up_to "
+            "may be more accurate, and takes more memory."
+        )
+    else:
+        how = f"The best, {winner.label}, is exact on all the runs."
+    choice = f"The candidates were judged on {len(outcome.test):,} runs that were set aside. {how}"
+    widened = f"Its errors there call for {widths.each[0]:.2f} times its own standard deviations."
+    text = [choice, *_in_plain_words(winner), widened, *_of_local(widths)]
+    entries = outcome.entries
+    table = {
+        "candidate": [entry.label for entry in entries],
+        "scales": [entry.scales.describe(runs.space) for entry in entries],
+        "stage": [entry.stage for entry in entries],
+        "runs": [entry.runs for entry in entries],
+        "mean error": [entry.error for entry in entries],
+    }
+    return {"text": text, "table": table}
+
+
+def _in_plain_words(contender: Contender) -> list[str]:
+    """What the candidate's scales and kernel say of the simulator, as one paragraph or none."""
+    scales = contender.scales
+    space = contender.fitted.runs.space
+    sentences = []
+    if scales.output:
+        sentences.append(
+            f"The output y is easier to predict as {scales.output.by.formula}, so that is "
+            'fitted, and predictions are turned back into y. transform="none" prevents this.'
+        )
+    if scales.logged:
+        sentences.append(
+            f"It takes the logarithm of {scales.logged_names(space)}, whose lengths are therefore "
+            "in log units."
+        )
+    words = contender.label.split()
+    sentences += [sentence for word, sentence in _STRUCTURES.items() if word in words]
+    return [" ".join(sentences)] if sentences else []

@@ -1,6 +1,6 @@
 """The `auto` emulator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any, Literal
 
 import attrs
@@ -8,6 +8,7 @@ import numpy as np
 
 from gpframe import (
     Array,
+    Budget,
     Emulator,
     Fitted,
     Kernel,
@@ -18,63 +19,69 @@ from gpframe import (
     part,
     warn,
 )
-from gpframe_plugins.auto.account import explain
+from gpframe.numerics import progress_bar
+from gpframe_plugins.auto.account import explain_large, explain_mixture
 from gpframe_plugins.auto.contender import Contender
 from gpframe_plugins.auto.fitted import FittedAuto
+from gpframe_plugins.auto.large import LargeFit
+from gpframe_plugins.auto.menu import Menu
+from gpframe_plugins.auto.mixture import choose
 from gpframe_plugins.auto.race import race
-from gpframe_plugins.auto.weighing import (
-    REFITTED_UP_TO,
-    Trial,
-    combined,
-    hold_out,
-    mixed,
-    weigh,
-    widths,
-)
+from gpframe_plugins.auto.scales import Scales
+from gpframe_plugins.auto.widths import FLATTERED_UP_TO, on_test_runs
 
 _SMOOTH = "squared_exponential"
-_ROUGH = {"name": "matern", "nu": 1.5, "form": "radial"}
+_PLAIN = {"name": "matern", "form": "radial"}
 _KERNELS = (
-    {"name": "matern", "form": "radial"},
-    _ROUGH,
-    {"name": "warped", "kernel": _ROUGH},
+    _PLAIN,
+    {"name": "warped", "kernel": _PLAIN | {"nu": 1.5}},
     {"name": "warped", "kernel": "matern", "terms": 2},
     _SMOOTH,
     {"name": "warped", "kernel": _SMOOTH, "terms": 2},
+    {"name": "warped", "kernel": "trended"},
     {"name": "modulated", "kernel": {"name": "warped", "kernel": _SMOOTH}},
     {"name": "warped", "kernel": "anova"},
+    {"name": "warped", "kernel": "ridge"},
 )
-_BORROWED_UP_TO = 500  # runs; with more, each output settles its own parameters
-_STEPS_IN_A_REFIT = 4
-_FOR_LOCAL_FEATURES = {"name": "composite", "starts": 1, "min_lambda": 1e-6}
+
+# Numbers of runs.
+_BORROWED_UP_TO = 500  # with more, each output settles its own parameters
+_SEARCHED_UP_TO = 2500  # with more, the search sees only some
+_FEWEST_EXACT = 200  # a smaller exact part would add little to the approximation
+
+_IN_A_REFIT = Budget(steps=4)
 
 
 @attrs.frozen
 class Auto(Emulator):
-    """The default: a mixture Σ wₖ pₖ(y | x) of the candidate emulators that predict best.
+    """The default: a mixture Σ wₖ pₖ(y | x) of the kernels and scales that predict best.
 
-    Kernels race on their evidence, and those far behind are dropped. Cross-validation, with the
-    parameters estimated again in each fold, then sets the weights wₖ and the intervals' width.
+    Each kernel is tried on the runs as given, and on transforms of the output and logarithms of the
+    inputs. Their evidence and their errors on held-out runs set the weights wₖ and the intervals'
+    width. Whatever a subsample suggests is checked against a plain fit to all the runs.
 
     Parameters
     ----------
     kernels : list of specs
-        A `gp` is tried with each, starting from the best fit of those before it.
+        A `gp` is tried with each. The first should be plain, as the others are checked against it.
     others : list of specs, optional
-        Emulators to try as well. By default `composite` is, if the errors call for it.
+        Emulators to weigh as well, for up to 2,500 distinct runs.
     mean : spec or function, default "constant"
         As for `gp`.
     nugget : float or "estimate", default "estimate"
         As for `gp`.
-    exact_up_to : int, default 3000
-        The number of distinct runs beyond which `vecchia` is used instead.
+    exact_up_to : int, default 12000
+        The most distinct runs to condition on exactly, if memory allows. `vecchia` adds the rest.
+    scales : list of "output" and "inputs", default both
+        Whose scales may be chosen. Giving `fit` a `transform` settles the output's.
     """
 
     kernels: tuple[Kernel, ...] = part("kernel", _KERNELS)
     others: tuple[Emulator, ...] | None = None
     mean: Mean = part("mean", "constant")
     nugget: float | Literal["estimate"] = "estimate"
-    exact_up_to: int = attrs.field(default=3000, validator=attrs.validators.ge(0))
+    exact_up_to: int = attrs.field(default=12_000, validator=attrs.validators.ge(0))
+    scales: tuple[Literal["output", "inputs"], ...] = ("output", "inputs")
 
     def __attrs_post_init__(self) -> None:
         self._process(self.kernels[0])  # which checks the options that are handed on
@@ -82,42 +89,40 @@ class Auto(Emulator):
     def check(self, runs: Runs) -> None:
         self._process(self.kernels[0]).check(runs)
 
+    def on_given_scale(self) -> "Auto":
+        return attrs.evolve(self, scales=tuple(side for side in self.scales if side != "output"))
+
     def fit(self, runs: Runs, rng: np.random.Generator) -> FittedAuto:
         sites = np.unique(runs.X, axis=0, return_inverse=True)[1].ravel()
         count = int(sites.max()) + 1
-        if count > self.exact_up_to:
+        if self.exact_up_to < min(count, _FEWEST_EXACT):
             return self._approximate(runs, count, rng)
-        sites, deal = rng.permutation(count)[sites], rng.permutation(len(runs))
-        field, losers = race([self._process(kernel) for kernel in self.kernels], runs, sites, rng)
-        field, trials, weights = self._weighed(field, runs, deal, rng)
-        width = widths(field, trials, weights)
-        refitted = len(runs) <= REFITTED_UP_TO and bool(trials)
-        account = explain(field, losers, trials, weights, width, refitted)
-        order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        for message in field[order[0]].warnings:
+        sites = rng.permutation(count)[sites]
+        large = count > min(self.exact_up_to, _SEARCHED_UP_TO)
+        with progress_bar("Fitting", 1.0) as advance:
+            fitted = (self._fit_large if large else self._fit_mixture)(runs, sites, rng, advance)
+        for message in fitted.members[0].warnings:
             warn(message)
-        members = [field[k] for k in order]
-        return FittedAuto(members, weights[order], width[order], account, not refitted, runs.y)
+        return fitted
 
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> FittedAuto:
-        """Keep the members, weights and widths, and estimate each member's parameters again."""
+        """Keep the members, scales, weights and widths, and estimate the parameters again."""
         if not isinstance(previous, FittedAuto):
             return self.fit(runs, rng)
-        members = [member.again(runs, rng, _STEPS_IN_A_REFIT) for member in previous.members]
-        return attrs.evolve(previous, members=members, y=runs.y)
+        if not all(member.scales.admit(runs) for member in previous.members):
+            return self.fit(runs, rng)
+        members = [member.again(runs, rng, _IN_A_REFIT) for member in previous.members]
+        local = previous.local and previous.local.known_to(runs)
+        return attrs.evolve(previous, members=members, local=local)
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> FittedAuto:
-        members = []
-        for member in state["members"]:
-            emulator: Emulator = create("emulator", member["emulator"])
-            fitted = emulator.restore(runs, rng, member["state"])
-            members.append(Contender(emulator, fitted, evidence=member["evidence"]))
-        return FittedAuto(**state | {"members": members, "y": runs.y})
+        return FittedAuto.restored(runs, rng, state)
 
     def among(self, runs: Runs, rng: np.random.Generator) -> Emulator:
         """Add a candidate whose lengths and nugget are estimated from all the outputs together."""
         n, p = runs.X.shape
-        if not (self._plain(runs) and 3 * (p + 1) <= n <= _BORROWED_UP_TO):
+        plain = self._leaves_scales_free(runs) and self.nugget == "estimate"
+        if not (plain and 3 * (p + 1) <= n <= _BORROWED_UP_TO):
             return self
         pooled = create("emulator", "gp", mean="linear", prior="jointly_robust")
         with collect_warnings(silent=True):
@@ -125,15 +130,31 @@ class Auto(Emulator):
         borrowed = create("emulator", pooled, lengths=found["lengths"], nugget=found["nugget"])
         return _Borrowing(**attrs.asdict(self, recurse=False), borrowed=borrowed)
 
-    def _plain(self, runs: Runs) -> bool:
-        """Whether nothing has been specified that a further candidate would have to respect."""
-        constant = self.mean == create("mean", "constant")
-        return constant and self.nugget == "estimate" and runs.noise is None
+    def _fit_mixture(
+        self, runs: Runs, sites: Array, rng: np.random.Generator, advance: Callable[[float], None]
+    ) -> FittedAuto:
+        result = race(self._candidates(), self._menu(runs), runs, sites, rng, advance)
+        choice = choose(result, self.others or (), self._borrowed(), rng)
+        panel = choice.panel
+        kept = np.argsort(-panel.weights, kind="stable")[: np.count_nonzero(panel.weights)]
+        return FittedAuto(
+            members=[panel.field[k] for k in kept],
+            weights=panel.weights[kept],
+            widths=choice.widths.each[kept],
+            account=explain_mixture(choice, result),
+            closed_form=len(runs) > FLATTERED_UP_TO or not panel.trials,
+            local=choice.widths.local,
+        )
 
-    def _process(self, kernel: Kernel) -> Emulator:
-        options = {"mean": self.mean, "nugget": self.nugget, "prior": "jointly_robust"}
-        emulator: Emulator = create("emulator", "gp", kernel=kernel, **options)
-        return emulator
+    def _fit_large(
+        self, runs: Runs, sites: Array, rng: np.random.Generator, advance: Callable[[float], None]
+    ) -> FittedAuto:
+        plain = create("emulator", "vecchia", kernel=_PLAIN, mean=self.mean, nugget=self.nugget)
+        fit = LargeFit(runs, sites, rng, advance)
+        outcome = fit.run(self._candidates(), self._menu(runs), plain, self.exact_up_to)
+        widths = on_test_runs(outcome.trial, outcome.test, outcome.winner.fitted)
+        account = explain_large(outcome, widths)
+        return FittedAuto([outcome.winner], np.ones(1), widths.each, account, True, widths.local)
 
     def _approximate(self, runs: Runs, count: int, rng: np.random.Generator) -> FittedAuto:
         emulator = create("emulator", "vecchia", mean=self.mean, nugget=self.nugget)
@@ -142,43 +163,39 @@ class Auto(Emulator):
             "vecchia approximation was used. If the output is very smooth, an exact fit may be far "
             "more accurate."
         )
-        warn(text)
-        member = Contender(emulator, emulator.fit(runs, rng))
-        return FittedAuto([member], np.ones(1), np.ones(1), {"text": [text]}, True, runs.y)
+        member = Contender.of(emulator, Scales(), runs, rng)
+        for message in (text, *member.warnings):
+            warn(message)
+        return FittedAuto([member], np.ones(1), np.ones(1), {"text": [text]}, True)
 
-    def _weighed(
-        self, field: list[Contender], runs: Runs, deal: Array, rng: np.random.Generator
-    ) -> tuple[list[Contender], list[Trial], Array]:
-        """The field with any others, a trial for each of them or for none, and their weights."""
-        tried = [hold_out(c, runs, deal, rng) for c in field if c.has_evidence]
-        trials = [trial for trial in tried if trial and all(tried)]
-        for emulator in self._others(field, trials, runs) if trials else ():
-            other = Contender.of(emulator, runs, rng)
-            trial = hold_out(other, runs, deal, rng)
-            if trial:
-                field, trials = [*field, other], [*trials, trial]
-        return field, trials, weigh(field, trials, len(runs))
+    def _borrowed(self) -> Emulator | None:
+        """A candidate that has learnt from other outputs."""
+        return None
 
-    def _others(
-        self, field: list[Contender], trials: list[Trial], runs: Runs
-    ) -> Sequence[Emulator]:
-        if self.others is not None:
-            return self.others
-        together = mixed(trials, weigh(field, trials, len(runs)))
-        wanted = self._plain(runs) and len(runs) <= REFITTED_UP_TO and together.uneven
-        return [create("emulator", _FOR_LOCAL_FEATURES)] if wanted else ()
+    def _candidates(self) -> list[Emulator]:
+        return [self._process(kernel) for kernel in self.kernels]
+
+    def _process(self, kernel: Kernel) -> Emulator:
+        options = {"mean": self.mean, "nugget": self.nugget, "prior": "jointly_robust"}
+        emulator: Emulator = create("emulator", "gp", kernel=kernel, **options)
+        return emulator
+
+    def _menu(self, runs: Runs) -> Menu:
+        free = self._leaves_scales_free(runs)
+        # The user's own kernels may have options in the units of the inputs.
+        usual_kernels = self.kernels == tuple(create("kernel", spec) for spec in _KERNELS)
+        output = free and "output" in self.scales
+        inputs = free and usual_kernels and "inputs" in self.scales
+        return Menu.of(runs, output=output, inputs=inputs)
+
+    def _leaves_scales_free(self, runs: Runs) -> bool:
+        """A mean, or a known noise, speaks of the runs on the scales on which they were given."""
+        return bool(self.mean == create("mean", "constant")) and runs.noise is None
 
 
 @attrs.frozen(kw_only=True)
 class _Borrowing(Auto):
     borrowed: Emulator
 
-    def _weighed(
-        self, field: list[Contender], runs: Runs, deal: Array, rng: np.random.Generator
-    ) -> tuple[list[Contender], list[Trial], Array]:
-        field, trials, weights = super()._weighed(field, runs, deal, rng)
-        other = Contender.of(self.borrowed, runs, rng)
-        trial = hold_out(other, runs, deal, rng) if trials else None
-        if trial is None:
-            return field, trials, weights
-        return [*field, other], [*trials, trial], combined(weights, [*trials, trial])
+    def _borrowed(self) -> Emulator:
+        return self.borrowed

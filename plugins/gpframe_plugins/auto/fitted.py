@@ -1,21 +1,24 @@
 """A fitted `auto`: the mixture, and the account of how it was chosen."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import attrs
 import numpy as np
 
-from gpframe import Array, CrossValidator, Distribution, Fitted, Mixture, Section, to_spec
+from gpframe import Array, CrossValidator, Distribution, Fitted, Mixture, Runs, Section
 from gpframe.numerics import MixedForm
 from gpframe_plugins.auto.contender import Contender
-from gpframe_plugins.auto.widened import WidenedValidator, widen
+from gpframe_plugins.auto.local import LocalWidth
+from gpframe_plugins.auto.widened import Factors, WidenedValidator, stretched, widen
 
 
 @attrs.frozen(eq=False)
 class FittedAuto(Fitted):
     """`members` come in order of weight. `account` holds the `text` and `table` that explain them.
 
+    Each member's spread is multiplied by its own of the `widths`, and by any `local` one.
     `closed_form` is false where leave-one-out at fixed parameters would flatter the members.
     """
 
@@ -24,11 +27,30 @@ class FittedAuto(Fitted):
     widths: Array
     account: Mapping[str, Any]
     closed_form: bool
-    y: Array
+    local: LocalWidth | None = None
+
+    @classmethod
+    def restored(
+        cls, runs: Runs, rng: np.random.Generator, state: Mapping[str, Any]
+    ) -> "FittedAuto":
+        members = [Contender.restored(member, runs, rng) for member in state["members"]]
+        local = LocalWidth(**state["local"]) if "local" in state else None
+        return cls(**{**state, "members": members, "local": local})
+
+    def state(self) -> dict[str, Any]:
+        state = {name: getattr(self, name) for name in ("weights", "widths", "account")}
+        state["members"] = [member.state() for member in self.members]
+        state["closed_form"] = self.closed_form
+        if self.local:
+            state["local"] = self.local.state()
+        return state
 
     def predict(self, X: Array, noise: bool) -> Distribution:
-        pairs = zip(self.members, self.widths, strict=True)
-        parts = [widen(member.fitted.predict(X, noise), width) for member, width in pairs]
+        local = self._local_at(X, held_out=False)
+        parts = [
+            _widened(width, local, member.fitted.predict(X, noise))
+            for member, width in zip(self.members, self.widths, strict=True)
+        ]
         return parts[0] if len(parts) == 1 else Mixture(parts, self.weights)
 
     def gradient(self, X: Array) -> Array:
@@ -43,26 +65,27 @@ class FittedAuto(Fitted):
             weights[member.label] = weights.get(member.label, 0.0) + float(weight)
         return {**self.members[0].fitted.parameters, "weights": weights}
 
-    def state(self) -> dict[str, Any]:
-        members = [
-            {"emulator": to_spec(m.emulator), "state": m.fitted.state(), "evidence": m.evidence}
-            for m in self.members
-        ]
-        kept = ("weights", "widths", "account", "closed_form")
-        return {"members": members} | {name: getattr(self, name) for name in kept}
-
     def cross_validator(self, folds: Sequence[Array]) -> CrossValidator | None:
         if not self.closed_form:
             return None
+        runs = self.members[0].fitted.runs
+        local = self._local_at(runs.X, held_out=True)
         parts = []
         for member, width in zip(self.members, self.widths, strict=True):
             part = member.fitted.cross_validator(folds)
             if part is None:
                 return None
-            parts.append(WidenedValidator(part, width, self.y))
+            parts.append(WidenedValidator(part, partial(_widened, width, local), runs.y))
         return parts[0] if len(parts) == 1 else MixedForm(parts.__getitem__, self.weights)
 
     def sections(self) -> Sequence[Section]:
         tables = {"Candidates": self.account["table"]} if "table" in self.account else {}
         own = Section("Choice of emulator", self.account["text"], tables)
         return [own, *self.members[0].fitted.sections()]
+
+    def _local_at(self, X: Array, *, held_out: bool) -> Factors | None:
+        return cache(partial(self.local.at, X, held_out=held_out)) if self.local else None
+
+
+def _widened(width: float, local: Factors | None, base: Distribution) -> Distribution:
+    return stretched(base, lambda: width * local()) if local else widen(base, width)

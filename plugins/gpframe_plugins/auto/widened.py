@@ -1,9 +1,14 @@
 """A predictive distribution stretched about its mean."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
-from gpframe import AffineMap, Array, CrossValidator, Distribution, mapped
+from gpframe import AffineMap, Array, CrossValidator, Distribution, StudentT, mapped
+
+Factors = Callable[[], Array]
+"""One for each point, worked out only if a variance is asked for."""
 
 
 def widen(base: Distribution, width: float) -> Distribution:
@@ -11,18 +16,31 @@ def widen(base: Distribution, width: float) -> Distribution:
     return mapped(base, AffineMap(scale=width, about=lambda: base.mean))
 
 
+def stretched(base: Distribution, by: Factors, mean: Callable[[], Array] | None = None) -> StudentT:
+    """A Student-t with the same correlations, each spread stretched, and perhaps another mean."""
+
+    def covariance() -> Array:
+        factors = by()
+        return np.asarray(base.covariance() * factors * factors[:, None])
+
+    df = base.df if isinstance(base, StudentT) else np.inf
+    return StudentT(
+        mean or (lambda: base.mean), lambda: base.variance * by() ** 2, covariance, df=df
+    )
+
+
 @attrs.frozen(eq=False)
 class WidenedValidator(CrossValidator):
     """A closed form whose own simulations stay calibrated: it widens only the real outputs."""
 
     base: CrossValidator
-    width: float
+    widened: Callable[[Distribution], Distribution]
     observed: Array
 
     def predict(self, y: Array) -> Distribution:
         prediction = self.base.predict(y)
         if np.array_equal(y, self.observed):
-            return widen(prediction, self.width)
+            return self.widened(prediction)
         return prediction
 
     def simulate(self, size: int, rng: np.random.Generator) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpframe import Array, Budget, Evidence, Parameter
-from gpframe.numerics import Mode, Posterior, find_modes, maximise
+from gpframe.numerics import Conditioned, Mode, Posterior, find_modes, maximise
 
 _STARTS = 3  # the usual case, a rough or noisy one, and a very smooth one
 _LENGTH_SD = 2.0  # of ln δ a priori, as far as the price of estimating it is concerned
@@ -15,6 +15,11 @@ _LENGTH_SD = 2.0  # of ln δ a priori, as far as the price of estimating it is c
 _SHORTEST_LENGTH = np.log(0.4)
 _LONGEST_SHORTENED, _LONGEST_KEPT = 2, 5
 _LEAST_RAISED_NUGGET, _LEAST_KEPT_NUGGET = -10, -16
+_EVEN_LENGTH, _EVEN_NUGGET = np.log(0.8), np.log(1e-4)
+
+# A kernel's `direction` starts where the mean is steepest, with about this reciprocal length.
+_DIRECTION_SIZE = 0.7
+_PROBES = 200  # runs at which the gradient is taken
 
 
 def climb(posterior: Posterior, budget: Budget, rng: np.random.Generator) -> Mode:
@@ -25,7 +30,16 @@ def climb(posterior: Posterior, budget: Budget, rng: np.random.Generator) -> Mod
     start = posterior.start
     if budget.borrowed:
         start = max(_adapted(start, _free(posterior)), key=posterior.log_density)
-    return maximise(posterior, start, steps=budget.steps, floor=budget.floor)
+        start = _aimed(posterior, start)
+    mode = maximise(posterior, start, steps=budget.steps, floor=budget.floor)
+    if not budget.thorough or mode.height == -np.inf:
+        return mode
+    posterior.guess = None  # a posterior that is given a guess offers no other start
+    for rival in posterior.further_starts(mode.x):
+        other = maximise(posterior, rival, known=[mode], steps=budget.steps, floor=mode.height)
+        if other.height > mode.height:
+            mode = other
+    return mode
 
 
 def laplace(posterior: Posterior, mode: Mode) -> Evidence:
@@ -48,17 +62,40 @@ def _free(posterior: Posterior) -> list[Parameter]:
 
 
 def _adapted(x: Array, parameters: Sequence[Parameter]) -> list[Array]:
-    """Two starts from another kernel's mode.
+    """Starts that are suggested by another kernel's mode, and one that owes it nothing.
 
     The first keeps only the order of the lengths: a rough kernel fits a smooth output with
     lengths so long that a smooth kernel, started there, would call the output noise.
     """
     lengths = np.array([parameter.is_length for parameter in parameters], dtype=bool)
     nugget = np.array([parameter.name == "nugget" for parameter in parameters], dtype=bool)
+    own = np.array([parameter.start for parameter in parameters])
+    even = np.select([lengths, nugget], [_EVEN_LENGTH, _EVEN_NUGGET], own)
+    if any(parameter.name == "importance" for parameter in parameters):
+        # It can switch an input off by itself, and could not revive one that the other had.
+        return [even]
     excess = x - x[lengths].min(initial=np.inf)
     shortened = np.minimum(_SHORTEST_LENGTH + excess / 2, _LONGEST_SHORTENED)
     kept = np.minimum(x, _LONGEST_KEPT)
     return [
         np.select([lengths, nugget], [shortened, np.maximum(x, _LEAST_RAISED_NUGGET)], x),
         np.select([lengths, nugget], [kept, np.maximum(x, _LEAST_KEPT_NUGGET)], x),
+        even,
     ]
+
+
+def _aimed(posterior: Posterior, x: Array) -> Array:
+    """This start, with any `direction` turned to where its own predictive mean changes most."""
+    direction = np.array([parameter.name == "direction" for parameter in _free(posterior)])
+    sites = posterior.process.sites.X
+    if direction.sum() != sites.shape[1] or posterior.log_density(x) == -np.inf:
+        return x
+    at = Conditioned(posterior.process, posterior.theta(x))
+    probes = sites[:: max(len(sites) // _PROBES, 1)]
+    gradients = at.process.kernel.gradient(probes, sites, at.kernel_theta, at.a[:, 0])
+    # The leading eigenvector of Σ ∇m ∇mᵀ, with a sign that rounding cannot change.
+    leading = np.linalg.svd(gradients, full_matrices=False).Vh[0]
+    leading *= np.sign(leading[np.abs(leading).argmax()])
+    aimed = x.copy()
+    aimed[direction] = _DIRECTION_SIZE * leading
+    return aimed

@@ -6,8 +6,11 @@ from scipy import stats
 import gpframe
 from gpframe.numerics import Conditioned, Process
 from gpframe.testing.emulator import POINTS, example
+from gpframe_plugins.auto import mixture
 from gpframe_plugins.auto.contender import Contender
-from gpframe_plugins.auto.weighing import Trial, combined, weigh
+from gpframe_plugins.auto.scales import Scales
+from gpframe_plugins.auto.trials import Trial, overconfidence
+from gpframe_plugins.auto.weighing import combined, weigh
 from gpframe_plugins.auto.widened import widen
 
 X, y = example()
@@ -47,7 +50,7 @@ def test_intervals_cover_noisy_runs_after_a_race_in_rounds():
     low, high = model.predict(points).interval()
     oracle = np.mean(np.abs(noise[400:]) < 1.96 * noise[:400].std())  # knows the function itself
     assert np.mean((low < truth) & (truth < high)) == pytest.approx(oracle, abs=0.02)
-    assert "weak evidence on 250 runs" in repr(model)
+    assert "weak evidence" in repr(model)
     assert gpframe.validate(model, simulations=0)["rmse"].value == pytest.approx(0.1, rel=0.15)
 
 
@@ -73,20 +76,42 @@ def test_evidence_is_near_the_integral_that_it_approximates():
     options = {"kernel": "warped", "lengths": 0.5, "nugget": 0.01}
     runs = gpframe.fit(inputs[:, 0], outputs, "gp", **options).runs
     gp, rng = gpframe.create("emulator", "gp", **options), np.random.default_rng(0)
-    found = Contender.of(gp, runs, rng, budget=gpframe.Budget())
+    found = gp.refit_within(runs, rng, None, gpframe.Budget()).evidence()
     process = Process(gp.kernel, runs.X, np.ones((40, 1)), runs.y, 0.01)
     grid, length = np.linspace(-6, 6, 241), np.log(0.5 / runs.space.width[0])
     heights = [Conditioned(process, np.array([length, c])).log_likelihood() for c in grid]
     integral = np.log(np.trapezoid(np.exp(heights) * stats.norm.pdf(grid), grid))
-    assert found.evidence + 40 * np.log(found.allowance) == pytest.approx(integral, abs=0.5)
+    assert found.log_density == pytest.approx(integral, abs=0.5)
+    assert gp.fit(runs, rng).evidence().log_density == pytest.approx(integral, abs=0.5)
 
 
-def test_overconfidence_and_stacking_on_known_errors():
+def test_overconfidence_and_crps_on_known_errors():
     errors = stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000))
-    honest, narrow = Trial(errors, np.ones(1000)), Trial(3 * errors, np.ones(1000))
-    assert_allclose([honest.overconfidence, narrow.overconfidence], [1, 3], rtol=0.01)
-    level = [Contender(None, None, evidence=0.0)] * 2
-    assert_allclose(weigh(level, [narrow, honest], 1000), [0, 1])
+    assert_allclose([overconfidence(errors), overconfidence(3 * errors)], [1, 3], rtol=0.01)
+    assert overconfidence(np.append(errors, 1e6)) < 1.2
+    # The expected CRPS of a true normal is σ / √π.
+    assert Trial(3 * errors, np.ones(1000)).crps(3.0) == pytest.approx(3 / np.sqrt(np.pi), 0.01)
+
+
+def test_weights_follow_the_evidence_with_few_runs_and_the_errors_with_many():
+    def weights(n):
+        model = gpframe.fit(*example(n), "bayesian_linear")
+        fitted = Contender.of(model.recipe.emulator, Scales(), model.runs, None).fitted
+        field = [Contender(None, fitted, (), gpframe.Evidence(e, e, 0)) for e in (1000, 0)]
+        return weigh(field, [Trial(np.full(n, error), np.ones(n)) for error in (1.5, 1.0)])
+
+    assert_allclose(weights(20), [1, 0])
+    assert_allclose(weights(1000), [0, 1])
+
+
+def test_a_mixture_that_loses_to_the_plain_fit_is_overruled(monkeypatch):
+    def all_on_the_line(field, trials):
+        return np.array([float(c.label == "bayesian_linear") for c in field])
+
+    monkeypatch.setattr(mixture, "weigh", all_on_the_line)
+    model = gpframe.fit(*example(40), others=["bayesian_linear"])
+    assert model.parameters["weights"] == {"matern 2.5 radial": 1}
+    assert "That is the plain fit" in repr(model)
 
 
 def test_widening_a_mixture_is_a_change_of_scale():
@@ -130,6 +155,6 @@ def test_a_feature_that_one_run_shows_leaves_intervals_on_the_scale_of_the_outpu
 
 def test_members_with_one_label_share_its_weight():
     kernels = [{"name": "power_exponential", "power": power} for power in (1.5, 1.51)]
-    model = gpframe.fit(X, y, kernels=kernels, others=[])
+    model = gpframe.fit(X, y, kernels=kernels, scales=[])
     assert len(model.fitted.members) == 2
     assert model.parameters["weights"] == {"power_exponential product": pytest.approx(1)}

@@ -1,0 +1,129 @@
+"""How much wider or narrower the intervals should be, given the errors on held-out runs.
+
+The constants were set on the development cases that docs/performance.md names.
+"""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from gpframe import Array, Fitted, InputError, Runs
+from gpframe_plugins.auto.contender import Contender
+from gpframe_plugins.auto.local import LocalWidth, local_width
+from gpframe_plugins.auto.trials import Trial, deal, overconfidence
+
+FLATTERED_UP_TO = 300
+"""Runs, up to which leave-one-out flatters a fit. Beyond, its parameters hardly feel any one."""
+
+# Held-out errors say little of the right width for a rough fit to few runs, and all that can be
+# said for a smooth one. The two are told apart by the error, as a share of the output's spread.
+_ROUGH_ERROR, _SMOOTH_ERROR = 0.08, 0.01
+_RUNS_FOR_HALF_TRUST = 150  # however rough the output
+_TRUST_WORTH_REFITS = 0.25
+_OPTIMISM_POWER = 1.3  # a fold's few steps undo only part of what its runs did to the fit
+_MOST_OPTIMISM = 3.0  # more shows that those steps failed, as they do where errors are rounding
+# Without that trust the right width is uncertain, and too narrow loses more than too wide gains.
+_MARGIN = 1.2
+_NARROWEST = 0.01
+_WIDEST = 10.0  # without the one run that shows a feature, a fit is overconfident without limit
+
+# If the spread between the runs is this many times that at a held-out run, as on a grid, then
+# small errors there are no reason to narrow the intervals.
+_UNTESTED = 3.0
+_PROBES = 100
+
+
+@attrs.frozen(eq=False)
+class Widths:
+    """A factor for the standard deviation of `each` member, and any `local` one on top of it."""
+
+    each: Array
+    local: LocalWidth | None = None
+
+
+def on_test_runs(trial: Trial, test: Runs, fitted: Fitted) -> Widths:
+    """For a single member, from runs that had no part in its fit."""
+    local = local_width(trial, test, fitted)
+    return Widths(np.array([_overconfidence(trial, test, local)]), local)
+
+
+def by_cross_validation(
+    field: Sequence[Contender],
+    trials: Sequence[Trial],
+    weights: Array,
+    rng: np.random.Generator,
+    *,
+    refitted: bool,
+) -> Widths:
+    """width = (margin × allowance)¹⁻ᵗ × (overconfidence × optimism)ᵗ, for a trust t in the trials.
+
+    Trials that were `refitted` in each fold have no optimism. They may be of any emulator, whose
+    predictions need not be the Student-t that a local width asks for.
+    """
+    allowances = np.array([contender.allowance for contender in field])
+    if not trials:
+        return Widths(allowances)
+    leader = field[int(np.argmax(weights))]
+    runs = leader.fitted.runs
+    trial = Trial.mixed(trials, weights)
+    local = None if refitted else local_width(trial, runs, leader.fitted)
+
+    smoothness = _smoothness(trial, runs)
+    flattered = len(runs) <= FLATTERED_UP_TO
+    plenty = len(runs) / (len(runs) + _RUNS_FOR_HALF_TRUST) if flattered else 1.0
+    trust = max(smoothness, plenty)
+    optimism = 1.0 if refitted else leader.allowance
+    if flattered and not refitted and smoothness > _TRUST_WORTH_REFITS:
+        optimism = _optimism(leader, rng)
+    found = _overconfidence(trial, runs, local) * optimism**_OPTIMISM_POWER
+
+    if not _tests_new_points(trial, leader.fitted, runs, rng):
+        found = max(found, leader.allowance)
+        local = None
+    return Widths((_MARGIN * allowances) ** (1 - trust) * min(found, _WIDEST) ** trust, local)
+
+
+def honest_score(trial: Trial, runs: Runs, fitted: Fitted) -> float:
+    """The trial's CRPS, once its intervals have the widths that its own errors call for."""
+    local = local_width(trial, runs, fitted)
+    by_place = local.at(runs.X, held_out=True) if local else 1.0
+    return trial.crps(_overconfidence(trial, runs, local) * by_place)
+
+
+def _overconfidence(trial: Trial, runs: Runs, local: LocalWidth | None) -> float:
+    """What is left of it once any local width is applied."""
+    z = trial.standardised
+    if local:
+        z = z / local.at(runs.X, held_out=True)
+    return float(np.clip(overconfidence(z), _NARROWEST, _WIDEST))
+
+
+def _smoothness(trial: Trial, runs: Runs) -> float:
+    """From 0 for a rough fit to 1 for a smooth one, evenly in the logarithm of the error."""
+    error = max(trial.error / (runs.y.std() or 1), _SMOOTH_ERROR)
+    return float(np.interp(np.log(error), np.log([_SMOOTH_ERROR, _ROUGH_ERROR]), [1, 0]))
+
+
+def _optimism(contender: Contender, rng: np.random.Generator) -> float:
+    """How many times more overconfident it proves when each fold estimates its own parameters."""
+    runs = contender.fitted.runs
+    folds = deal(len(runs), rng)
+    try:
+        validator = contender.fitted.cross_validator(folds)
+    except InputError:  # too few runs
+        validator = None
+    refitted = contender.refitted_trial(folds, rng)
+    if validator is None or refitted is None:
+        return contender.allowance
+    fixed = overconfidence(Trial.of(validator.predict(runs.y), runs).standardised)
+    ratio = overconfidence(refitted.standardised) / (fixed or 1.0)
+    return float(np.clip(ratio, 1.0, _MOST_OPTIMISM))
+
+
+def _tests_new_points(trial: Trial, fitted: Fitted, runs: Runs, rng: np.random.Generator) -> bool:
+    """Whether the held-out runs were about as hard to predict as points between the runs are."""
+    first, second = runs.X[rng.integers(len(runs), size=(2, _PROBES))]
+    between = first + rng.random(first.shape) * (second - first)
+    variance = fitted.predict(between, True).variance
+    return bool(np.median(variance) < _UNTESTED**2 * np.median(trial.variance))
