@@ -21,12 +21,24 @@ FLATTERED_UP_TO = 300
 _ROUGH_ERROR, _SMOOTH_ERROR = 0.08, 0.01
 _RUNS_FOR_HALF_TRUST = 150  # however rough the output
 _TRUST_WORTH_REFITS = 0.25
-_OPTIMISM_POWER = 1.3  # a fold's few steps undo only part of what its runs did to the fit
-_MOST_OPTIMISM = 3.0  # more shows that those steps failed, as they do where errors are rounding
 # Without that trust the right width is uncertain, and too narrow loses more than too wide gains.
 _MARGIN = 1.2
 _NARROWEST = 0.01
 _WIDEST = 10.0  # without the one run that shows a feature, a fit is overconfident without limit
+
+# The optimism of leave-one-out is guessed from the allowance A, or measured by refits. A fold's few
+# steps undo only part of what its runs did to the fit, and less the more parameters there are. So
+# the ratio R that they find still needs A. Both laws are regressions on errors at new points.
+_GUESSED_POWER = 1.3
+_MEASURED_POWER = 1.5
+_MEASURED_FACTOR = 0.65
+_CHOSEN_SCALE = 1.25  # no fold chooses the output's scale again
+_LARGEST_RATIO = 3.0  # more shows that the steps failed, as they do where errors are rounding
+
+# With nearly as many parameters as runs, a smooth kernel can thread the runs by chance, and no
+# fold shows it. Its rivals do, by predicting otherwise. The allowance says how near that is.
+_UNCROWDED, _CROWDED = 1.5, 2.0
+_DISSENT_POWER = 0.3  # only so much, as the rivals may instead be poor
 
 # If the spread between the runs is this many times that at a held-out run, as on a grid, then
 # small errors there are no reason to narrow the intervals.
@@ -58,6 +70,7 @@ def by_cross_validation(
 ) -> Widths:
     """width = (margin × allowance)¹⁻ᵗ × (overconfidence × optimism)ᵗ, for a trust t in the trials.
 
+    A crowded fit is widened further if its rivals dissent.
     Trials that were `refitted` in each fold have no optimism. They may be of any emulator, whose
     predictions need not be the Student-t that a local width asks for.
     """
@@ -73,15 +86,21 @@ def by_cross_validation(
     flattered = len(runs) <= FLATTERED_UP_TO
     plenty = len(runs) / (len(runs) + _RUNS_FOR_HALF_TRUST) if flattered else 1.0
     trust = max(smoothness, plenty)
-    optimism = 1.0 if refitted else leader.allowance
-    if flattered and not refitted and smoothness > _TRUST_WORTH_REFITS:
-        optimism = _optimism(leader, rng)
-    found = _overconfidence(trial, runs, local) * optimism**_OPTIMISM_POWER
+    found = _overconfidence(trial, runs, local)
+    if not refitted:
+        found *= _optimism(leader, rng, measure=flattered and smoothness > _TRUST_WORTH_REFITS)
 
-    if not _tests_new_points(trial, leader.fitted, runs, rng):
+    probes = _between(runs, rng)
+    if not _tests_new_points(trial, leader.fitted, probes):
         found = max(found, leader.allowance)
         local = None
-    return Widths((_MARGIN * allowances) ** (1 - trust) * min(found, _WIDEST) ** trust, local)
+    widths = (_MARGIN * allowances) ** (1 - trust) * min(found, _WIDEST) ** trust
+
+    crowding = np.interp(leader.allowance, [_UNCROWDED, _CROWDED], [0, 1])
+    if crowding and smoothness:
+        power = _DISSENT_POWER * crowding * smoothness
+        widths *= _dissent(field, weights, widths, probes) ** power
+    return Widths(widths, local)
 
 
 def honest_score(trial: Trial, runs: Runs, fitted: Fitted) -> float:
@@ -105,7 +124,19 @@ def _smoothness(trial: Trial, runs: Runs) -> float:
     return float(np.interp(np.log(error), np.log([_SMOOTH_ERROR, _ROUGH_ERROR]), [1, 0]))
 
 
-def _optimism(contender: Contender, rng: np.random.Generator) -> float:
+def _optimism(contender: Contender, rng: np.random.Generator, *, measure: bool) -> float:
+    """How many times more overconfident it will prove at new points than at leave-one-out."""
+    ratio = _refitted_ratio(contender, rng) if measure else None
+    if ratio is None:
+        return float(contender.allowance**_GUESSED_POWER)
+    # 0.65 R A^1.5
+    optimism = _MEASURED_FACTOR * ratio * contender.allowance**_MEASURED_POWER
+    if contender.scales.output is not None:
+        optimism *= _CHOSEN_SCALE
+    return float(max(optimism, 1.0))
+
+
+def _refitted_ratio(contender: Contender, rng: np.random.Generator) -> float | None:
     """How many times more overconfident it proves when each fold estimates its own parameters."""
     runs = contender.fitted.runs
     folds = deal(len(runs), rng)
@@ -115,15 +146,32 @@ def _optimism(contender: Contender, rng: np.random.Generator) -> float:
         validator = None
     refitted = contender.refitted_trial(folds, rng)
     if validator is None or refitted is None:
-        return contender.allowance
+        return None
     fixed = overconfidence(Trial.of(validator.predict(runs.y), runs).standardised)
     ratio = overconfidence(refitted.standardised) / (fixed or 1.0)
-    return float(np.clip(ratio, 1.0, _MOST_OPTIMISM))
+    return float(np.clip(ratio, 1.0, _LARGEST_RATIO))
 
 
-def _tests_new_points(trial: Trial, fitted: Fitted, runs: Runs, rng: np.random.Generator) -> bool:
-    """Whether the held-out runs were about as hard to predict as points between the runs are."""
+def _dissent(field: Sequence[Contender], weights: Array, widths: Array, probes: Array) -> float:
+    """How many of the mixture's standard deviations away the median contender is, if over 1."""
+    predictions = [contender.fitted.predict(probes, True) for contender in field]
+    means = np.array([prediction.mean for prediction in predictions])
+    variances = np.array([prediction.variance for prediction in predictions])
+    squared_gaps = (means - weights @ means) ** 2
+    variance = weights @ (widths[:, None] ** 2 * variances + squared_gaps)
+    if not variance.all():  # the runs are fitted to within rounding
+        return 1.0
+    distances = np.sqrt(np.mean(squared_gaps / variance, axis=1))
+    return float(max(np.median(distances), 1.0))
+
+
+def _between(runs: Runs, rng: np.random.Generator) -> Array:
+    """Random points, each in the box that has two of the runs for corners."""
     first, second = runs.X[rng.integers(len(runs), size=(2, _PROBES))]
-    between = first + rng.random(first.shape) * (second - first)
-    variance = fitted.predict(between, True).variance
+    return np.asarray(first + rng.random(first.shape) * (second - first))
+
+
+def _tests_new_points(trial: Trial, fitted: Fitted, probes: Array) -> bool:
+    """Whether the held-out runs were about as hard to predict as points between the runs are."""
+    variance = fitted.predict(probes, True).variance
     return bool(np.median(variance) < _UNTESTED**2 * np.median(trial.variance))

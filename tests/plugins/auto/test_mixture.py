@@ -1,3 +1,6 @@
+from itertools import product
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -6,7 +9,7 @@ from scipy import stats
 import gpframe
 from gpframe.numerics import Conditioned, Process
 from gpframe.testing.emulator import POINTS, example
-from gpframe_plugins.auto import mixture
+from gpframe_plugins.auto import mixture, widths
 from gpframe_plugins.auto.contender import Contender
 from gpframe_plugins.auto.scales import Scales
 from gpframe_plugins.auto.trials import Trial, overconfidence
@@ -52,6 +55,29 @@ def test_intervals_cover_noisy_runs_after_a_race_in_rounds():
     assert np.mean((low < truth) & (truth < high)) == pytest.approx(oracle, abs=0.02)
     assert "weak evidence" in repr(model)
     assert gpframe.validate(model, simulations=0)["rmse"].value == pytest.approx(0.1, rel=0.15)
+
+
+def test_intervals_cover_smooth_simulators_with_four_runs_an_input():
+    coverages = []
+    for name, seed in product(["borehole", "otl_circuit", "piston"], range(8)):
+        simulator = gpframe.create("simulator", name)
+        sizes = (4 * len(simulator.bounds), 500)
+        inputs, points = (gpframe.design("lhs", n, simulator.bounds, seed=seed) for n in sizes)
+        low, high = gpframe.fit(inputs, simulator(inputs)).predict(points).interval()
+        coverages.append(np.mean((low <= simulator(points)) & (simulator(points) <= high)))
+    assert np.mean(coverages) == pytest.approx(0.95, abs=0.05)
+
+
+@pytest.mark.parametrize(("rivals", "expected"), [((12, 60), 3), ((1, 60), 1)])
+def test_dissent_is_the_median_distance_in_widened_standard_deviations(rivals, expected):
+    def contender(mean):
+        prediction = gpframe.Normal(np.full(2, float(mean)), np.full(2, 4.0))
+        return SimpleNamespace(fitted=SimpleNamespace(predict=lambda X, noise: prediction))
+
+    field = [contender(mean) for mean in (0, *rivals)]
+    # The leader has all the weight, and its standard deviation of 2 is doubled.
+    dissent = widths._dissent(field, np.array([1.0, 0, 0]), np.full(3, 2.0), np.zeros((2, 1)))
+    assert dissent == pytest.approx(expected)
 
 
 def test_third_party_kernels_and_other_emulators_can_be_listed():
