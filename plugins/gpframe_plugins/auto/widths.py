@@ -44,6 +44,7 @@ _DISSENT_POWER = 0.3  # only so much, as the rivals may instead be poor
 # small errors there are no reason to narrow the intervals.
 _UNTESTED = 3.0
 _PROBES = 100
+_RUNS_PER_INPUT_TO_NARROW = 7  # fewer leave whole corners unseen
 
 
 @attrs.frozen(eq=False)
@@ -91,8 +92,11 @@ def by_cross_validation(
         found *= _optimism(leader, rng, measure=flattered and smoothness > _TRUST_WORTH_REFITS)
 
     probes = _between(runs, rng)
-    if not _tests_new_points(trial, leader.fitted, probes):
+    untested = not _tests_new_points(trial, leader.fitted, probes)
+    sparse = len(runs) < _RUNS_PER_INPUT_TO_NARROW * runs.X.shape[1]
+    if untested or sparse:
         found = max(found, leader.allowance)
+    if untested:
         local = None
     widths = (_MARGIN * allowances) ** (1 - trust) * min(found, _WIDEST) ** trust
 
