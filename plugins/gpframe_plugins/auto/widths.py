@@ -28,10 +28,9 @@ _WIDEST = 10.0  # without the one run that shows a feature, a fit is overconfide
 
 # The optimism of leave-one-out is guessed from the allowance A, or measured by refits. A fold's few
 # steps undo only part of what its runs did to the fit, and less the more parameters there are. So
-# the ratio R that they find still needs A. Both laws are regressions on errors at new points.
-_GUESSED_POWER = 1.3
-_MEASURED_POWER = 1.5
-_MEASURED_FACTOR = 0.65
+# the ratio R that they find still needs A. Both laws were fitted to errors at new points.
+_OPTIMISM_POWER = 1.3
+_MEASURED_FACTOR = 0.75
 _CHOSEN_SCALE = 1.25  # no fold chooses the output's scale again
 _LARGEST_RATIO = 3.0  # more shows that the steps failed, as they do where errors are rounding
 
@@ -132,9 +131,9 @@ def _optimism(contender: Contender, rng: np.random.Generator, *, measure: bool) 
     """How many times more overconfident it will prove at new points than at leave-one-out."""
     ratio = _refitted_ratio(contender, rng) if measure else None
     if ratio is None:
-        return float(contender.allowance**_GUESSED_POWER)
-    # 0.65 R A^1.5
-    optimism = _MEASURED_FACTOR * ratio * contender.allowance**_MEASURED_POWER
+        return float(contender.allowance**_OPTIMISM_POWER)
+    # 0.75 R^1.3 A
+    optimism = _MEASURED_FACTOR * ratio**_OPTIMISM_POWER * contender.allowance
     if contender.scales.output is not None:
         optimism *= _CHOSEN_SCALE
     return float(max(optimism, 1.0))
