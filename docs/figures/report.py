@@ -18,6 +18,6 @@ with TemporaryDirectory() as folder:
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     flags += [f"--user-data-dir={folder}/profile", f"--screenshot={folder}/top.png"]
     subprocess.run(["chromium", *flags, Path(folder, "report.html").as_uri()], check=True)
-    Image.open(f"{folder}/top.png").quantize(128).save(
+    Image.open(f"{folder}/top.png").quantize(256, Image.Quantize.MAXCOVERAGE).save(
         DOCS / "images" / "report.png", optimize=True
     )

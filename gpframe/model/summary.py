@@ -62,6 +62,8 @@ def _place(runs: Runs, fitted: Fitted) -> _Placed:
             placed.by_output[key] = list(np.transpose(value))
         elif one_for_each_input and key not in _NOT_PER_INPUT:
             placed.by_input[key] = value
+        elif isinstance(value, Mapping):
+            placed.others[key] = "; ".join(f"{name}: {cell(item)}" for name, item in value.items())
         else:
             placed.others[key] = value
     return placed
