@@ -23,7 +23,8 @@ class Runs:
     y : ndarray, shape (n,) or (n, outputs)
         In the user's units.
     rows : ndarray of int, shape (n,)
-        Each run's place in the user's table, from 0. It is for messages: a fit must not use it.
+        Each run's place in the user's table, from 0. It identifies the run, in messages and
+        in subsets. Its value must not affect a prediction.
     noise : ndarray, shape (n,), or None
         Each run's known noise variance, if any was given.
     outputs : tuple of str, default ("y",)
