@@ -19,7 +19,8 @@ from gpframe.io.binary import check_unpacked, read_array, seekable
 from gpframe.io.text import opened
 
 FORMAT = "gpframe-model"
-VERSION = 1
+VERSION = 2
+"""Version 2 only adds keys, so a file of version 1 is read as it stands."""
 
 _DOCUMENT = "model.json"
 

@@ -10,18 +10,20 @@ import attrs
 import numpy as np
 
 from gpframe.core.distributions import Distribution
-from gpframe.core.errors import collect_warnings
+from gpframe.core.errors import collect_warnings, warn
 from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.results import Reportable, Section, axes
 from gpframe.core.runs import Runs
 from gpframe.core.specs import options_of
 from gpframe.core.types import Array
 from gpframe.data.columns import Columns, find_column
+from gpframe.data.held_out import read_test_runs, usable
 from gpframe.data.points import count_far, finite_points, warn_of_far
 from gpframe.data.prepare import extended, prepare
 from gpframe.model import plots, saving
 from gpframe.model.layers.independent import one_output
 from gpframe.model.recipe import Recipe
+from gpframe.model.rescaling import rescaled, stretch_of
 from gpframe.model.summary import describe
 from gpframe.numerics.distributions.chunked import in_chunks
 from gpframe.numerics.distributions.vector import VectorFitted
@@ -207,10 +209,62 @@ class Model(Reportable):
         recipe = attrs.evolve(self.recipe, drop_failed=drop_failed or self.recipe.drop_failed)
         with collect_warnings() as warnings:
             both = extended(old, X, y, noise_variance, self.named, recipe.drop_failed)
+            if np.any(stretch_of(self.fitted, len(self.outputs)) != 1):
+                warn("The new fit is not rescaled. Validate it, and if need be rescale it afresh.")
         model = fit_by_recipe(recipe, *both)
         return attrs.evolve(
             self, runs=model.runs, fitted=model.fitted, warnings=(*warnings, *model.warnings)
         )
+
+    def rescale(
+        self,
+        X: object,
+        y: object,
+        *,
+        level: float = 0.95,
+        noise_variance: object = None,
+        drop_failed: bool = False,
+    ) -> "Model":
+        """A new model, whose intervals are widened or narrowed by what test runs show.
+
+        On average they then hold at least `level` of any new runs that are drawn as the test runs
+        were, however wrong the emulator is. Each output has one factor, which stretches its
+        predictions about their means, on the scale of any `transform`.
+
+        Parameters
+        ----------
+        X : array, list, mapping or DataFrame
+            The inputs of runs that had no part in the fit: at least 19, for a level of 0.95.
+        y : array, list, mapping or DataFrame
+            Their outputs, (runs,) or (runs, outputs).
+        level : float, default 0.95
+            The probability of the intervals that are to be right.
+        noise_variance : float or array of shape (runs,), optional
+            The known variance of their noise, as for `validate`.
+        drop_failed : bool, default False
+            Leave out runs that hold NaN or infinity. A model fitted with it always does.
+
+        Returns
+        -------
+        Model
+            The correction is saved with it, but does not pass to its `update`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import gpframe
+        >>> x = np.linspace(-1, 1, 8)
+        >>> model = gpframe.fit(x, np.abs(x), "gp")
+        >>> x_test = np.random.default_rng(0).uniform(-1, 1, 99)
+        >>> low, high = model.rescale(x_test, np.abs(x_test)).predict(x_test).interval(0.95)
+        >>> int(np.sum((low <= np.abs(x_test)) & (np.abs(x_test) <= high)))
+        95
+        """
+        with collect_warnings() as warnings, threads_for(len(self.runs)):
+            test = read_test_runs(self.runs, self.named, X, y, noise_variance)
+            test = usable(test, self.runs, drop_failed or self.recipe.drop_failed)
+            fitted = rescaled(self.fitted, test, level)
+        return attrs.evolve(self, fitted=fitted, warnings=(*self.warnings, *warnings))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a file that `gpframe.load` reads. It holds no code.

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpframe.core.errors import DataError, SpecError, listing, warn
+from gpframe.core.errors import SpecError
 from gpframe.core.runs import Runs
-from gpframe.data.prepare import finished
+from gpframe.data.held_out import usable
 from gpframe.model.layers.independent import one_output
 
 _FEWEST_SIMULATIONS = 20  # with fewer, no result is as rare as one in twenty
@@ -64,20 +64,4 @@ class Request:
 
     def usable(self, training: Runs) -> Runs | None:
         """The test runs, if any, that finished and that do not repeat a training run."""
-        if self.test is None:
-            return None
-        test = self.test.take(finished(self.test.inputs, self.test.y, self.drop_failed))
-        seen = set(_fingerprints(training))
-        repeat = np.array([run in seen for run in _fingerprints(test)])
-        if repeat.all():
-            raise DataError("Every test run repeats a training run. Give new runs, or none at all.")
-        if repeat.any():
-            rows = listing(test.rows[repeat] + 1)
-            warn(f"Left out test rows {rows}, which repeat training runs.")
-        return test.take(np.flatnonzero(~repeat))
-
-
-def _fingerprints(runs: Runs) -> list[bytes]:
-    """Each run's inputs and outputs, in a form that can be hashed."""
-    table = np.column_stack([runs.inputs, runs.y]) + 0.0  # which turns -0.0 into 0.0
-    return [row.tobytes() for row in table]
+        return self.test and usable(self.test, training, self.drop_failed)

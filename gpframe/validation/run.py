@@ -3,16 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from gpframe.core.errors import InputError, warn
+from gpframe.core.errors import InputError
 from gpframe.core.kinds.diagnostic import Diagnostic
 from gpframe.core.options import build
-from gpframe.core.runs import Runs
 from gpframe.core.seeds import whole_seed
 from gpframe.core.types import Seed
-from gpframe.data.columns import codes
-from gpframe.data.prepare import matched
+from gpframe.data.held_out import read_test_runs
 from gpframe.model.model import Model
 from gpframe.validation.one import validate_one
 from gpframe.validation.request import Options, Request
@@ -113,22 +109,9 @@ def validate(
     if isinstance(diagnostics, str | Mapping | Diagnostic):
         diagnostics = [diagnostics]
     seed = whole_seed(seed)
-    test = None if X is None else _read_test_runs(model, X, y, noise_variance)
+    test = None if X is None else read_test_runs(model.runs, model.named, X, y, noise_variance)
     drop_failed = drop_failed or model.recipe.drop_failed
     request = Request(test, drop_failed, diagnostics, options, groups, truth or {}, seed)
     if len(model.outputs) == 1:
         return validate_one(model, request)
     return validate_several(model, request)
-
-
-def _read_test_runs(model: Model, X: object, y: object, noise_variance: object) -> Runs:
-    """The test runs in the model's space, in the user's order."""
-    runs = model.runs
-    if noise_variance is None and runs.noise is not None:
-        if np.ptp(runs.noise) == 0:
-            noise_variance = runs.noise[0]
-        else:
-            warn("The test runs are taken to be free of noise. If not, give their noise_variance.")
-    vectors, outputs, noise = matched(X, y, runs, model.named, noise_variance)
-    inputs = np.column_stack(list(map(codes, vectors, runs.space.inputs)))
-    return Runs(runs.space, inputs, outputs, np.arange(len(outputs)), noise, runs.outputs)

@@ -17,6 +17,7 @@ from gpframe.model.layers.independent import Independent, Unfitted
 from gpframe.model.layers.joint import JointFit, JointMethod, OutputOfJointFit, with_column
 from gpframe.model.layers.probe import warn_if_scale_unsuitable
 from gpframe.model.layers.reduced import Reduced
+from gpframe.model.layers.stretched import MayBeStretched
 from gpframe.model.layers.transformed import Transformed
 from gpframe.numerics.distributions.vector import VectorFitted
 
@@ -131,6 +132,5 @@ class Layers(Emulator):
         return cast(Reduction, create("reduction", defaults.REDUCTION))
 
     def _on_its_scale(self, emulator: Emulator) -> Emulator:
-        if self.transform is None:
-            return emulator
-        return Transformed(emulator, self.transform)
+        inner = MayBeStretched(emulator)
+        return inner if self.transform is None else Transformed(inner, self.transform)

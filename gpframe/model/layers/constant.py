@@ -33,21 +33,21 @@ class UnlessConstant(Emulator):
         if not _is_constant(runs):
             return fit_and_probe(self.inner, runs, rng)
         warn(f"The output is {runs.y[0]} in every run, so it is predicted with no variance.")
-        return _Constant(runs.y[0])
+        return Constant(runs.y[0])
 
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> Fitted:
-        if _is_constant(runs) or isinstance(previous, _Constant):
+        if _is_constant(runs) or isinstance(previous, Constant):
             return self.fit(runs, rng)
         return self.inner.refit(runs, rng, previous)
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> Fitted:
         if _is_constant(runs):
-            return _Constant(runs.y[0])
+            return Constant(runs.y[0])
         return self.inner.restore(runs, rng, state)
 
 
 @attrs.frozen(eq=False)
-class _Constant(Fitted):
+class Constant(Fitted):
     """The same value everywhere, with no variance."""
 
     value: float
