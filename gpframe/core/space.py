@@ -6,31 +6,12 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from gpframe.core.cube import Coding, coding_of
 from gpframe.core.errors import SpecError
+from gpframe.core.inputs import Input, from_uniform, snapped, typed
 from gpframe.core.types import Array
 
-_NO_LEVEL = -1
-"""Marks a column that holds a whole input, and so indicates no one level."""
-
-
-@attrs.frozen
-class Input:
-    """One input and its range.
-
-    Attributes
-    ----------
-    name : str
-        As in the user's table.
-    low, high : float
-        The values that map to 0 and to 1. They are equal for an input that never varies.
-    levels : tuple of str, optional
-        The labels of a categorical input, whose values are indices into them.
-    """
-
-    name: str
-    low: float
-    high: float
-    levels: tuple[str, ...] = ()
+__all__ = ["Input", "Space"]
 
 
 @attrs.frozen(slots=False)
@@ -38,7 +19,8 @@ class Space:
     """The inputs of a simulator, and their map to the unit cube.
 
     Emulators see *columns* on [0, 1]: one for a numeric input or a two-level category, one a
-    level for other categories, and none for an input that never varies.
+    level for other categories, a cosine and a sine for a periodic input, and none for an input that
+    never varies. The column of a log input holds its natural logarithm.
 
     Attributes
     ----------
@@ -64,38 +46,36 @@ class Space:
         return tuple(item.name for item in self.inputs)
 
     @cached_property
+    def _codings(self) -> list[Coding]:
+        return [coding_of(item) for item in self.inputs]
+
+    @cached_property
+    def _recoded(self) -> list[int]:
+        """The inputs that have columns other than their own values, which most do not."""
+        codings = enumerate(self._codings)
+        return [k for k, coding in codings if coding.names and not coding.is_plain]
+
+    @cached_property
     def source(self) -> Array:
         """For each column, the index of its input. Shape (columns,)."""
-        counts = np.array([_column_count(item) for item in self.inputs], dtype=int)
+        counts = np.array([len(coding.names) for coding in self._codings], dtype=int)
         return np.repeat(np.arange(len(counts)), counts)
 
     @cached_property
-    def _level(self) -> Array:
-        """For each column, the level that it indicates, or `_NO_LEVEL`."""
-        first_of_its_input = np.searchsorted(self.source, self.source)
-        level = np.arange(len(self.source)) - first_of_its_input
-        indicator = [_has_indicators(self.inputs[k]) for k in self.source]
-        return np.where(indicator, level, _NO_LEVEL)
-
-    @cached_property
     def low(self) -> Array:
-        """For each column, the value that maps to 0. Shape (columns,)."""
-        return np.array([self.inputs[k].low for k in self.source], dtype=float)
+        """For each column, the value that maps to 0, on the column's scale. Shape (columns,)."""
+        return np.array([coding.span[0] for coding in self._codings], dtype=float)[self.source]
 
     @cached_property
     def width(self) -> Array:
-        """For each column, the user's units in one unit of the cube. Shape (columns,)."""
-        high = np.array([self.inputs[k].high for k in self.source])
-        return np.where(self._level == _NO_LEVEL, high - self.low, 1.0)
+        """For each column, how much of its scale is one unit of the cube. Shape (columns,)."""
+        high = np.array([coding.span[1] for coding in self._codings], dtype=float)[self.source]
+        return np.asarray(high - self.low)
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        """The name of each column: its input's, or "input=level" for one that indicates a level."""
-        names = []
-        for k, level in zip(self.source, self._level, strict=True):
-            item = self.inputs[k]
-            names.append(item.name if level == _NO_LEVEL else f"{item.name}={item.levels[level]}")
-        return tuple(names)
+        """The name of each column, such as "speed", "ln(rate)", "cos(angle)" or "gas=air"."""
+        return tuple(name for coding in self._codings for name in coding.names)
 
     def to_unit(self, inputs: Array) -> Array:
         """From the user's units to the unit cube.
@@ -110,11 +90,11 @@ class Space:
         ndarray, shape (points, columns)
             A value beyond its input's range falls outside [0, 1].
         """
+        X = np.ascontiguousarray(inputs[:, self.source], dtype=float)
+        for k in self._recoded:
+            X[:, self.source == k] = self._codings[k].columns(inputs[:, k])
         # x = (value - low) / width
-        X: Array = np.ascontiguousarray((inputs[:, self.source] - self.low) / self.width)
-        indicator = self._level != _NO_LEVEL
-        X[:, indicator] = X[:, indicator] == self._level[indicator]
-        return X
+        return np.asarray((X - self.low) / self.width)
 
     def from_unit(self, X: Array) -> Array:
         """From the unit cube to the user's units.
@@ -131,10 +111,46 @@ class Space:
         """
         inputs = np.tile([float(item.low) for item in self.inputs], (len(X), 1))
         # value = low + x width
-        inputs[:, self.source] = self.low + X * self.width
-        for k in np.unique(self.source[self._level != _NO_LEVEL]):
-            inputs[:, k] = X[:, self.source == k].argmax(axis=1)
+        columns = self.low + X * self.width
+        inputs[:, self.source] = columns
+        for k in self._recoded:
+            inputs[:, k] = self._codings[k].values(columns[:, self.source == k])
         return inputs
+
+    def quantiles(self, U: Array) -> Array:
+        """From uniform points to points spread evenly over the values that the inputs can take.
+
+        Each input covers its declared range, or else that of the runs. A log input is even in its
+        logarithm, and each integer, boolean, day or level is equally likely.
+
+        Parameters
+        ----------
+        U : ndarray, shape (points, inputs)
+            Numbers in [0, 1], one for each input and not for each column.
+
+        Returns
+        -------
+        ndarray, shape (points, inputs)
+            In the user's units, as `to_unit` and `table` take them.
+        """
+        pairs = zip(self.inputs, U.T, strict=True)
+        return np.column_stack([from_uniform(item, u) for item, u in pairs])
+
+    def snap(self, inputs: Array) -> Array:
+        """The nearest points that the inputs can take: wrapped, within range, and rounded.
+
+        Parameters
+        ----------
+        inputs : ndarray, shape (points, inputs)
+            In the user's units, with each category as the index of its level.
+
+        Returns
+        -------
+        ndarray, shape (points, inputs)
+            Likewise.
+        """
+        pairs = zip(self.inputs, inputs.T, strict=True)
+        return np.column_stack([snapped(item, values) for item, values in pairs])
 
     def table(self, inputs: Array) -> dict[str, Array]:
         """Points as the user would write them.
@@ -147,10 +163,11 @@ class Space:
         Returns
         -------
         dict of str to ndarray, shape (points,)
-            The values of each input by name, with categories as their labels.
+            The values of each input by name, in its own type. Nothing is rounded: an integer or
+            boolean input with other values among these stays float.
         """
         pairs = zip(self.inputs, inputs.T, strict=True)
-        return {item.name: _labelled(item, values) for item, values in pairs}
+        return {item.name: typed(item, values) for item, values in pairs}
 
     def per_column(self, values: float | Sequence[float] | Array, option: str) -> Array:
         """Spread an option over the columns.
@@ -198,20 +215,3 @@ class Space:
         for k in np.unique(self.source):
             result[..., k] = values[..., self.source == k].mean(axis=-1)
         return result
-
-
-def _has_indicators(item: Input) -> bool:
-    """Whether it needs a column for each level. Two levels fit in one column, as 0 and 1."""
-    return len(item.levels) > 2
-
-
-def _column_count(item: Input) -> int:
-    if _has_indicators(item):
-        return len(item.levels)
-    return 1 if item.high > item.low else 0
-
-
-def _labelled(item: Input, values: Array) -> Array:
-    if not item.levels:
-        return values
-    return np.asarray(np.array(item.levels)[values.round().astype(int)])

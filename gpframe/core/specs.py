@@ -1,6 +1,7 @@
 """From a spec (a name, a mapping or an instance) to a component, and back."""
 
 from collections.abc import Iterable, Mapping
+from datetime import date, time, timedelta
 from functools import partial
 from typing import Any
 
@@ -110,8 +111,13 @@ def to_spec(value: object, *, strict: bool = True) -> Any:
         Dicts, lists, text, numbers and None. A component becomes a dict with a "name".
     """
     recurse = partial(to_spec, strict=strict)
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "mM":
+        coarse = np.can_cast(value.dtype, f"{value.dtype.kind}8[us]")  # finer would be integers
+        return recurse((value if coarse else value.astype(f"{value.dtype.kind}8[us]")).tolist())
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        return recurse(value.tolist()) if value.dtype == object else value.tolist()
+    if isinstance(value, date | time | timedelta):
+        return str(value)
     if isinstance(value, Mapping):
         return {str(key): recurse(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -3,12 +3,14 @@
 import numpy as np
 
 from gpframe.core.errors import DataError, listing, warn
+from gpframe.core.inputs import Input, is_discrete, scaled, shown
 from gpframe.core.space import Space
 from gpframe.core.types import Array
 from gpframe.data.columns import encode
 
 _FAR = 0.5  # of an input's training range, beyond either end
 _FAR_FROM_CONSTANT = 1e-6  # of the value of an input that never varied, which allows for rounding
+_SLACK = 1e-9  # of a declared range, so that rounding leaves a point on its edge inside
 
 
 def finite_points(X: object, space: Space, by_name: bool, offset: int = 0, of: str = "") -> Array:
@@ -25,16 +27,71 @@ def finite_points(X: object, space: Space, by_name: bool, offset: int = 0, of: s
 
 
 def count_far(points: Array, space: Space) -> Array:
-    """For each input, how many points lie far outside its training range."""
-    low, high = np.array([(item.low, item.high) for item in space.inputs]).T
-    margin = np.where(high > low, _FAR * (high - low), _FAR_FROM_CONSTANT * np.abs(low))
-    return np.asarray(((points < low - margin) | (points > high + margin)).sum(axis=0))
+    """(inputs, 3): how many points are outside the declared range, fractional, or far from runs."""
+    counts = []
+    for item, values in zip(space.inputs, points.T, strict=True):
+        outside = outside_bounds(item, values)
+        far = _far_from_runs(item, values) & ~outside
+        counts.append([outside.sum(), _fractional(item, values).sum(), far.sum()])
+    return np.array(counts)
 
 
 def warn_of_far(counts: Array, space: Space) -> None:
-    for item, count in zip(space.inputs, counts, strict=True):
-        if count:
+    """Say what `count_far` found."""
+    for item, (outside, fractional, far) in zip(space.inputs, counts, strict=True):
+        if outside and item.bounds:
             warn(
-                f"{count} points lie far outside the training range of {item.name!r}, "
-                f"{item.low:.6g} to {item.high:.6g}. The runs say nothing of its effect there."
+                f"{outside} points lie outside the declared range of {item.name!r}, "
+                f"{range_text(item, item.bounds)}. Check them, or widen the declaration."
             )
+        if fractional:
+            warn(
+                f"{fractional} points lie between the values that {item.name!r} is declared to "
+                "take. Round them, or change the declaration."
+            )
+        if far:
+            warn(
+                f"{far} points lie far outside the training range of {item.name!r}, "
+                f"{range_text(item, (item.low, item.high))}. The runs say nothing of its effect "
+                "there."
+            )
+
+
+def outside_bounds(item: Input, values: Array) -> Array:
+    """Whether each value is outside the input's declared range, if it has one."""
+    if item.bounds is None:
+        return np.zeros(len(values), dtype=bool)
+    return _beyond(item, values, item.bounds, _SLACK)
+
+
+def range_text(item: Input, ends: tuple[float, float], digits: int = 6) -> str:
+    return " to ".join(shown(item, end, digits) for end in ends)
+
+
+def _fractional(item: Input, values: Array) -> Array:
+    """What was only inferred to be whole may be meant as a real input, and a date has hours."""
+    whole = is_discrete(item) and not item.inferred and item.dtype != "date"
+    return np.asarray((values != values.round()) & whole)
+
+
+def _far_from_runs(item: Input, values: Array) -> Array:
+    return _beyond(item, values, (item.low, item.high), _FAR)
+
+
+def _beyond(item: Input, values: Array, ends: tuple[float, float], share: float) -> Array:
+    """Whether each value is outside a range by more than a share of it, on the input's scale."""
+    if item.scale == "periodic":
+        return _beyond_arc(item, values, ends, share)
+    low, high = scaled(item, np.array(ends, dtype=float))
+    margin = share * (high - low) or _FAR_FROM_CONSTANT * abs(low)
+    own = scaled(item, values)
+    return np.asarray((own < low - margin) | (own > high + margin))
+
+
+def _beyond_arc(item: Input, values: Array, ends: tuple[float, float], share: float) -> Array:
+    """The same round a circle, where a point may be near either end the other way round."""
+    assert item.bounds is not None
+    period = item.bounds[1] - item.bounds[0]
+    low, high = ends
+    margin = share * (high - low) or _FAR_FROM_CONSTANT * period
+    return np.asarray((values - low + margin) % period > high - low + 2 * margin)

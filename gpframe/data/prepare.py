@@ -1,51 +1,58 @@
 """The one path from what a user brings to the runs that every emulator receives."""
 
-import unicodedata
 from collections.abc import Collection, Sequence
 
 import attrs
 import numpy as np
 
 from gpframe.core.errors import DataError, listing, warn
+from gpframe.core.inputs import scaled, typed
 from gpframe.core.runs import Runs
 from gpframe.core.space import Input, Space
 from gpframe.core.types import Array, Table
-from gpframe.data.columns import (
-    Columns,
-    codes,
-    default_names,
-    find_column,
-    is_text,
-    label,
-    numbers,
-)
+from gpframe.data.columns import Columns, Selection, default_names, find_column
+from gpframe.data.containers import in_other_order
+from gpframe.data.declarations import Declarations, declared_input
 from gpframe.data.identifiers import is_identifier, may_be_identifier
+from gpframe.data.natures import check_declared, input_of
+from gpframe.data.values import UNKNOWN, codes, label, level_codes, numbers
 
 _LARGEST = 1e150  # a little below the square root of the largest float
 _ROUNDING_STEPS = 8  # an input whose values lie within so many floats of each other is constant
-_FEW_LEVELS = 5  # so many categories are accepted even if most have only one run
+_SAME_OUTPUT = 1e-12  # of the largest output: so much is the rounding in sin(2π) and its like
 _ROWS_IN_ERROR = 20  # enough to show a pattern
 _ROWS_IN_WARNING = 1000  # the warning is the model's record of what was dropped
 
 
 def prepare(
-    X: Columns, y: Columns, noise: object, categorical: Sequence[str | int], drop_failed: bool
+    X: Columns,
+    y: Columns,
+    noise: object,
+    categorical: Sequence[str | int],
+    drop_failed: bool,
+    bounds: Declarations | None = None,
 ) -> Runs:
     """Check, code, merge and order the runs. Whatever changes the data gives a warning."""
     _check_pairing(X, y)
     _check_apart(X, y)
     names = X.names or default_names("x", len(X.vectors))
     outputs = y.names or default_names("y", len(y.vectors))
-    declared = {find_column(name, names) for name in categorical}
-    kept = range(len(names)) if X.settled else _without_identifiers(names, X.vectors, declared)
+    labelled = {find_column(name, names) for name in categorical}
+    specs = Declarations.of(bounds).by_name(names).items()
+    declared = {find_column(name, names): declared_input(str(name), spec) for name, spec in specs}
+    chosen = {*labelled, *declared}
+    kept = range(len(names)) if X.settled else _without_identifiers(names, X.vectors, chosen)
     vectors = [X.vectors[k] for k in kept]
-    items = [_input(names[k], X.vectors[k], categorical=k in declared) for k in kept]
+    items = [input_of(names[k], X.vectors[k], declared.get(k), k in labelled) for k in kept]
     inputs = np.column_stack([codes(*pair) for pair in zip(vectors, items, strict=True)])
     values = _outputs_of(y.vectors, outputs)
     _check_columns([*(item.name for item in items), *outputs], np.column_stack([inputs, values]))
     rows = np.arange(len(values))
     runs = Runs(Space(tuple(items)), inputs, values, rows, _noise_of(noise, values, X), outputs)
-    runs = _merge(runs.take(finished(inputs, values, drop_failed)))
+    runs = runs.take(finished(inputs, values, drop_failed))
+    for item, column in zip(items, runs.inputs.T, strict=True):
+        check_declared(item, column, runs.rows)
+    runs = _merge(_agreeing_a_period_apart(runs))
     return attrs.evolve(runs, space=_span(runs))
 
 
@@ -69,14 +76,12 @@ def extended(
     vectors, values, noise = matched(X, y, old, named, noise_variance)
     if noise is None and old.noise is not None:
         raise DataError("The model's runs have a noise_variance. Give one for the new runs too.")
-    coded = [
-        codes(vector, _with_new_levels(item, vector))
-        for item, vector in zip(old.space.inputs, vectors, strict=True)
-    ]
+    columns = zip(old.space.inputs, old.inputs.T, vectors, strict=True)
+    joined = {item.name: _joined(item, earlier, vector) for item, earlier, vector in columns}
     if not drop_failed:  # an error counts the new rows by themselves
-        finished(np.column_stack(coded), values, drop_failed)
-    pairs = zip(old.space.table(old.inputs).items(), vectors, strict=True)
-    inputs = {name: np.concatenate([a, b], dtype=object) for (name, a), b in pairs}
+        finished(np.column_stack([new for _, new in joined.values()]), values, drop_failed)
+    inputs = Selection({name: column for name, (column, _) in joined.items()})
+    inputs.settled = True
     outputs = np.atleast_2d(np.concatenate([old.y, values]).T)
     if noise is not None:
         earlier = np.zeros(len(old)) if old.noise is None else old.noise
@@ -84,20 +89,18 @@ def extended(
     return inputs, dict(zip(old.outputs, outputs, strict=True)), noise
 
 
-def _input(name: str, vector: Array, categorical: bool) -> Input:
-    """An input with any levels that it has. Its range is found once the runs are settled."""
-    levels = _levels(vector, name) if categorical or is_text(vector) else ()
-    return Input(name, 0, 0, levels)
-
-
-def _with_new_levels(item: Input, vector: Array) -> Input:
-    """The input, with any categories that only these values have."""
+def _joined(item: Input, earlier: Array, vector: Array) -> tuple[Array, Array]:
+    """An input's old values and then its new ones, in its own type; and the codes of the new."""
     if not item.levels:
-        return item
-    new = sorted({*filter(None, map(label, vector))} - {*item.levels})
-    if new:
-        warn(f"Input {item.name!r} has the new categories {listing(map(repr, new))}.")
-    return attrs.evolve(item, levels=(*item.levels, *new))
+        new = codes(vector, item)
+        return typed(item, np.concatenate([earlier, new])), new
+    new = level_codes(vector, item)
+    unknown = sorted({str(label(value)) for value in vector[new == UNKNOWN]})
+    if unknown:
+        warn(f"Input {item.name!r} has the new categories {listing(map(repr, unknown))}.")
+    own = vector.astype(object)
+    own[new >= 0] = typed(item, new[new >= 0])
+    return np.concatenate([typed(item, earlier), own], dtype=object), new
 
 
 def _check_pairing(X: Columns, y: Columns) -> None:
@@ -110,8 +113,7 @@ def _check_pairing(X: Columns, y: Columns) -> None:
 
 
 def _check_order(X: Columns, other: Columns, name: str) -> None:
-    indexed = X.index is not None and other.index is not None
-    if indexed and not X.index.equals(other.index) and {*X.index} == {*other.index}:
+    if in_other_order(X.index, other.index):
         raise DataError(
             f"X and {name} have the same index in different orders. Pair them with "
             f"{name}.loc[X.index], or to pair them by position, pass {name}.to_numpy()."
@@ -166,11 +168,11 @@ def _noise_of(noise_variance: object, y: Array, X: Columns) -> Array | None:
 
 
 def _without_identifiers(
-    names: Sequence[str], vectors: Sequence[Array], categorical: Collection[int]
+    names: Sequence[str], vectors: Sequence[Array], chosen: Collection[int]
 ) -> list[int]:
-    """The places of the columns that are inputs. A doubtful one is kept."""
+    """The places of the columns that are inputs. A doubtful one is kept, as is a `chosen` one."""
     places = range(len(names))
-    kept = [k for k in places if k in categorical or not is_identifier(names[k], vectors[k])]
+    kept = [k for k in places if k in chosen or not is_identifier(names[k], vectors[k])]
     left_out = listing(repr(names[k]) for k in places if k not in kept)
     if left_out:
         remedy = "If it is an input, list it in --inputs, or rename it."
@@ -182,7 +184,7 @@ def _without_identifiers(
     if len(kept) == 1:  # the only input can be nothing else
         return kept
     for k in kept:
-        if k not in categorical and may_be_identifier(names[k], vectors[k]):
+        if k not in chosen and may_be_identifier(names[k], vectors[k]):
             warn(
                 f"Column {names[k]!r} is used as an input, but may be a run number. If it is, "
                 "leave it out: --inputs lists those to use."
@@ -211,26 +213,16 @@ def _check_columns(names: Sequence[str], table: Array) -> None:
         )
 
 
-def _levels(vector: Array, name: str) -> tuple[str, ...]:
-    """A column's categories in sorted order, with a warning of two that are spelt nearly alike."""
-    labels = [text for text in map(label, vector) if text is not None]
-    levels = tuple(sorted(set(labels)))
-    if len(levels) > _FEW_LEVELS and 2 * len(levels) > len(labels):
-        raise DataError(
-            f"Column {name!r} has {len(levels)} different labels in {len(labels)} runs, too many "
-            f"to learn as categories, such as {levels[0][:40]!r}. Leave it out: --inputs lists "
-            "the columns to use."
-        )
-    spellings: dict[str, str] = {}
-    for level in levels:
-        plain = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
-        other = spellings.setdefault(plain, level)
-        if other != level:
-            warn(
-                f"Input {name!r} has both {other!r} and {level!r}, which are taken as different "
-                "categories. If they are one, spell them alike."
-            )
-    return levels
+def _agreeing_a_period_apart(runs: Runs) -> Runs:
+    """Runs at 0 and 360 are at one site. Outputs that differ there by rounding are made equal."""
+    if all(item.scale != "periodic" for item in runs.space.inputs):
+        return runs
+    order = np.lexsort(np.column_stack([runs.inputs, runs.y]).T[::-1])
+    _, first, site = np.unique(runs.inputs[order], axis=0, return_index=True, return_inverse=True)
+    at_site = np.empty_like(runs.y)
+    at_site[order] = runs.y[order[first[site.ravel()]]]
+    same = np.abs(runs.y - at_site) <= _SAME_OUTPUT * np.abs(runs.y).max(axis=0)
+    return attrs.evolve(runs, y=np.where(same, at_site, runs.y))
 
 
 def _merge(runs: Runs) -> Runs:
@@ -261,7 +253,9 @@ def _span(runs: Runs) -> Space:
     """The ranges of the inputs. One that differs only by rounding counts as constant."""
     low = runs.inputs.min(axis=0)
     high = runs.inputs.max(axis=0)
-    constant = high - low <= _ROUNDING_STEPS * np.spacing(np.abs(high))
+    ends = zip(runs.space.inputs, np.column_stack([low, high]), strict=True)
+    bottom, top = np.transpose([scaled(item, pair) for item, pair in ends])
+    constant = top - bottom <= _ROUNDING_STEPS * np.spacing(np.abs(top))
     high = np.where(constant, low, high)
     if len(runs) == 1:
         high = low + np.abs(low) + 1  # so that the emulator can say how many runs it needs

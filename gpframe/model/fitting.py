@@ -7,9 +7,12 @@ from gpframe.core.errors import DataError
 from gpframe.core.kinds.reduction import Reduction
 from gpframe.core.kinds.transform import Transform
 from gpframe.core.types import Seed
+from gpframe.data.declarations import Declarations
 from gpframe.model import saving
 from gpframe.model.model import Model, fit_by_recipe
 from gpframe.model.recipe import Recipe
+
+_UNDECLARED = Declarations()  # not None, which an emulator's own `bounds` may be given
 
 
 def fit(
@@ -24,6 +27,7 @@ def fit(
     transform: str | float | Mapping[str, object] | Transform | None = None,
     outputs: str | Mapping[str, object] | Reduction | None = None,
     components: float | None = None,
+    bounds: object = _UNDECLARED,
     **options: object,
 ) -> Model:
     """Fit an emulator to the runs of a simulator, in any units.
@@ -53,6 +57,10 @@ def fit(
         default it goes by their number.
     components : int or float, optional
         How many the reduction keeps. For "pca", below 1 it is the share of the variance to hold.
+    bounds : mapping or sequence, optional
+        What some inputs are, by name or index, or what each is, in order: `(low, high)`, with
+        "log", "integer" or "periodic" after them if need be; "boolean"; or a list of levels. An
+        emulator that has an option of this name gets it instead.
     **options
         Options of the emulator.
 
@@ -82,6 +90,7 @@ def fit(
         "transform": transform,
         "outputs": outputs,
         "components": components,
+        "bounds": bounds,
     }
     return fit_by_recipe(Recipe.of(options | settings), X, y, noise_variance)
 

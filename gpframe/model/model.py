@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from gpframe.core.cube import gradient_by_input
 from gpframe.core.distributions import Distribution
 from gpframe.core.errors import collect_warnings, warn
 from gpframe.core.kinds.emulator import Fitted
@@ -16,7 +17,7 @@ from gpframe.core.results import Reportable, Section, axes
 from gpframe.core.runs import Runs
 from gpframe.core.specs import options_of
 from gpframe.core.types import Array
-from gpframe.data.columns import Columns, find_column
+from gpframe.data.columns import Columns, default_names, find_column
 from gpframe.data.held_out import read_test_runs, usable
 from gpframe.data.points import count_far, finite_points, warn_of_far
 from gpframe.data.prepare import extended, prepare
@@ -144,17 +145,18 @@ class Model(Reportable):
         Returns
         -------
         ndarray, shape (points, inputs) or (points, inputs, outputs)
-            It is 0 for an input that was ignored, and NaN for a categorical one.
+            It is 0 for an input that was ignored, and NaN for a categorical one. For a date it
+            is per day, and for a duration per second.
         """
         space = self.runs.space
-        unit = space.to_unit(self.encode(X))
+        points = self.encode(X)
+        unit = space.to_unit(points)
         chunks = np.split(unit, range(self._chunk, len(unit), self._chunk))
         slopes = np.concatenate([self.fitted.gradient(chunk) for chunk in chunks])
-        # ∂y/∂x = (∂y/∂u) / width, for u in the unit cube. The space wants its columns last.
-        by_input = space.per_input(np.moveaxis(slopes, 1, -1) / space.width, 0.0)
-        categorical = [bool(item.levels) for item in space.inputs]
-        by_input[..., categorical] = np.nan
-        return np.moveaxis(by_input, -1, 1)
+        # ∂y/∂c = (∂y/∂u) / width, for a column c that is u in the unit cube. Outputs go first.
+        by_column = np.moveaxis(slopes, (0, 1), (-2, -1)) / space.width
+        by_input = gradient_by_input(space.inputs, points, by_column)
+        return np.moveaxis(by_input, (-2, -1), (0, 1))
 
     def encode(self, X: object) -> Array:
         """Points as `runs.inputs` holds them, for plugins.
@@ -167,7 +169,7 @@ class Model(Reportable):
         Returns
         -------
         ndarray, shape (points, inputs)
-            In the user's units, but with categories by their index.
+            In the user's units, but as numbers in the way that `Input` describes.
         """
         space = self.runs.space
         points = finite_points(X, space, self.named)
@@ -340,9 +342,15 @@ def fit_by_recipe(recipe: Recipe, X: object, y: object, noise_variance: object) 
     """Clean the runs and fit them, keeping the warnings of both steps."""
     inputs = Columns.of(X, "X")
     outputs = Columns.of(y, "y")
+    named = inputs.names is not None
+    inputs = recipe.bounds.naming(inputs)
+    # Positions would not survive `update`, whose columns are only those that were kept.
+    bounds = recipe.bounds.by_name(inputs.names or default_names("x", len(inputs.vectors)))
+    recipe = attrs.evolve(recipe, bounds=bounds)
     with collect_warnings() as warnings:
-        runs = prepare(inputs, outputs, noise_variance, recipe.categorical, recipe.drop_failed)
+        runs = prepare(
+            inputs, outputs, noise_variance, recipe.categorical, recipe.drop_failed, bounds
+        )
         with threads_for(len(runs)):
             fitted = recipe.assembled().fit(runs, np.random.default_rng(recipe.seed))
-    named = inputs.names is not None
     return Model(recipe, runs, fitted, named, tuple(warnings))

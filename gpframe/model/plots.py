@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from gpframe.core import times
 from gpframe.core.errors import DataError
+from gpframe.core.inputs import Input, ends, is_discrete, shown, snapped, value_count
 from gpframe.core.kinds.diagnostic import Holdout
 from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.runs import Runs
-from gpframe.core.space import Input
 from gpframe.core.types import Array
 from gpframe.data.columns import codes, find_column
 
@@ -23,6 +24,7 @@ Drawing: TypeAlias = Callable[["Axes"], None]
 _POINTS = 161  # along a slice
 _MOST_SLICES = 12
 _MOST_BARS = 1000
+_MOST_VALUES = 20  # of an integer input, to have a bar each
 # The size of a marker for up to so many runs, and for more, so that crowds stay legible.
 _MARKER_SIZES = {40: 4.5, 300: 3}
 _SMALLEST_MARKER = 1.8
@@ -67,8 +69,9 @@ def emulator(
 
     y = _column(runs.y, j)
     size = _marker_size(on_line.sum())
-    ax.plot(runs.inputs[on_line, k], y[on_line], "o", color="0.15", markersize=size)
-    ax.update_datalim([(x[0], y.min()), (x[0], y.max())])  # one scale, for slices to be compared
+    ax.plot(_drawn(item, runs.inputs[on_line, k]), y[on_line], "o", color="0.15", markersize=size)
+    ax.update_datalim([(0, y.min()), (0, y.max())], updatex=False)  # so that slices compare
+    _mark_axis(ax, item, x)
     ax.autoscale_view()
     ax.set_xlabel(item.name, parse_math=False)
     ax.set_ylabel(runs.outputs[j], parse_math=False)
@@ -106,13 +109,47 @@ def _centre(runs: Runs, at: Mapping[str, object]) -> Array:
 def _typical(item: Input, column: Array) -> float:
     if item.levels:
         return float(np.bincount(column.astype(int)).argmax())
-    return float(np.median(column))
+    median = np.median(column, keepdims=True)
+    return float((snapped(item, median) if is_discrete(item) else median)[0])
 
 
 def _positions(item: Input, of_runs: Array) -> Array:
     """Where to predict along an input. Runs on the line join in, so that the band closes there."""
-    x = np.arange(len(item.levels)) if item.levels else np.linspace(item.low, item.high, _POINTS)
+    low, high = ends(item)
+    if _has_bars(item):
+        x = np.arange(low, high + 1)
+    else:
+        x = (np.geomspace if item.scale == "log" else np.linspace)(low, high, _POINTS)
     return np.union1d(x, of_runs) if len(of_runs) < _POINTS else x
+
+
+def _has_bars(item: Input) -> bool:
+    """Whether each of its values is drawn by itself, as nothing lies between them."""
+    few = is_discrete(item) and item.dtype != "date" and value_count(item) <= _MOST_VALUES
+    return bool(item.levels) or few
+
+
+def _drawn(item: Input, values: Array) -> Array:
+    """Coded values as Matplotlib is to get them. It knows dates, but not durations."""
+    is_date = item.dtype in times.DATES and not item.levels
+    return times.from_numbers(values, item.dtype) if is_date else values
+
+
+def _mark_axis(ax: "Axes", item: Input, x: Array) -> None:
+    """Give the horizontal axis the scale and the ticks that suit the input."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    if _has_bars(item):
+        labels = item.levels or [shown(item, value) for value in x]
+        ax.set_xticks(x, labels, parse_math=False)
+    elif item.dtype in times.DATES:
+        locator = AutoDateLocator()  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    elif item.scale == "log":
+        ax.set_xscale("log")
+    if item.dtype == "duration" and not item.levels:
+        ax.xaxis.set_major_formatter(lambda seconds, _: shown(item, seconds))
 
 
 def _column(values: Array, j: int) -> Array:
@@ -121,14 +158,13 @@ def _column(values: Array, j: int) -> Array:
 
 
 def _draw_band(ax: "Axes", item: Input, x: Array, mean: Array, low: Array, high: Array) -> None:
-    """A curve in its band, or a bar for each level of a categorical input."""
-    if item.levels:
+    """A curve in its band, or a bar for each value of an input that has few."""
+    if _has_bars(item):
         ax.vlines(x, low, high, color="C0", alpha=0.3, linewidth=8)
         ax.plot(x, mean, "o", color="C0")
-        ax.set_xticks(x, item.levels, parse_math=False)
     else:
-        ax.fill_between(x, low, high, color="C0", alpha=0.2, linewidth=0)
-        ax.plot(x, mean, color="C0")
+        ax.fill_between(_drawn(item, x), low, high, color="C0", alpha=0.2, linewidth=0)
+        ax.plot(_drawn(item, x), mean, color="C0")
 
 
 def _marker_size(count: int) -> float:

@@ -51,7 +51,7 @@ def predict_file(
     spare = len(model.outputs)  # the file may hold the outputs too
     keys = None
     done = 0
-    far = np.zeros(len(model.inputs), dtype=int)
+    far = count_far(np.empty((0, len(model.inputs))), space)
     for table in read_chunks(path, _ROWS, reading):
         keys = keys or input_keys(table, model.inputs, model.named, inputs, path, spare)
         X = {name: table[key] for name, key in zip(model.inputs, keys, strict=True)}

@@ -14,6 +14,7 @@ from gpframe.core.options import build
 from gpframe.core.registry import registry
 from gpframe.core.seeds import whole_seed
 from gpframe.core.specs import create, options_of
+from gpframe.data.declarations import Declarations
 from gpframe.model.layers.choice import Layers, Method
 from gpframe.model.layers.transformed import changes_nothing
 
@@ -35,6 +36,7 @@ class Recipe:
     transform: Transform | None = None
     outputs: str | Reduction | None = attrs.field(default=None)
     components: int | float | None = attrs.field(default=None)
+    bounds: Declarations = attrs.field(factory=Declarations, hash=False)
 
     @outputs.validator
     def _offered(self, _: object, outputs: object) -> None:
@@ -55,6 +57,8 @@ class Recipe:
         own = {key: value for key, value in keywords.items() if key in attrs.fields_dict(cls)}
         options = {key: value for key, value in keywords.items() if key not in own}
         shared = own.get("outputs") == "shared"
+        if _are_its_option(own.get("bounds", Declarations()), own.get("emulator")):
+            options["bounds"] = own.pop("bounds")
         own["emulator"] = _emulator(own.get("emulator"), options, shared)
         own["seed"] = whole_seed(own.get("seed", 0))
         if isinstance(own.get("categorical"), str | int):
@@ -84,6 +88,16 @@ class Recipe:
         if "components" not in options_of(reduction):
             raise SpecError("This reduction has no such option. Leave it out.", ("components",))
         return cast(Reduction, create("reduction", reduction, components=self.components))
+
+
+def _are_its_option(bounds: object, spec: object) -> bool:
+    """Whether the emulator has an option called `bounds`, and these are not known for ours."""
+    if isinstance(bounds, Declarations):
+        return False
+    name = spec.get("name") if isinstance(spec, Mapping) else spec
+    with SpecError.under("emulator"):
+        cls = registry.find("emulator", name).load() if isinstance(name, str) else type(spec)
+    return attrs.has(cls) and any(field.alias == "bounds" for field in attrs.fields(cls))
 
 
 def _emulator(spec: object, options: Mapping[str, object], shared: bool) -> Emulator:

@@ -13,7 +13,7 @@ from gpframe.core.errors import FormatError, SpecError, collect_warnings
 from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.options import build
 from gpframe.core.runs import Runs
-from gpframe.core.space import Space
+from gpframe.core.space import Input, Space
 from gpframe.core.specs import to_spec
 from gpframe.io.archive import damaged, read_archive, write_archive
 from gpframe.model.recipe import Recipe
@@ -39,15 +39,31 @@ def write(
     warnings: Sequence[str],
 ) -> None:
     """Components are written as their specs, and the fit as its state."""
+    inputs = [_input_spec(item) for item in runs.space.inputs]
     content = {
         "written_by": metadata.version(defaults.PROVIDER),
-        "recipe": to_spec(recipe),
-        "runs": attrs.asdict(runs, recurse=False) | {"space": to_spec(runs.space)},
+        "recipe": _recipe_spec(recipe),
+        "runs": attrs.asdict(runs, recurse=False) | {"space": {"inputs": inputs}},
         "named": named,
         "warnings": warnings,
         "state": fitted.state(),
     }
     write_archive(path, content)
+
+
+def _recipe_spec(recipe: Recipe) -> dict[str, object]:
+    spec: dict[str, object] = to_spec(recipe)
+    if not recipe.bounds:
+        del spec["bounds"]
+    return spec
+
+
+def _input_spec(item: Input) -> dict[str, object]:
+    """Its name, range and levels, and only such other fields as are set."""
+    unset = to_spec(Input(item.name, item.low, item.high, item.levels))
+    always = ("name", "low", "high", "levels")
+    fields = to_spec(item).items()
+    return {key: value for key, value in fields if key in always or value != unset[key]}
 
 
 def read(path: str | PathLike[str]) -> Saved:

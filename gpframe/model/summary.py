@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from gpframe.core.errors import listing
+from gpframe.core.inputs import Input, typed
 from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.results import Section
 from gpframe.core.runs import Runs
@@ -26,6 +27,14 @@ _PER_OUTPUT = ("beta", "sigma2")
 _NOT_PER_INPUT = ("beta", "explained", "loadings")
 # A title counts the outputs if there are more than this to name.
 _MOST_NAMED = 3
+# The types of input that are worth a word.
+_NATURES = {
+    "int": "integer",
+    "bool": "boolean",
+    "date": "date",
+    "datetime": "date",
+    "duration": "duration",
+}
 
 
 def describe(recipe: Recipe, runs: Runs, fitted: Fitted, warnings: Sequence[str]) -> Section:
@@ -36,8 +45,38 @@ def describe(recipe: Recipe, runs: Runs, fitted: Fitted, warnings: Sequence[str]
     if count > 1:
         how = fitted.method.phrase if isinstance(fitted, JointFit) else "each output by itself"
         headline += f", {how}"
-    text = [f"{headline}.", *(WARNING + warning for warning in warnings)]
+    text = [f"{headline}.", *_inferred(runs), *(WARNING + warning for warning in warnings)]
     return Section(f"Emulator of {outputs}", text, _tables(runs, fitted), _figures(runs, fitted))
+
+
+def _inferred(runs: Runs) -> list[str]:
+    """A paragraph on the natures that were not declared, if there are any."""
+    found = [f"{item.name} is {_nature(item)}" for item in runs.space.inputs if item.inferred]
+    if not found:
+        return []
+    return [f"Inferred from the runs: {listing(found)}. To say otherwise, declare it in bounds."]
+
+
+def _nature(item: Input) -> str:
+    if item.levels and item.dtype != "bool":
+        return "category"
+    scale = "" if item.scale == "linear" else item.scale
+    return " ".join(filter(None, [scale, _NATURES.get(item.dtype)]))
+
+
+def _range(item: Input, ends: tuple[float, float]) -> str:
+    return " to ".join(map(cell, typed(item, np.array(ends, dtype=float)).tolist()))
+
+
+def _inputs(items: Sequence[Input]) -> Table:
+    """Each input's range in the runs, and any more that is known of some."""
+    ranges = [listing(item.levels) or _range(item, (item.low, item.high)) for item in items]
+    table = {"input": [item.name for item in items], "range": ranges}
+    if any(item.bounds for item in items):
+        table["declared"] = [_range(item, item.bounds) if item.bounds else "" for item in items]
+    if any(_nature(item) not in ("", "category") for item in items):
+        table["nature"] = [_nature(item) for item in items]
+    return table
 
 
 @attrs.frozen
@@ -71,13 +110,7 @@ def _place(runs: Runs, fitted: Fitted) -> _Placed:
 
 def _tables(runs: Runs, fitted: Fitted) -> dict[str, Table]:
     placed = _place(runs, fitted)
-    ranges = [
-        listing(item.levels) or f"{cell(item.low)} to {cell(item.high)}"
-        for item in runs.space.inputs
-    ]
-    tables: dict[str, Table] = {
-        "Inputs": {"input": runs.space.names, "range": ranges, **placed.by_input}
-    }
+    tables: dict[str, Table] = {"Inputs": {**_inputs(runs.space.inputs), **placed.by_input}}
     if len(runs.outputs) > 1:
         ends = {"lowest": runs.y.min(axis=0), "highest": runs.y.max(axis=0)}
         tables["Outputs"] = {"output": runs.outputs, **ends, **placed.by_output}

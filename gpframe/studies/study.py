@@ -47,7 +47,9 @@ class StudyResult(Reportable):
     def configuration(self) -> Mapping[str, Any]:
         """The file, with the defaults spelt out that a later version might change."""
         study = self.study
-        return dict(study.config) | options_of(study.recipe) | study.source.spelt_out()
+        keywords = options_of(study.recipe)
+        del keywords["bounds"]  # the file has them already, as they were written
+        return dict(study.config) | keywords | study.source.spelt_out()
 
 
 def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyResult:

@@ -26,7 +26,9 @@ def in_user_units(parameters: Sequence[Parameter], theta: Array, space: Space) -
     -------
     dict of str to float or ndarray
         Each name's values. Those tied to columns have a last axis with one for each input, and an
-        input that was ignored has an infinite length.
+        input that was ignored has an infinite length. Lengths are on each input's scale: in natural
+        logarithms for a log input, radians for a periodic one, days for a date, and seconds for a
+        duration.
     """
     result = {}
     for name in dict.fromkeys(parameter.name for parameter in parameters):

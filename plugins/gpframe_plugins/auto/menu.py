@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from gpframe import Array, Runs
+from gpframe import Array, Input, Runs
 from gpframe_plugins.auto.scales import OutputScale, Scales
 
 # Rungs on either side of the output as given. Each about doubles the bend of the one before.
@@ -82,7 +82,7 @@ def _sets_of_logs(runs: Runs) -> list[tuple[int, ...]]:
     designed = []
     for column, k in enumerate(space.source):
         item = space.inputs[k]
-        if item.levels or item.low <= 0 or item.high < _LEAST_INPUT_RATIO * item.low:
+        if not _has_a_logarithm(item) or item.high < _LEAST_INPUT_RATIO * item.low:
             continue
         values = np.unique(runs.inputs[:, k])
         if len(values) > 2:
@@ -90,6 +90,12 @@ def _sets_of_logs(runs: Runs) -> list[tuple[int, ...]]:
             if _unevenness(np.log(values)) < _unevenness(values):
                 designed.append(column)
     return list(dict.fromkeys([(), tuple(designed), tuple(able)]))
+
+
+def _has_a_logarithm(item: Input) -> bool:
+    """Whether it is a positive quantity on a linear scale. A date has no natural origin."""
+    is_quantity = not item.levels and item.dtype not in ("date", "datetime")
+    return is_quantity and item.scale == "linear" and item.low > 0
 
 
 def _unevenness(values: Array) -> float:

@@ -33,6 +33,12 @@ class Inputs:
 
     @cached_property
     def parameters(self) -> Space:
+        """θ's own cube, which is linear in the user's units, as the priors are."""
+        return Space(tuple(attrs.evolve(item, scale="linear") for item in self._emulated.inputs))
+
+    @cached_property
+    def _emulated(self) -> Space:
+        """θ on the scales on which the emulator sees it."""
         return Space(tuple(self.model.runs.space.inputs[k] for k in self.chosen))
 
     @cached_property
@@ -60,6 +66,8 @@ class Inputs:
 
     def joined(self, points: Array, theta: Array) -> Array:
         """Every point at each θ in turn, in the model's unit cube."""
+        if self._emulated != self.parameters:
+            theta = self._emulated.to_unit(self.parameters.from_unit(theta))
         pairs = np.hstack([np.tile(points, (len(theta), 1)), theta.repeat(len(points), axis=0)])
         return pairs.take(self._order, axis=1)
 
@@ -67,7 +75,7 @@ class Inputs:
     def _order(self) -> Array:
         """What puts the columns of x, followed by those of θ, in the model's order."""
         source = self.model.runs.space.source
-        own = np.searchsorted(source, self.chosen)
+        own = np.concatenate([np.flatnonzero(source == k) for k in self.chosen])
         controls = np.setdiff1d(np.arange(len(source)), own)
         return np.argsort(np.append(controls, own))
 
