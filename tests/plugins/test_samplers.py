@@ -181,7 +181,7 @@ def test_a_mixture_is_saved_reported_and_cross_validated(tmp_path):
     model.save(tmp_path / "model.gpf")
     loaded, points = gpframe.load(tmp_path / "model.gpf"), POINTS * [1000, 1]
     assert_array_equal(loaded.predict(points).sd, model.predict(points).sd)
-    section = loaded.sections()[-1]
+    section = loaded.sections()[1]
     median = np.median(model.draws["lengths"], axis=(0, 1))
     assert_allclose(section.tables["Posterior"]["median"][:2], median)
     assert list(section.figures) == ["Traces", "Pairs"]

@@ -81,10 +81,20 @@ class FittedAuto(Fitted):
     def sections(self) -> Sequence[Section]:
         tables = {"Candidates": self.account["table"]} if "table" in self.account else {}
         own = Section("Choice of emulator", self.account["text"], tables)
-        return [own, *self.members[0].fitted.sections()]
+        leader = self.members[0]
+        whose = f"For the leading candidate, {leader.label}."
+        return [own, *(_introduced(section, whose) for section in leader.fitted.sections())]
 
     def _local_at(self, X: Array, *, held_out: bool) -> Factors | None:
         return cache(partial(self.local.at, X, held_out=held_out)) if self.local else None
+
+
+def _introduced(section: Section, opening: str) -> Section:
+    """The section, with a sentence put before the caption of its first figure."""
+    if not section.figures:
+        return section
+    (caption, draw), *others = section.figures.items()
+    return attrs.evolve(section, figures={f"{opening} {caption}": draw, **dict(others)})
 
 
 def _widened(width: float, local: Factors | None, base: Distribution) -> Distribution:

@@ -1,12 +1,12 @@
 """An exact process on as many runs as memory holds, and an approximate one on what it leaves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from gpframe import AffineMap, Array, Distribution, Emulator, Fitted, Runs, mapped
+from gpframe import AffineMap, Array, Distribution, Emulator, Fitted, Runs, Section, mapped
 
 _POINTS_AT_ONCE = 500  # whose correlations with the exact runs are held together
 
@@ -30,6 +30,9 @@ class FittedWithRemainder(Fitted):
     @property
     def parameters(self) -> Mapping[str, Any]:
         return self.exact.parameters
+
+    def sections(self) -> Sequence[Section]:
+        return self.exact.sections()
 
     def state(self) -> dict[str, Any]:
         parts = {"exact": self.exact.state(), "rest": self.rest.state()}

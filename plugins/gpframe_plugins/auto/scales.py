@@ -77,7 +77,7 @@ class Scales:
         items = list(runs.space.inputs)
         inputs = runs.inputs.copy()
         for k in runs.space.source[list(self.logged)]:
-            items[k] = Input(items[k].name, np.log(items[k].low), np.log(items[k].high))
+            items[k] = Input(f"ln({items[k].name})", np.log(items[k].low), np.log(items[k].high))
             inputs[:, k] = np.log(inputs[:, k])
         return attrs.evolve(runs, space=Space(tuple(items)), inputs=inputs)
 

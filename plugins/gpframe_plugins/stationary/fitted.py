@@ -28,6 +28,7 @@ from gpframe.numerics import (
     in_user_units,
     thin,
 )
+from gpframe_plugins.stationary.profile import ProfilesAt
 
 LazyEvidence: TypeAlias = Evidence | Callable[[], Evidence | None] | None
 
@@ -42,12 +43,18 @@ class FittedProcess(Fitted):
     """`state` holds what the sampler gave: `theta`, `tables` and any `weighted` points."""
 
     def __init__(
-        self, process: Process, space: Space, state: Mapping[str, Any], evidence: LazyEvidence
+        self,
+        process: Process,
+        space: Space,
+        state: Mapping[str, Any],
+        evidence: LazyEvidence,
+        profiles: ProfilesAt,
     ) -> None:
         self._process = process
         self._space = space
         self._state = state
         self._evidence = evidence
+        self._profiles = profiles
         self._theta: Array = state["theta"]
         self._pooled = self._theta.reshape(self._theta.shape[0] * self._theta.shape[1], -1)
         self._centre = np.median(self._pooled, axis=0)
@@ -144,6 +151,11 @@ class FittedProcess(Fitted):
         return MixedForm(lambda k: self._validator(points[k], folds), weights)
 
     def sections(self) -> Sequence[Section]:
+        profiles = self._profiles(self._centre).sections() if self._profiles else []
+        return [*self._uncertainty(), *profiles]
+
+    def _uncertainty(self) -> list[Section]:
+        """The sampler's tables, and figures of any draws."""
         scalars = {}
         for name, values in self.draws.items():
             if values.ndim == 2:
@@ -184,8 +196,9 @@ class FittedGP(FittedProcess):
         trend: Trend,
         state: Mapping[str, Any],
         evidence: LazyEvidence = None,
+        profiles: ProfilesAt = None,
     ) -> None:
-        super().__init__(process, trend.space, state, evidence)
+        super().__init__(process, trend.space, state, evidence, profiles)
         self._trend = trend
 
     def _basis(self, X: Array) -> Array:

@@ -42,6 +42,7 @@ from gpframe_plugins.stationary.evidence import climb, laplace
 from gpframe_plugins.stationary.fitted import FittedGP, FittedProcess
 from gpframe_plugins.stationary.informed import InformedGP, informed
 from gpframe_plugins.stationary.objectives import FullLikelihood, LeaveOneOut
+from gpframe_plugins.stationary.profile import Profiles, ProfilesAt
 from gpframe_plugins.stationary.regression import CoefficientPrior, Regression
 from gpframe_plugins.stationary.shared import SharedCorrelation
 
@@ -199,7 +200,7 @@ class GP(Regression):
         evidence = None
         if self._is_certain(process):
             warn("The mean function fits the outputs exactly, so predictions have no variance.")
-        if not self._needs_search(target):
+        if len(target.start) == 0 or not self._can_estimate(process):
             draws = Draws(target.start[None, None], target.names)
         elif budget:
             objective = target.objective()
@@ -228,15 +229,26 @@ class GP(Regression):
         vague = not (self.variance or self.precision_prior)
         return process.exact and vague and process.noise is None
 
-    def _needs_search(self, target: Posterior) -> bool:
-        if len(target.start) == 0 or self._is_certain(target.process):
+    def _can_estimate(self, process: Process) -> bool:
+        """Whether the objective says anything of θ."""
+        if self._is_certain(process):
             return False
-        return not (target.process.exact and self.objective == "leave_one_out")
+        return not (process.exact and self.objective == "leave_one_out")
 
     def _posterior(self, process: Process, space: Space, guess: Array | None = None) -> Posterior:
         fixed = process.fixed(self.lengths, space)
         kind = _OBJECTIVES[self.objective]
         return kind(process, space, self.prior, self.nugget_prior, fixed, guess)
+
+    def _explored(self, process: Process, space: Space) -> Posterior:
+        """The density that the sampler works on. Only a chain's has a Jacobian."""
+        posterior = self._posterior(process, space)
+        return posterior if self.sampler.fidelity == "exact" else posterior.objective()
+
+    def _profiles(self, process: Process, space: Space) -> ProfilesAt:
+        if self.lengths is not None or not self._can_estimate(process):
+            return None
+        return partial(Profiles, partial(self._explored, process, space), self.objective)
 
     def _evidence(self, process: Process, space: Space, theta: Array) -> Evidence | None:
         """At a point estimate of the marginal posterior, for a search that did not leave it."""
@@ -264,11 +276,12 @@ class GP(Regression):
         found: Evidence | None = None,
     ) -> FittedProcess:
         evidence = found or partial(self._evidence, process, space, state["theta"])
+        profiles = self._profiles(process, space)
         if self.objective == "likelihood" and not process.exact:
             process, trend = _plugged_in(process, trend, state["theta"][0, 0])
         if isinstance(trend, Trend):
-            return FittedGP(process, trend, state, evidence)
-        return InformedGP(process, trend, space, state, evidence)
+            return FittedGP(process, trend, state, evidence, profiles)
+        return InformedGP(process, trend, space, state, evidence, profiles)
 
 
 def _state(target: Posterior, draws: Draws, trend: Trend | CoefficientPrior) -> dict[str, Any]:

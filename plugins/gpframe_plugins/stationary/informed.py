@@ -13,6 +13,7 @@ import numpy as np
 from gpframe import AffineMap, Array, CrossValidator, Space, StudentT, mapped
 from gpframe.numerics import ClosedForm, Conditioned, Process, solve
 from gpframe_plugins.stationary.fitted import FittedProcess, LazyEvidence
+from gpframe_plugins.stationary.profile import ProfilesAt
 from gpframe_plugins.stationary.regression import CoefficientPrior
 
 
@@ -36,8 +37,9 @@ class InformedGP(FittedProcess):
         space: Space,
         state: Mapping[str, Any],
         evidence: LazyEvidence,
+        profiles: ProfilesAt,
     ) -> None:
-        super().__init__(process, space, state, evidence)
+        super().__init__(process, space, state, evidence, profiles)
         self._belief = belief
         self._features = belief.basis(process.sites.X) @ belief.root
 

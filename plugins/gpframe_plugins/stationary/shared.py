@@ -23,6 +23,7 @@ from gpframe import (
 )
 from gpframe.numerics import (
     Conditioned,
+    Process,
     Trend,
     VectorFitted,
     WithMargins,
@@ -52,7 +53,11 @@ class SharedCorrelation(Emulator):
         self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]
     ) -> "FittedShared":
         trend = Trend(self.gp.mean, runs.space, state["basis"])
-        return FittedShared(self.gp._process(runs, trend), trend, state)
+        process = self.gp._process(runs, trend)
+        varies = _varies(process)
+        informative = attrs.evolve(process, y=process.y[:, varies])
+        profiles = self.gp._profiles(informative, runs.space) if varies.any() else None
+        return FittedShared(process, trend, state, profiles=profiles)
 
     def _informative(self, runs: Runs) -> Runs:
         """The outputs that say something of θ. One that the trend explains has S = 0 at any θ."""
@@ -62,12 +67,17 @@ class SharedCorrelation(Emulator):
                 'outputs="independent" or "pca".'
             )
         self.gp.check(runs)
-        sites = self.gp._process(runs, Trend.choose(self.gp.mean, runs)).sites
-        varies = sites.y.any(axis=0) | (sites.scatter > 0)
+        varies = _varies(self.gp._process(runs, Trend.choose(self.gp.mean, runs)))
         if varies.any() and not varies.all():
             names = listing(runs.outputs[k] for k in np.flatnonzero(~varies))
             warn(f"{names}: The mean function fits exactly, so predictions have no variance.")
         return attrs.evolve(runs, y=runs.y[:, varies]) if varies.any() else runs
+
+
+def _varies(process: Process) -> Array:
+    """For each output, whether the trend leaves anything to explain."""
+    sites = process.sites
+    return np.asarray(sites.y.any(axis=0) | (sites.scatter > 0))
 
 
 class FittedShared(FittedGP, VectorFitted):
