@@ -1,7 +1,9 @@
 """Refusing, at once, work that would not fit in memory."""
 
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 from gpframe.core.errors import InputError
 
@@ -13,7 +15,10 @@ _ALWAYS_AVAILABLE = 2**26
 _JOINT_COPIES = 4
 """Room for a covariance, its factor, and working copies of them."""
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+_CGROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
+"""For cgroups 2 and 1, by controller: the file of the limit, and the statistic that uses it up."""
 
 
 def require_memory(floats: float, purpose: str, alternative: str) -> None:
@@ -51,13 +56,49 @@ def require_joint(points: int) -> None:
 
 
 def _free_bytes() -> int:
-    """What the machine has free, or what is left of a container's limit if that is less."""
+    """What the machine has free, or what is left of any limit on this process if that is less."""
     import psutil
 
-    free = int(psutil.virtual_memory().available)
-    held = psutil.Process().memory_info().rss
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limit = int(Path(path).read_text())
-            free = min(free, max(limit - held, 0))
-    return free
+    held = psutil.Process().memory_info()
+    free = psutil.virtual_memory().available
+    return max(int(min([free, *_left_by_ulimit(held), *_left_by_cgroups(held.rss)])), 0)
+
+
+def _left_by_ulimit(held: Any) -> Iterator[int]:
+    """Under `ulimit -v` and `ulimit -d`, which count address space whether or not it is used."""
+    if not hasattr(held, "data"):  # only Linux reports both, and enforces them
+        return
+    import resource
+
+    for kind, used in ((resource.RLIMIT_AS, held.vms), (resource.RLIMIT_DATA, held.data)):
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
+            yield limit - used
+
+
+def _left_by_cgroups(held: int) -> Iterator[int]:
+    """Under the process's own cgroup and each above it: Slurm limits the job, not its steps."""
+    for controller, (limit_file, statistic) in _CGROUP_FILES.items():
+        own = _own_cgroup(controller)
+        for group in (own, *own.parents):
+            folder = _CGROUPS / controller / group
+            with suppress(OSError, ValueError):  # there is no such group, or its limit is "max"
+                limit = int((folder / limit_file).read_text())
+                yield limit - max(held, _used_by(folder, statistic))
+
+
+def _own_cgroup(controller: str) -> PurePosixPath:
+    with suppress(OSError, ValueError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controller in controllers.split(","):
+                return PurePosixPath(path.lstrip("/"))
+    return PurePosixPath()
+
+
+def _used_by(folder: Path, statistic: str) -> int:
+    """What all of a group's processes hold, without the cache that the system would give up."""
+    with suppress(OSError, ValueError, KeyError):
+        lines = (folder / "memory.stat").read_text().splitlines()
+        return int(dict(line.split() for line in lines)[statistic])
+    return 0
