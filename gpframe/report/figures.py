@@ -4,15 +4,21 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from gpframe.core.errors import warn
+
 _INCHES = (4.8, 3.3)
 _DOTS_PER_INCH = 160
 _FRAME = "0.55"
+_PLACEHOLDER_FONT = "lastresort"  # it has a box for every character
 
 
 def as_image(draw: Callable[[Axes], object]) -> str:
@@ -25,8 +31,10 @@ def as_image(draw: Callable[[Axes], object]) -> str:
     ax.tick_params(color=_FRAME, labelsize=9)
     draw(ax)
     _keep_as_text(figure)
+    for text in figure.findobj(Text):
+        _add_fonts(text)
     buffer = io.BytesIO()
-    with warnings.catch_warnings():  # a name in a script that the font lacks is no fault
+    with warnings.catch_warnings():  # which was said once for the whole name, with the remedy
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         canvas.print_png(buffer, metadata={"Software": None})  # type: ignore[no-untyped-call]
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
@@ -40,3 +48,34 @@ def _keep_as_text(figure: Figure) -> None:
         label = text.get_text()
         if "$" in label and r"\mathdefault" not in label and r"\$" not in label:
             text.set_parse_math(False)
+
+
+def _add_fonts(text: Text) -> None:
+    """Let other installed fonts draw what a text's own lacks, or warn that none can."""
+    label = text.get_text()
+    if label.isascii():
+        return
+    own = font_manager.get_font(font_manager.findfont(text.get_fontproperties()))
+    lacking = [c for c in label if c.isprintable() and not own.get_char_index(ord(c))]
+    families = dict.fromkeys(map(_family_with, lacking))
+    text.set_fontfamily([*text.get_fontfamily(), *filter(None, families)])
+    if None in families:
+        warn(
+            f"No installed font has all of {label!r}, so figures show boxes in its place. Install "
+            "one, such as Noto Sans CJK, and clear matplotlib's cache; or rename the column."
+        )
+
+
+@cache
+def _family_with(character: str) -> str | None:
+    """An installed family of fonts that has this character, without serifs if there is one."""
+    names = {font.name for font in font_manager.fontManager.ttflist}
+    for name in sorted(names, key=lambda name: ("Sans" not in name, name)):
+        if _PLACEHOLDER_FONT in name.replace(" ", "").lower():
+            continue
+        with suppress(OSError, RuntimeError, ValueError):  # a font that is gone or cannot be read
+            wanted = font_manager.FontProperties(family=[name])
+            path = font_manager.findfont(wanted, fallback_to_default=False)
+            if font_manager.get_font(path).get_char_index(ord(character)):
+                return name
+    return None
