@@ -105,8 +105,9 @@ class Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             Alone, unless more is asked for.
         sd : ndarray, shaped like the mean
             If `return_std`.
-        covariance : ndarray, shape (points, points) for one output
-            If `return_cov`.
+        covariance : ndarray, shape (points, points) or (outputs, points, points)
+            If `return_cov`. With several outputs they come first, whereas scikit-learn's
+            `GaussianProcessRegressor` puts them last: `np.moveaxis(covariance, 0, -1)` gives that.
         """
         check_is_fitted(self)
         if return_std and return_cov:

@@ -32,6 +32,14 @@ def test_the_regressor_predicts_as_fit_does():
         regressor.predict(points, return_std=True, return_cov=True)
 
 
+def test_the_covariance_of_several_outputs_has_the_outputs_first():
+    regressor = Regressor("gp").fit(X, np.c_[y, y**2])
+    _, covariance = regressor.predict(POINTS[:5], return_cov=True)
+    _, sd = regressor.predict(POINTS[:5], return_std=True)
+    assert covariance.shape == (2, 5, 5)
+    assert_allclose(np.diagonal(covariance, axis1=1, axis2=2).T, sd**2, atol=1e-12)
+
+
 def test_pipelines_and_searches():
     assert cross_val_score(make_pipeline(StandardScaler(), Regressor("gp")), X, y, cv=2).min() > 0.9
     choices = [{"lengths": 1e-3}, {"lengths": 0.5}]
