@@ -23,6 +23,9 @@ from .core.kinds.emulator import CrossValidator as CrossValidator
 from .core.kinds.emulator import Emulator as Emulator
 from .core.kinds.emulator import Evidence as Evidence
 from .core.kinds.emulator import Fitted as Fitted
+from .core.kinds.format import Format as Format
+from .core.kinds.format import TableFile as TableFile
+from .core.kinds.format import Variable as Variable
 from .core.kinds.kernel import Kernel as Kernel
 from .core.kinds.kernel import Parameter as Parameter
 from .core.kinds.mean import Mean as Mean

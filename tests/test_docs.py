@@ -73,7 +73,8 @@ def test_generated_pages_are_current(name):
 )
 def test_every_component_has_checks_a_formula_and_an_entry(entry):
     assert any(check.__module__.endswith(entry.kind) for check in checks(entry.kind).values())
-    assert re.search(r"[=∝~≈Σ∫√Π⁻]|exp\(|argmax|\w\(\w\)| [+/] ", entry.doc), "Give the formula."
+    formula = re.search(r"[=∝~≈Σ∫√Π⁻]|exp\(|argmax|\w\(\w\)| [+/] ", entry.doc)
+    assert formula or entry.kind == "format", "Give the formula."
     assert f"### `{entry.name}`\n\n```text\n{entry.doc}\n```" in text_of("catalogue.md")
 
 

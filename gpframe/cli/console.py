@@ -30,7 +30,9 @@ Settings = Annotated[
 Read = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="KEY=VALUE", help="How to read tables: separator, decimal, encoding, header, sheet."
+        metavar="KEY=VALUE",
+        help="How to read tables: separator, decimal, encoding, header, sheet, variables, "
+        "transpose, dates, format.",
     ),
 ]
 Inputs = Annotated[
@@ -38,7 +40,7 @@ Inputs = Annotated[
 ]
 Outputs = Annotated[
     list[str] | None,
-    typer.Option(metavar="COL", help="An output, by name or position; repeat it for several."),
+    typer.Option(metavar="A,B", help="The outputs, by name or position. It may be repeated."),
 ]
 OutputsFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A second table that holds the outputs.")
@@ -60,11 +62,9 @@ def reading(settings: list[str] | None) -> "Reading":
 
 
 def columns(text: str | None) -> tuple[str, ...]:
-    """The names in a list with commas. One that holds a comma is put in double quotes."""
-    import csv
+    from gpframe.data.column_choice import names_in
 
-    rows = csv.reader((text or "").splitlines(), skipinitialspace=True)
-    return tuple(name.strip() for row in rows for name in row if name.strip())
+    return names_in(text or "")
 
 
 def print_anything() -> None:

@@ -1,5 +1,6 @@
 """Finding the columns that a user means. A table without a header has positions for its keys."""
 
+import csv
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -78,14 +79,30 @@ def _by_position(table: AsRead, names: Sequence[str], path: Path, spare: int) ->
 
 def chosen_keys(table: AsRead, choice: Choice, path: Path) -> list[Any]:
     """The keys of the chosen columns. A name comes before a position that is spelt like it."""
-    found = []
-    for item in choice if isinstance(choice, tuple) else (choice,):
-        span = _SPAN.fullmatch(str(item))
-        if span and not (isinstance(item, str) and item in table):
-            found += _keys_in_span(table, span, path)
-        else:
-            found.append(key_of(table, str(item), path))
-    return list(dict.fromkeys(found))
+    items = choice if isinstance(choice, tuple) else (choice,)
+    return list(dict.fromkeys(key for item in items for key in _keys_meant(table, item, path)))
+
+
+def _keys_meant(table: AsRead, item: str | int, path: Path) -> list[Any]:
+    """One name, some positions, a list of such with commas, or `Y` for Y1, Y2, ..."""
+    text = str(item)
+    span = _SPAN.fullmatch(text)
+    if span and not (isinstance(item, str) and item in table):
+        return _keys_in_span(table, span, path)
+    if has_header(table) and has_columns([text], list(table)):
+        return [key_of(table, text, path)]
+    listed = names_in(text)
+    if listed and listed != (text,):
+        return chosen_keys(table, listed, path)
+    family = re.compile(rf"{re.escape(text)}_?\d+", re.IGNORECASE)
+    numbered = [key for key in table if isinstance(key, str) and family.fullmatch(key)]
+    return numbered if len(numbered) > 1 else [key_of(table, text, path)]
+
+
+def names_in(text: str) -> tuple[str, ...]:
+    """The names in a list with commas. One that holds a comma is put in double quotes."""
+    rows = csv.reader(text.splitlines(), skipinitialspace=True)
+    return tuple(name.strip() for row in rows for name in row if name.strip())
 
 
 def _keys_in_span(table: AsRead, span: re.Match[str], path: Path) -> list[Any]:
@@ -115,7 +132,7 @@ def key_of(table: AsRead, name: str, path: Path) -> Any:
 
 
 def quantities(table: AsRead) -> list[Any]:
-    """The keys of the columns that do more than name the runs."""
+    """The keys of the columns that do more than name or describe the runs."""
     return [key for key, column in table.items() if not is_identifier(key, column)]
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 import attrs
 import numpy as np
 
-from gpframe.core.errors import DataError, listing
+from gpframe.core.errors import DataError, collect_warnings, listing
 from gpframe.core.types import Array, Table
 from gpframe.data.column_choice import (
     AsRead,
@@ -17,12 +17,13 @@ from gpframe.data.column_choice import (
     has_header,
     input_keys,
     key_of,
-    quantities,
     renamed,
     shown,
 )
-from gpframe.data.columns import Selection, default_names, has_columns, label
+from gpframe.data.columns import Selection, default_names, has_columns
 from gpframe.data.identifiers import is_identifier
+from gpframe.data.paired_files import read_pair
+from gpframe.data.roles import all_outputs, last_outputs, measured, other_inputs
 from gpframe.io.reading import AUTOMATIC, Reading
 from gpframe.io.tables import read_chunks, read_table
 
@@ -86,7 +87,7 @@ class RunFiles:
         spare = count if together and not found else 0
         keys = input_keys(others, inputs, named, files.inputs, self.path, spare, table)
         if not found:
-            found = quantities(_without(table, keys))[-count:] if together else quantities(source)
+            found = measured(_without(table, keys))[-count:] if together else measured(source)
         if len(found) != count:
             raise DataError(
                 f"The model has {count} outputs, and {where} has {len(found)} columns for them. "
@@ -111,51 +112,27 @@ class RunFiles:
 
     def _tables(self) -> tuple[AsRead, AsRead]:
         """That of the inputs and that of the outputs, which may be the same."""
-        table = read_table(self.path, self.read)
         if self.outputs_file is None:
+            table = read_table(self.path, self.read)
             return table, table
-        second = read_table(self.outputs_file, self.read)
-        sizes = [len(next(iter(each.values()))) for each in (table, second)]
-        if sizes[0] != sizes[1]:
-            raise DataError(
-                f"{self.path} has {sizes[0]} runs and {self.outputs_file} has {sizes[1]}. Give "
-                "both a row for each run. If a header is all numbers, say so with --read header=1."
-            )
-        return table, self._paired(table, second)
-
-    def _paired(self, table: AsRead, second: AsRead) -> AsRead:
-        """The second table in the order of the first, if both say which run each row is."""
-        if not has_header(table):
-            return second
-        for key in second:
-            if not (is_identifier(key, second[key]) and has_columns([str(key)], list(table))):
-                continue
-            ours = [label(item) for item in table[key_of(table, key, self.path)]]
-            theirs = {label(item): row for row, item in enumerate(second[key])}
-            unmatched = sorted(map(str, set(ours) ^ set(theirs)))
-            if unmatched:
-                raise DataError(
-                    f"{key} {listing(unmatched)} is in only one of {self.path} and "
-                    f"{self.outputs_file}. Give both the same runs."
-                )
-            order = [theirs[run] for run in ours]
-            return {name: column[order] for name, column in second.items()}
-        return second
+        return read_pair(self.path, self.outputs_file, self.read)
 
     def _roles(self, table: AsRead, source: AsRead) -> tuple[list[Any], list[Any]]:
         """The keys of the inputs and of the outputs."""
         inputs = chosen_keys(table, self.inputs, self.path)
-        outputs = chosen_keys(source, self.output, self.outputs_file or self.path)
+        where = self.outputs_file or self.path
+        outputs = chosen_keys(source, self.output, where)
         if source is table:
-            outputs = outputs or [key for key in quantities(table) if key not in inputs][-1:]
+            outputs = outputs or last_outputs(table, inputs, self.path)
             both = [shown(key) for key in inputs if key in outputs]
             if both:
                 raise DataError(f"Column {listing(both)} is both input and output. Choose one.")
-            inputs = inputs or [key for key in table if key not in outputs]
+            inputs = inputs or other_inputs(table, outputs, bool(self.output), self.path)
         else:
             copies = [k for k in source if k in table and np.array_equal(source[k], table[k])]
-            outputs = outputs or [key for key in quantities(source) if key not in copies]
-            inputs = inputs or [key for key in table if key not in set(copies) & set(outputs)]
+            outputs = outputs or all_outputs(source, copies, where)
+            repeated = [key for key in copies if key in outputs]
+            inputs = inputs or other_inputs(table, repeated, True, self.path)
         if not (inputs and outputs):
             raise DataError(
                 f"{self.path} has the columns {listing(map(shown, table))}, which leaves no "
@@ -207,14 +184,15 @@ class DataFiles:
         name = self.noise_variance
         if not isinstance(name, str):
             return None
-        if not (self.outputs_file and _holds(self.outputs_file, self.read, name)):
+        if not (self.outputs_file and _holds(self.outputs_file, self.read.of_outputs, name)):
             key = chosen_keys(ours, name, self.train)[0]
             if alike:
                 place = list(ours).index(key) if has_header(ours) else key
                 return str(place + 1)
             name = key if has_header(ours) else None
-        paths = filter(None, (files.path, files.outputs_file))
-        return name if name and any(_holds(path, files.read, name) for path in paths) else None
+        places = ((files.path, files.read), (files.outputs_file, files.read.of_outputs))
+        held = name and any(_holds(path, reading, name) for path, reading in places if path)
+        return name if held else None
 
     @property
     def _training(self) -> RunFiles:
@@ -253,8 +231,9 @@ def _by_name(source: AsRead, outputs: Sequence[str], path: Path) -> list[Any]:
 
 
 def _top(path: Path, reading: Reading) -> AsRead:
-    """The first row of a table."""
-    return next(read_chunks(path, 1, reading))
+    """The first row of a table. What there is to say of it is said when it is read whole."""
+    with collect_warnings(silent=True):
+        return next(read_chunks(path, 1, reading))
 
 
 def _holds(path: Path, reading: Reading, name: str) -> bool:

@@ -180,7 +180,7 @@ def _without_identifiers(
             raise DataError(
                 f"Column {left_out} only names the runs, and there is no other. {remedy}"
             )
-        warn(f"Left out column {left_out}, which only names the runs. {remedy}")
+        warn(f"Left out column {left_out}, which only names or describes the runs. {remedy}")
     if len(kept) == 1:  # the only input can be nothing else
         return kept
     for k in kept:

@@ -11,6 +11,7 @@ from gpframe.core.errors import DataError, suggest
 from gpframe.core.inputs import DType, Input, check_scale, wrapped
 from gpframe.core.types import Array
 from gpframe.io.cells import Unread, is_gap
+from gpframe.io.dates import as_labels
 
 UNKNOWN = -1
 """The code of a label that is none of an input's levels."""
@@ -102,6 +103,8 @@ def codes(vector: Array, item: Input, offset: int = 0) -> Array:
 
 def level_codes(vector: Array, item: Input) -> Array:
     """The index of each value's level, NaN for a gap, or `UNKNOWN`."""
+    if vector.dtype.kind == "M":
+        vector = as_labels(vector, item.levels)
     exact = {label(level): k for k, level in enumerate(item.levels)}
     alike = {_meaning(level, item): k for k, level in enumerate(item.levels)}
 

@@ -15,7 +15,7 @@ from gpframe.core.errors import FormatError, InputError
 from gpframe.core.types import Array
 from gpframe.io import limits
 from gpframe.io.atomic import replacing
-from gpframe.io.binary import check_unpacked, read_array, seekable
+from gpframe.io.binary import check_members, check_unpacked, read_array, seekable
 from gpframe.io.text import opened
 
 FORMAT = "gpframe-model"
@@ -86,6 +86,7 @@ def _read(archive: zipfile.ZipFile, path: str) -> dict[str, Any]:
         return float(item["$float"]) if "$float" in item else item
 
     _check_size(archive, path)
+    check_members(archive)
     with archive.open(_DOCUMENT) as member:
         document = member.read(archive.getinfo(_DOCUMENT).file_size)
     _check_version(json.loads(document), path)

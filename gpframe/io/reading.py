@@ -6,7 +6,9 @@ from typing import Literal
 import attrs
 
 from gpframe.core.errors import SpecError
+from gpframe.core.kinds.format import Format
 from gpframe.core.options import build
+from gpframe.core.specs import options_of
 from gpframe.io.config import with_settings
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -22,6 +24,10 @@ class Reading:
     encoding: of a file without a byte-order mark, such as "cp1251".
     header: the line that holds the names; true for the first, or false if there is none.
     sheet: of a workbook, by name or by position from 1.
+    variables: the arrays or groups to read, in a file that has such; a list, or names and commas.
+    transpose: whether the runs are columns; or "inputs" or "outputs", for one of two files.
+    dates: whether 01/02/2024 is "day_first" or "month_first".
+    format: the component that reads the file.
     """
 
     separator: str | None = attrs.field(default=None)
@@ -29,6 +35,10 @@ class Reading:
     encoding: str | None = attrs.field(default=None)
     header: bool | int | None = attrs.field(default=None)
     sheet: str | int | None = None
+    variables: str | tuple[str, ...] = ()
+    transpose: bool | Literal["inputs", "outputs"] | None = None
+    dates: Literal["day_first", "month_first"] | None = None
+    format: Format | None = None
 
     @separator.validator
     def _one_character(self, _: object, separator: str | None) -> None:
@@ -57,10 +67,24 @@ class Reading:
     def mark(self) -> str | None:
         return self.decimal and _MARKS.get(self.decimal, self.decimal)
 
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        names = self.variables.split(",") if isinstance(self.variables, str) else self.variables
+        return tuple(name.strip() for name in names if name.strip())
+
+    @property
+    def transposed(self) -> bool:
+        return self.transpose in (True, "inputs")
+
+    @property
+    def of_outputs(self) -> "Reading":
+        """These options, for a second file that holds the outputs."""
+        return attrs.evolve(self, transpose=self.transpose in (True, "outputs"))
+
     def with_settings(self, settings: Iterable[str] | None) -> "Reading":
         """These options, under settings such as `decimal=comma`."""
         with SpecError.under("read"):
-            return build(Reading, with_settings(attrs.asdict(self), settings or ()))
+            return build(Reading, with_settings(options_of(self), settings or ()))
 
 
 AUTOMATIC = Reading()

@@ -2,21 +2,27 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
 from itertools import chain, islice
+from numbers import Number
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from gpframe.core.errors import FormatError, listing, warn
 from gpframe.core.types import Array, Table
-from gpframe.io import binary, limits, text
+from gpframe.io import formats, limits, text
 from gpframe.io.atomic import replacing
 from gpframe.io.cells import FORMULA, Numerals, readings
+from gpframe.io.dates import DateFinder, iso_text
+from gpframe.io.formats import START_BYTES
 from gpframe.io.layout import Layout, find_layout
 from gpframe.io.reading import AUTOMATIC, Reading
 from gpframe.io.records import FEWEST_SAMPLE_ROWS, SAMPLE_CELLS, SAMPLE_ROWS, Record, split
+from gpframe.io.transposing import transposed
+from gpframe.io.variables import assemble
 
 _ENCODING_REMEDY = "name its encoding, as in --read encoding=cp1251 (in a study, [data.read])."
 _NEEDS_QUOTES = re.compile(r'[",;|\t\n\r]|^\s*([#%!]|//|```|sep=)|---|===')
@@ -24,16 +30,22 @@ _CHUNK_ROWS = 5000  # held as text at once: more would take memory, and fewer ti
 
 
 def read_table(path: str | os.PathLike[str], reading: Reading = AUTOMATIC) -> dict[Any, Array]:
-    """The columns of a text file, workbook or array: by name, or without a header as 0, 1, ..."""
-    chunks = list(_chunks(path, reading, _CHUNK_ROWS, whole=True))
-    return {name: np.concatenate([chunk.pop(name) for chunk in chunks]) for name in list(chunks[0])}
+    """The columns of a file of any format: by name, or without a header as 0, 1, ..."""
+    table, *rest = _chunks(path, reading, rows=None)
+    dates = DateFinder(str(path), reading.dates)
+    for name, start in table.items():
+        column = np.concatenate([start, *(chunk.pop(name) for chunk in rest)])
+        table[name] = dates.column(name, column)
+    return table
 
 
 def read_chunks(
     path: str | os.PathLike[str], rows: int, reading: Reading = AUTOMATIC
 ) -> Iterator[dict[Any, Array]]:
     """The same columns, so many rows at a time. A text file may be of any size."""
-    return _chunks(path, reading, rows, whole=False)
+    dates = DateFinder(str(path), reading.dates)
+    for chunk in _chunks(path, reading, rows):
+        yield {name: dates.column(name, column) for name, column in chunk.items()}
 
 
 def to_csv(table: Table, *, header: bool = True) -> str:
@@ -54,24 +66,34 @@ def write_table(path: Path, table: Table | None) -> None:
 
 
 def _chunks(
-    path: str | os.PathLike[str], reading: Reading, rows: int, whole: bool
+    path: str | os.PathLike[str], reading: Reading, rows: int | None
 ) -> Iterator[dict[Any, Array]]:
+    """The table in pieces: of so many `rows`, or of any size if it is to be held whole."""
     source = str(path)
     with text.opened(path) as file:
-        start = file.peek(8)
-        if whole or start.startswith(binary.NPY):
-            size = os.fstat(file.fileno()).st_size
-            what = f"{source} has more than {{}} bytes"
-            limits.within(limits.TABLE_BYTES, size, what, "Use fewer rows.")
-        if start.startswith(binary.NPY):
-            yield from _array_chunks(binary.array_columns(file, source), rows)
-        elif start.startswith(binary.ZIP):
-            records = binary.sheet_records(file, source, reading.sheet)
-            yield from _record_chunks(records, "", source, reading, rows)
-        else:
+        reader = reading.format or formats.find_format(file.peek(START_BYTES)[:START_BYTES])
+        if reader is None:
+            if rows is None or reading.transposed:
+                _check_size(file, source)
             lines = text.lines(file, source, reading.encoding, _ENCODING_REMEDY)
             records, separator = split(lines, source, reading)
-            yield from _record_chunks(records, separator, source, reading, rows)
+            yield from _record_chunks(records, separator, source, reading, rows or _CHUNK_ROWS)
+            return
+        _check_size(file, source)
+        with formats.parsing(source, reader):
+            screened = formats.screened(file, source, reading.sheet)
+            contents = reader.read(screened)
+            if isinstance(contents, Mapping):
+                table = assemble(contents, screened, reading)
+                yield from _array_chunks(table, rows) if rows else [table]
+            else:
+                records = formats.as_records(contents)
+                yield from _record_chunks(records, "", source, reading, rows or _CHUNK_ROWS)
+
+
+def _check_size(file: IO[bytes], source: str) -> None:
+    size = os.fstat(file.fileno()).st_size
+    limits.within(limits.TABLE_BYTES, size, f"{source} has more than {{}} bytes", "Use fewer rows.")
 
 
 def _array_chunks(table: dict[Any, Array], rows: int) -> Iterator[dict[Any, Array]]:
@@ -84,6 +106,9 @@ def _record_chunks(
     records: Iterator[Record], separator: str, source: str, reading: Reading, rows: int
 ) -> Iterator[dict[Any, Array]]:
     """Columns from the rows of a text or, without a separator, of a sheet."""
+    if reading.transposed:
+        records = transposed(records, source, padded=not separator)
+        source = f"{source} (transposed)"
     sample = _sample(records, reading.header or 0)
     if not separator:  # a sheet's rows end at their last value
         sample = _padded(sample)
@@ -167,6 +192,8 @@ def _has_number(cells: Sequence[str]) -> bool:
 
 
 def _written(column: Array) -> list[str]:
+    if column.dtype.kind == "M":
+        return iso_text(column)
     if column.dtype.kind in "iu" or (column.dtype.kind == "f" and not np.isnan(column).any()):
         return list(map(repr, column.tolist()))
     return [_cell(item) for item in column.tolist()]
@@ -175,9 +202,11 @@ def _written(column: Array) -> list[str]:
 def _cell(item: object) -> str:
     if item is None or item != item:
         return ""
-    if not isinstance(item, str | bytes):
+    if isinstance(item, Number):
         return str(item)
-    cell = item.decode(errors="replace") if isinstance(item, bytes) else item
+    if isinstance(item, date):
+        return item.isoformat()
+    cell = item.decode(errors="replace") if isinstance(item, bytes) else str(item)
     if cell.lstrip("' ").startswith(FORMULA) and not readings(cell):
         cell = f"'{cell}"
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpframe
+from file_makers import repacked
 from gpframe.io import limits
 from gpframe.testing.emulator import example
 
@@ -62,3 +63,13 @@ def test_a_model_that_unpacks_beyond_the_limit_is_refused(saved, monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
     with pytest.raises(gpframe.FormatError, match="unpacks to more than 1,000 bytes"):
         gpframe.load(saved)
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_only_stored_and_deflated_members_are_unpacked(saved, method):
+    path = saved.with_name("repacked")
+    path.write_bytes(repacked(saved.read_bytes(), method))
+    with pytest.raises(gpframe.FormatError, match="Only stored and deflated"):
+        gpframe.load(path)
+    path.write_bytes(repacked(saved.read_bytes(), zipfile.ZIP_STORED))
+    assert gpframe.load(path).inputs == ("x1", "x2")

@@ -1,6 +1,7 @@
 import io
 import os
 import warnings
+from datetime import datetime
 
 import numpy as np
 import openpyxl
@@ -143,7 +144,7 @@ def test_row_names_do_not_shift_the_header(read, header):
         ("#,y\n1,2.5\n", {"#": [1], "y": [2.5]}),
         ("a,b,0.1,0.2\n1,2,3,4\n", {"a": [1], "b": [2], "0.1": [3], "0.2": [4]}),
         ("y\n0.1234-100\n", {"y": [0.1234e-100]}),
-        ("day,y\n2024-01-05,2\n", {"day": ["2024-01-05"], "y": [2]}),
+        ("day,y\n2024-01-05,2\n", {"day": [datetime(2024, 1, 5)], "y": [2]}),
         ("1.5,tin\n2.5,lead\n", {0: [1.5, 2.5], 1: ["tin", "lead"]}),
         ("tin,1.5\nlead,2.5\n", {0: ["tin", "lead"], 1: [1.5, 2.5]}),
     ],

@@ -11,8 +11,8 @@ import attrs
 import pandas as pd
 
 from gpframe.core.errors import InputError, listing, suggest, warn
-from gpframe.io.atomic import replacing
 from gpframe.io.config import read_config
+from gpframe.io.tables import write_table
 from gpframe.numerics.runtime.progress import progress_bar
 from gpframe.studies.comparison.cell import Cell, release
 from gpframe.studies.comparison.grid import Grid
@@ -123,8 +123,8 @@ class GridRunner:
                     store.add(record)
                     advance(1)
         table = tidy(self.grid, store)
-        with replacing(self.folder / SCORES) as file:
-            table.to_csv(file, index=False, lineterminator="\n")
+        columns = {name: table[name].to_numpy(dtype=object, na_value=None) for name in table}
+        write_table(self.folder / SCORES, columns)
         self._warn_of_failures(table)
         self._warn_of_other_releases()
         self._warn_of_idle_goals(table)
