@@ -18,6 +18,7 @@ from gpframe.core.errors import warn
 _INCHES = (4.8, 3.3)
 _DOTS_PER_INCH = 160
 _FRAME = "0.55"
+_REGULAR_WEIGHT = 400  # for a family without it, matplotlib complains as it draws
 _PLACEHOLDER_FONT = "lastresort"  # it has a box for every character
 
 
@@ -59,23 +60,25 @@ def _add_fonts(text: Text) -> None:
     lacking = [c for c in label if c.isprintable() and not own.get_char_index(ord(c))]
     families = dict.fromkeys(map(_family_with, lacking))
     text.set_fontfamily([*text.get_fontfamily(), *filter(None, families)])
-    if None in families:
+    undrawn = "".join(c for c in lacking if not _family_with(c))
+    if undrawn:
         warn(
-            f"No installed font has all of {label!r}, so figures show boxes in its place. Install "
+            f"No installed font has {undrawn!r}, so figures show boxes in its place. Install "
             "one, such as Noto Sans CJK, and clear matplotlib's cache; or rename the column."
         )
 
 
 @cache
 def _family_with(character: str) -> str | None:
-    """An installed family of fonts that has this character, without serifs if there is one."""
-    names = {font.name for font in font_manager.fontManager.ttflist}
-    for name in sorted(names, key=lambda name: ("Sans" not in name, name)):
-        if _PLACEHOLDER_FONT in name.replace(" ", "").lower():
+    """An installed family of fonts that has this character, if possible a regular one without serifs."""
+    fonts = font_manager.fontManager.ttflist
+    ranked = sorted(
+        fonts, key=lambda f: (f.weight != _REGULAR_WEIGHT, "Sans" not in f.name, f.name)
+    )
+    for font in ranked:
+        if _PLACEHOLDER_FONT in font.name.replace(" ", "").lower():
             continue
-        with suppress(OSError, RuntimeError, ValueError):  # a font that is gone or cannot be read
-            wanted = font_manager.FontProperties(family=[name])
-            path = font_manager.findfont(wanted, fallback_to_default=False)
-            if font_manager.get_font(path).get_char_index(ord(character)):
-                return name
+        with suppress(OSError, RuntimeError):  # a font that is gone or cannot be read
+            if font_manager.get_font(font.fname).get_char_index(ord(character)):
+                return font.name
     return None

@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 import tomli_w
 
+from gpframe.core.errors import collect_warnings
 from gpframe.core.kinds import KINDS
 from gpframe.core.registry import registry
 from gpframe.core.results import Reportable, Section
@@ -28,9 +29,13 @@ def save_html(reportable: Reportable, path: str | PathLike[str]) -> None:
 
     sections = list(reportable.report())
     settings = _without_none(to_spec(reportable.configuration(), strict=False))
-    page = _template("page.html").render(
-        sections=sections, image=as_image, settings=tomli_w.dumps(settings), versions=_versions()
-    )
+    with collect_warnings():  # so that what several figures have to say is said once
+        page = _template("page.html").render(
+            sections=sections,
+            image=as_image,
+            settings=tomli_w.dumps(settings),
+            versions=_versions(),
+        )
     with replacing(path) as file:
         file.write(page.encode())
 

@@ -52,7 +52,7 @@ def drawn(name):
 def test_a_name_that_no_font_has_is_reported_and_one_that_a_font_has_is_drawn(tmp_path):
     assert drawn("σ² débit")[1] == []
     boxes, [warning] = drawn(NAME)
-    assert f"No installed font has all of {NAME!r}" in warning
+    assert f"No installed font has {NAME!r}" in warning
 
     install_font_with(NAME, tmp_path / "triangles.ttf")
     figures._family_with.cache_clear()
