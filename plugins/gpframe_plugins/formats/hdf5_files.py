@@ -7,6 +7,7 @@ from typing import Any
 
 import gpframe
 from gpframe_plugins.formats.extras import library
+from gpframe_plugins.formats.hdf5_heaps import HeapChecking
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 OFFSETS = (0, 512, 1024, 2048)
@@ -18,7 +19,7 @@ _FILTER_SLACK = 1024  # bytes that a checksum or another filter may add to a chu
 
 def opened(file: gpframe.TableFile, extra: str) -> Any:
     """The root group. It closes when nothing refers to it any more."""
-    return library("h5py", extra, file).File(file.stream, "r")
+    return library("h5py", extra, file).File(HeapChecking(file.stream, file.size), "r")
 
 
 def children(group: Any, file: gpframe.TableFile) -> Iterator[tuple[str, Any]]:

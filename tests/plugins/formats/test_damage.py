@@ -61,6 +61,12 @@ def test_garbage_after_a_true_start(refused, form):
     refused(sound(form)[:start] + np.random.default_rng(0).bytes(200), "is damaged")
 
 
+@pytest.mark.parametrize("form", ["hdf5", "netcdf 4"])
+def test_zeros_in_the_heap_on_which_hdf5_would_loop_for_ever(refused, form):
+    at = sound(form).index(b"GCOL") + 16
+    refused(sound(form)[:at] + bytes(64) + sound(form)[at + 64 :], "is damaged")
+
+
 def huge_npy():
     header = {"descr": "<f8", "fortran_order": False, "shape": (HUGE, 3)}
     return make.saved(lambda file: np.lib.format.write_array_header_1_0(file, header))
