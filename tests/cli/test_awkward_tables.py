@@ -228,6 +228,20 @@ def test_a_model_with_dates_as_categories_still_predicts_from_files(cli, spellin
     assert_allclose(pd.read_csv(io.StringIO(out))["mean"], model.predict(points).mean)
 
 
+def test_studies_and_comparisons_take_dates(cli):
+    Path("runs").write_bytes(make.parquet({"a": X[:, 0], "when": WHEN, "y": y}))
+    Path("test").write_bytes(make.csv({"a": X[::-1, 0], "when": WHEN, "y": y}))
+    Path("study.toml").write_text('emulator = "gp"\n[data]\ntrain = "runs"\ntest = "test"\n')
+    status, _, err = cli("run", "study.toml", "--out", "results")
+    assert status == 0, err
+    assert_array_equal(gpframe.DataTable("results/predictions.csv")["when"], WHEN)
+
+    problems = {"dated": {"data": {"train": "runs"}}}
+    study = {"methods": {"gp": {"emulator": "gp"}}, "problems": problems, "replicates": 1}
+    assert gpframe.compare(study, out="cells").table.error.isna().all()
+    assert gpframe.compare(study, out="cells").computed == 0
+
+
 def test_a_method_called_like_a_formula_is_text_in_the_scores(tmp_path):
     problems = {"@sine": {"simulator": "sine_1d", "runs": 8, "designs": "lhs"}}
     methods = {"=1+1": {"emulator": "gp"}}
