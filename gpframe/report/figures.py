@@ -70,7 +70,7 @@ def _add_fonts(text: Text) -> None:
 
 @cache
 def _family_with(character: str) -> str | None:
-    """An installed family of fonts that has this character, if possible a regular one without serifs."""
+    """An installed family that has this character, if possible a regular one without serifs."""
     fonts = font_manager.fontManager.ttflist
     ranked = sorted(
         fonts, key=lambda f: (f.weight != _REGULAR_WEIGHT, "Sans" not in f.name, f.name)
