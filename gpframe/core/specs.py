@@ -88,6 +88,13 @@ def part(kind: str, default: object) -> Any:
     )
 
 
+def has_option(kind: str, spec: object, option: str) -> bool:
+    """Whether a spec's component has this option, which a newer keyword must then not shadow."""
+    name = spec.get("name") if isinstance(spec, Mapping) else spec
+    cls = registry.find(kind, name).load() if isinstance(name, str) else type(spec)
+    return attrs.has(cls) and any(field.alias == option for field in attrs.fields(cls))
+
+
 def options_of(component: Any) -> dict[str, Any]:
     """The keywords that would make this instance of an attrs class again."""
     fields = attrs.fields(type(component))

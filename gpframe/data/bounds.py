@@ -1,95 +1,137 @@
-"""The region in which to run a simulator: a named range, linear or logarithmic, for each input."""
+"""The inputs of a simulator that is yet to be run, each with the values that it may take."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import attrs
 import numpy as np
 
+from gpframe.core import times
 from gpframe.core.errors import DataError, FormatError, SpecError
-from gpframe.core.ranges import FORMS, Range, is_list
+from gpframe.core.inputs import Input
+from gpframe.core.space import Space
 from gpframe.core.types import Array
-from gpframe.data.columns import label, numbers
+from gpframe.data.declarations import Declarations, declared_input, in_order, written
+from gpframe.data.values import codes, dtype_of, label, numbers
 from gpframe.io.config import read_config
 from gpframe.io.reading import AUTOMATIC, Reading
+
+_REQUIRED = {"name", "low", "high"}
+_OPTIONAL = {"scale", "levels"}
 
 
 @attrs.frozen
 class Bounds:
-    """Ranges by name. The unit cube has a column for each input that is not held fixed."""
+    """A space whose inputs span their declared values. Unless `named`, the names are made up."""
 
-    ranges: Mapping[str, Range]
+    space: Space
     named: bool = True
 
     @classmethod
     def of(cls, given: object) -> "Bounds":
-        """From ranges in order, or a mapping of them by name."""
+        """From declarations in order, or a mapping of them by name."""
         if isinstance(given, Bounds):
             return given
-        by_name = given if isinstance(given, Mapping) else _numbered(given)
-        ranges = {}
-        for name, item in by_name.items():
-            with SpecError.under("bounds", str(name)):
-                ranges[str(name)] = item if isinstance(item, Range) else Range.of(item)
-        bounds = cls(ranges, named=isinstance(given, Mapping))
-        if not bounds.varying:
-            raise SpecError("Give at least one input a range with different ends.", ("bounds",))
-        return bounds
+        with SpecError.under("bounds"):
+            by_name = given if isinstance(given, Mapping) else _numbered(in_order(given))
+            space = Space(tuple(_complete(str(name), spec) for name, spec in by_name.items()))
+            if not len(space.source):
+                raise SpecError("Give at least one input a range with different ends.")
+        return cls(space, named=isinstance(given, Mapping))
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(self.ranges)
+        return self.space.names
 
     @property
-    def varying(self) -> dict[int, Range]:
-        """The ranges that are not held fixed, by their place among the inputs."""
-        return {k: item for k, item in enumerate(self.ranges.values()) if item.low < item.high}
+    def varying(self) -> list[int]:
+        """The places of the inputs that are not held fixed."""
+        return [k for k, item in enumerate(self.space.inputs) if item.low < item.high]
 
-    def from_unit(self, U: Array) -> Array:
-        X = np.tile([item.low for item in self.ranges.values()], (len(U), 1))
-        for (k, item), column in zip(self.varying.items(), U.T, strict=True):
-            X[:, k] = item.from_unit(column)
-        return X
+    @property
+    def ranges(self) -> dict[str, object]:
+        """The declarations as plain data. The keys of stored comparisons rest on this spelling."""
+        return {item.name: _spelt(item) for item in self.space.inputs}
 
-    def to_unit(self, X: Array) -> Array:
-        for k, item in self.varying.items():
-            usable = np.isfinite(X[:, k])
-            if item.logarithmic:
-                usable &= X[:, k] > 0
-            if not usable.all():
-                need = "positive" if item.logarithmic else "finite"
-                raise DataError(f"Every value of {self.names[k]!r} must be a {need} number.")
-        return np.column_stack([item.to_unit(X[:, k]) for k, item in self.varying.items()])
+    @property
+    def declarations(self) -> Declarations:
+        """The same, for a fit."""
+        return Declarations.of(self.ranges)
 
     def table(self, X: Array) -> dict[str, Array]:
-        return dict(zip(self.names, X.T, strict=True))
+        """Coded points as columns by name, each in its own type."""
+        return self.space.table(X)
+
+    def array(self, X: Array) -> Array:
+        """The same as one array: of floats, or of objects if any input is text or a time."""
+        columns = list(self.table(X).values())
+        numeric = all(column.dtype.kind in "bif" for column in columns)
+        return np.column_stack([column.astype(float if numeric else object) for column in columns])
+
+    def coded(self, columns: Sequence[Array]) -> Array:
+        """The inverse of `table`, from a column for each input."""
+        pairs = zip(columns, self.space.inputs, strict=True)
+        return np.column_stack([codes(column, item) for column, item in pairs])
 
 
-def read_bounds(path: Path, reading: Reading = AUTOMATIC) -> Bounds:
-    """A TOML file of ranges, alone or under [bounds]; or a table of name, low, high and scale."""
+def read_bounds(path: Path, reading: Reading = AUTOMATIC) -> Mapping[str, object]:
+    """The declarations in a TOML file, alone or under [bounds], or in a table with a row each."""
     if path.suffix.lower() == ".toml":
         config = read_config(path)
-        return Bounds.of(config["bounds"] if isinstance(config.get("bounds"), dict) else config)
+        return config["bounds"] if isinstance(config.get("bounds"), dict) else config
     from gpframe.io.tables import read_table
 
     table = {str(key).lower(): column for key, column in read_table(path, reading).items()}
-    if not {"name", "low", "high"} <= set(table) <= {"name", "low", "high", "scale"}:
+    if not _REQUIRED <= set(table) <= _REQUIRED | _OPTIONAL:
         raise FormatError(
             f"{path} has the columns {list(table)}. Give it a row for each input, under the "
-            "header name,low,high or name,low,high,scale."
+            "header name,low,high, with scale and levels after them if need be."
         )
     names = [label(name) for name in table["name"]]
     if None in names or len(set(names)) < len(names):
         raise FormatError(f"Give each input in {path} a name of its own.")
-    scales = [label(scale) or "linear" for scale in table.get("scale", [None] * len(names))]
-    rows = zip(numbers(table["low"], "low"), numbers(table["high"], "high"), scales, strict=True)
-    return Bounds.of(dict(zip(names, rows, strict=True)))
+    rows = ({key: column[k] for key, column in table.items()} for k in range(len(names)))
+    return {str(name): _of_row(row) for name, row in zip(names, rows, strict=True)}
 
 
-def _numbered(given: object) -> dict[str, object]:
-    """Ranges in order, or one by itself, under the names x1, x2, ..."""
-    if not is_list(given):
-        raise SpecError(f"Give a range for each input. {FORMS}.", ("bounds",))
-    alone = len(given) > 0 and np.isscalar(given[0])
-    ranges = [given] if alone else given
-    return {f"x{k + 1}": item for k, item in enumerate(ranges)}
+def _of_row(row: Mapping[str, object]) -> object:
+    """The declaration in one row of a table. Its levels are separated by bars, as in tin|zinc."""
+    levels = label(row.get("levels"))
+    nature = label(row.get("scale")) or "linear"
+    has_ends = label(row["low"]) or label(row["high"])
+    if levels is None:
+        return (_end(row, "low"), _end(row, "high"), nature) if has_ends else nature
+    if has_ends:
+        raise DataError(f"{label(row['name'])!r} has both a range and levels. Remove one.")
+    texts = np.array([text.strip() for text in levels.split("|")])
+    if dtype_of(texts) == "str":
+        return {"levels": texts.tolist()}
+    whole = all(re.fullmatch(r"[+-]?\d+", text) for text in texts)
+    return {"levels": numbers(texts, "levels").astype(int if whole else float).tolist()}
+
+
+def _end(row: Mapping[str, object], key: str) -> object:
+    if times.read_time(row[key]) is not None:
+        return label(row[key])
+    return numbers(np.array([row[key]], dtype=object), key)[0]
+
+
+def _numbered(declarations: Sequence[object]) -> dict[str, object]:
+    return {f"x{k + 1}": spec for k, spec in enumerate(declarations)}
+
+
+def _complete(name: str, spec: object) -> Input:
+    """An input whose declaration says all that a design needs."""
+    with SpecError.under(name):
+        item = declared_input(name, spec)
+        if item.bounds is None and not item.levels:
+            raise SpecError(f'A design needs its range. Write [low, high, "{spec}"].')
+    return item
+
+
+def _spelt(item: Input) -> object:
+    if item.levels or item.dtype != "float":
+        return written(item)
+    scale = {} if item.scale == "linear" else {"scale": item.scale}
+    return {"low": item.low, "high": item.high, **scale}

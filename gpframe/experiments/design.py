@@ -1,21 +1,17 @@
 """Designs in the user's units."""
 
 import attrs
-import numpy as np
 
-from gpframe.core.errors import DataError, SpecError, listing, warn
-from gpframe.core.kinds.design import Design
-from gpframe.core.limits import require_memory
+from gpframe.core.errors import DataError, listing, warn
 from gpframe.core.options import build
 from gpframe.core.seeds import generator
-from gpframe.core.specs import create
+from gpframe.core.specs import create, has_option
 from gpframe.core.types import Array, Seed
 from gpframe.data.bounds import Bounds
-from gpframe.data.columns import Columns, numbers
+from gpframe.data.columns import Columns
+from gpframe.experiments.placing import heeds_training, place
+from gpframe.experiments.region import Region
 from gpframe.model.model import Model
-from gpframe.numerics.runtime.threads import threads_for
-
-_COPIES = 4  # an allowance for the arrays, each the size of the points, that are held at once
 
 
 @attrs.frozen
@@ -30,6 +26,7 @@ def design(
     seed: Seed = 0,
     *,
     training: object = None,
+    constraints: object = None,
     **options: object,
 ) -> Array:
     """Choose points at which to run a simulator.
@@ -41,19 +38,25 @@ def design(
     n : int
         The number of points.
     bounds : sequence or mapping
-        For each input `(low, high)`, or `(low, high, "log")`: in order, or in a mapping by name.
-        Equal ends hold an input fixed.
+        For each input, in order or in a mapping by name: `(low, high)`, with "log", "integer" or
+        "periodic" after them if need be; "boolean"; or a list of levels. Equal ends hold an input
+        fixed.
     seed : int, numpy.random.Generator or None, default 0
         The source of randomness. None gives other points every time.
     training : array, table or Model, optional
         Runs already made, as points or as a model, for a design that takes account of them.
+    constraints : str, callable, or a list of them, optional
+        What every point must meet: a linear relation, such as "a + b + c = 1" or "a <= 2 * b", or
+        a function that says whether one point is allowed. That gets the inputs that its parameters
+        name, or else a vector of them all.
     **options
         The options of the design.
 
     Returns
     -------
     ndarray of shape (n, inputs)
-        The points, in the units and the order of `bounds`.
+        The points, in the units and the order of `bounds`. They are floats, or if any input is
+        text or a time, objects of each input's own type.
 
     Examples
     --------
@@ -64,38 +67,31 @@ def design(
     (4, 2)
     >>> sorted(X[:, 0].round(6).tolist())
     [1.0, 3.0, 5.0, 7.0]
+    >>> mixture = {"sand": (0, 1), "silt": (0, 1), "clay": (0, 1)}
+    >>> gpframe.design("lhs", 3, mixture, constraints="sand + silt + clay = 1").sum(axis=1)
+    array([1., 1., 1.])
     """
+    if constraints is not None and has_option("design", name, "constraints"):
+        options["constraints"] = constraints
+        constraints = None
     chosen = create("design", name, **options)
-    region = Bounds.of(bounds)
+    declared = Bounds.of(bounds)
+    region = Region.of(declared, () if constraints is None else constraints)
     request = build(_Request, {"n": n})
     rng = generator(seed)
-    if training is not None and type(chosen).beside is Design.beside:
+    if training is not None and not heeds_training(chosen):
         warn(f"The design {name!r} takes no account of the training runs.")
-    known = None if training is None else _training_points(training, region)
-    return place(chosen, request.n, region, rng, known)
-
-
-def place(
-    chosen: Design, n: int, bounds: Bounds, rng: np.random.Generator, training: Array | None = None
-) -> Array:
-    """A design's points, with `training` and the result both in the units of `bounds`."""
-    p = len(bounds.varying)
-    require_memory(_COPIES * n * p, f"A design of {n:,} points", "Ask for fewer.")
-    with threads_for(0):
-        if training is None:
-            U = chosen.points(n, p, rng)
-        else:
-            U = chosen.beside(bounds.to_unit(training), n, rng)
-    if np.shape(U) != (n, p) or not np.all((U >= 0) & (U <= 1)):
-        raise SpecError(f"{chosen!r} did not give a ({n}, {p}) array in the unit cube.")
-    return bounds.from_unit(U)
+    known = None if training is None else _training_points(training, declared)
+    return declared.array(place(chosen, request.n, region, rng, known))
 
 
 def _training_points(training: object, bounds: Bounds) -> Array:
     """Runs already made, with a column for each input of `bounds`."""
     if isinstance(training, Model):
         table = training.runs.space.table(training.runs.inputs)
-        columns = Columns.of(table if training.named else training.runs.inputs, "training")
+        columns = Columns.of(
+            table if training.named else dict(enumerate(table.values())), "training"
+        )
     else:
         columns = Columns.of(training, "training")
     by_name = bounds.named and columns.names is not None
@@ -108,4 +104,4 @@ def _training_points(training: object, bounds: Bounds) -> Array:
         ) from None
     if not len(vectors[0]):
         raise DataError("There are no training runs. Give at least one.")
-    return np.column_stack([numbers(*pair) for pair in zip(vectors, bounds.names, strict=True)])
+    return bounds.coded(vectors)

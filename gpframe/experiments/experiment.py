@@ -12,15 +12,16 @@ from gpframe.core.errors import DataError, InputError, SpecError, listing, sugge
 from gpframe.core.kinds.design import Design
 from gpframe.core.kinds.simulator import Simulator
 from gpframe.core.options import build
-from gpframe.core.specs import create
+from gpframe.core.specs import create, has_option
 from gpframe.core.types import Array, Table
 from gpframe.data.bounds import Bounds
 from gpframe.data.columns import default_names
 from gpframe.data.data_files import Tables
-from gpframe.experiments.design import place
+from gpframe.experiments.placing import place
+from gpframe.experiments.region import Region
 
 OneRun = Callable[[Array], object]
-"""From one run's inputs to a number, a sequence of numbers, or a mapping of them by name."""
+"""From one run's coded inputs to a number, a sequence of numbers, or a mapping of them by name."""
 
 RUNS_PER_INPUT = 10
 """The size of a design when none is given: the usual rule of thumb."""
@@ -42,6 +43,7 @@ class Plan:
     test_design: Literal["continued"] | Design = attrs.field(
         factory=lambda: create("design", defaults.TEST_DESIGN)
     )
+    constraints: str | tuple[str, ...] = ()
 
     @classmethod
     def of(cls, spec: object) -> "Plan":
@@ -49,6 +51,8 @@ class Plan:
         if not isinstance(spec, Mapping):
             return cls(create("design", spec))
         own = set(attrs.fields_dict(cls)) - {"design"}
+        if has_option("design", spec, "constraints"):
+            own.remove("constraints")
         options = {key: value for key, value in spec.items() if key not in own}
         chosen = {"name": defaults.DESIGN} | options
         try:
@@ -62,19 +66,20 @@ class Plan:
 
     def points(self, bounds: Bounds, seed: int) -> tuple[Array, Array]:
         """Training and test points. The first are those of `gpframe.design` with this seed."""
+        region = Region.of(bounds, self.constraints)
         n = self.runs or RUNS_PER_INPUT * len(bounds.varying)
         rng = np.random.default_rng(seed)
         if isinstance(self.test_design, str) or not self.test_runs:
-            X = place(self.design, n + self.test_runs, bounds, rng)
+            X = place(self.design, n + self.test_runs, region, rng)
             return X[:n], X[n:]
-        X = place(self.design, n, bounds, rng)
+        X = place(self.design, n, region, rng)
         rng = np.random.default_rng([seed, *_TEST_STREAM])
-        return X, place(self.test_design, self.test_runs, bounds, rng, X)
+        return X, place(self.test_design, self.test_runs, region, rng, X)
 
 
 @attrs.define(eq=False)
 class Experiment:
-    """Points, the training ones first, and what has come of each so far, by row."""
+    """Coded points, the training ones first, and what has come of each so far, by row."""
 
     bounds: Bounds
     X: Array
@@ -118,7 +123,7 @@ class Experiment:
         """The same for every run afresh, since a random function differs from call to call."""
         rng = np.random.default_rng([seed, *_SIMULATOR_STREAM])
         self.results.clear()
-        yield from self._attempt(_together(simulator, self.X, rng))
+        yield from self._attempt(_together(simulator, self.bounds.array(self.X), rng))
 
     def record(self, row: int, result: object) -> None:
         """Keep a result. Unless the outputs were named, the first result decides them."""
@@ -161,7 +166,7 @@ class Experiment:
 
     def _unused(self, name: str) -> str:
         """The name, with underscores after it until no input has it."""
-        while name in self.bounds.ranges:
+        while name in self.bounds.names:
             name += "_"
         return name
 

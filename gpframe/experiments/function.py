@@ -3,7 +3,7 @@
 import inspect
 import pkgutil
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
@@ -64,7 +64,7 @@ class Function(Program):
             raise SpecError(f"{source} has no {name!r}. {suggest(name, offered)}", _WHERE) from None
         if not callable(target):
             raise SpecError(f"{name!r} in {source} is not a function.", _WHERE)
-        return Pointwise(_adapt(target, name, bounds.names, self.options), bounds, self.outputs)
+        return Pointwise(_adapt(target, name, bounds, self.options), bounds, self.outputs)
 
     @property
     def _source(self) -> str:
@@ -96,15 +96,17 @@ def _import(source: str, file: Path | None, folder: Path) -> object:
 
 
 def _adapt(
-    target: Callable[..., object], name: str, inputs: Sequence[str], options: Mapping[str, object]
+    target: Callable[..., object], name: str, bounds: Bounds, options: Mapping[str, object]
 ) -> OneRun:
     """Call by keyword if the function takes the inputs' names, and otherwise with a vector."""
+    inputs = bounds.names
 
     def by_keyword(x: Array) -> object:
-        return target(**dict(zip(inputs, x.tolist(), strict=True)), **options)
+        values = {key: column.item() for key, column in bounds.table(x[None]).items()}
+        return target(**values, **options)
 
     def with_vector(x: Array) -> object:
-        return target(x.copy(), **options)
+        return target(bounds.array(x[None])[0], **options)
 
     both = [key for key in options if key in inputs]
     if both:

@@ -1,6 +1,7 @@
 """An experiment's runs on disk, kept up to date while they are made: they are what costs."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from gpframe.core.errors import DataError
 from gpframe.data.columns import numbers
+from gpframe.experiments.balance import key
 from gpframe.experiments.experiment import Experiment
 from gpframe.io.reading import Reading
 from gpframe.io.tables import read_table, write_table
@@ -51,19 +53,24 @@ def _save_runs(experiment: Experiment, folder: Path) -> None:
 def restore_runs(experiment: Experiment, folder: Path) -> None:
     """Take over the saved runs, each of which must lie exactly at one of the points."""
     inputs = experiment.bounds.names
-    rows = {tuple(x): row for row, x in enumerate(experiment.X)}
+    waiting = defaultdict(list)  # the rows at each point, which a design may have to repeat
+    for row, x in enumerate(experiment.X):
+        waiting[key(x)].append(row)
     for path in filter(Path.exists, (folder / TRAINING, folder / TEST)):
         table = read_table(path, Reading(header=True))
         names = tuple(table)
         outputs = names[len(inputs) :]
         if names[: len(inputs)] != inputs or not set(experiment.outputs) <= set(outputs):
             raise DataError(f"{path} has other columns than this study. Run it without resuming.")
-        for run in np.column_stack([numbers(table[name], name) for name in names]):
-            row = rows.get(tuple(run[: len(inputs)]))
-            if row is None:
+        X = experiment.bounds.coded([table[name] for name in inputs])
+        columns = [numbers(table[name], name) for name in outputs]
+        for x, y in zip(X, np.transpose(columns), strict=False):
+            if key(x) not in waiting:
                 raise DataError(
                     f"{path} holds runs that are not points of this design, and resuming would "
                     "lose them. Restore the seed, bounds and design, or write to another folder."
                 )
-            if np.isfinite(run).all():
-                experiment.record(row, dict(zip(outputs, run[len(inputs) :], strict=True)))
+            rows = waiting[key(x)]
+            if rows and np.isfinite(y).all():
+                row = rows.pop(0 if path.name == TRAINING else -1)
+                experiment.record(row, dict(zip(outputs, y, strict=True)))

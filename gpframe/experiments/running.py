@@ -24,10 +24,10 @@ class Pointwise(Simulator):
 
     @property
     def bounds(self) -> Mapping[str, tuple[float, float]]:
-        return {name: (item.low, item.high) for name, item in self.region.ranges.items()}
+        return {item.name: (item.low, item.high) for item in self.region.space.inputs}
 
     def run(self, X: Array, rng: np.random.Generator) -> Array:
-        experiment = Experiment(self.region, X, len(X), self.outputs)
+        experiment = Experiment(self.region, self.region.coded(list(X.T)), len(X), self.outputs)
         list(experiment.run_each(self.run_one))
         width = len(experiment.outputs) or 1  # unnamed outputs are unknown if every run failed
         y = np.full((len(X), width), np.nan)

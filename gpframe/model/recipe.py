@@ -13,7 +13,7 @@ from gpframe.core.kinds.transform import Transform
 from gpframe.core.options import build
 from gpframe.core.registry import registry
 from gpframe.core.seeds import whole_seed
-from gpframe.core.specs import create, options_of
+from gpframe.core.specs import create, has_option, options_of
 from gpframe.data.declarations import Declarations
 from gpframe.model.layers.choice import Layers, Method
 from gpframe.model.layers.transformed import changes_nothing
@@ -94,10 +94,8 @@ def _are_its_option(bounds: object, spec: object) -> bool:
     """Whether the emulator has an option called `bounds`, and these are not known for ours."""
     if isinstance(bounds, Declarations):
         return False
-    name = spec.get("name") if isinstance(spec, Mapping) else spec
     with SpecError.under("emulator"):
-        cls = registry.find("emulator", name).load() if isinstance(name, str) else type(spec)
-    return attrs.has(cls) and any(field.alias == "bounds" for field in attrs.fields(cls))
+        return has_option("emulator", spec, "bounds")
 
 
 def _emulator(spec: object, options: Mapping[str, object], shared: bool) -> Emulator:

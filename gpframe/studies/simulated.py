@@ -67,6 +67,8 @@ class Simulated(Source):
     def spelt_out(self) -> dict[str, object]:
         plan = to_spec(self.plan, strict=False)
         design = plan.pop("design")
+        if not plan["constraints"]:  # which a design may have as an option of its own
+            del plan["constraints"]
         return {"simulator": self.program.spec, "design": design | plan}
 
     def gather(self, out: Path, seed: int, resume: bool) -> Gathered:
@@ -76,7 +78,7 @@ class Simulated(Source):
         self._complete(experiment, out, seed)
         with collect_warnings() as warnings:
             experiment.check()
-        sample = Sample(experiment.training, experiment.test, self.program.truth)
+        sample = _sample(experiment, self.program)
         return Gathered(sample, warnings, [self._account(experiment)])
 
     def population(self, categorical: Sequence[str | int], drop_failed: bool) -> "FreshRuns":
@@ -147,13 +149,18 @@ class FreshRuns:
         simulator = self._load(program)
         plan = Plan.of({**design, "runs": runs, "test_runs": tests})
         experiment = simulate(simulator, plan, seed, self.ranges, program.outputs)
-        return Sample(experiment.training, experiment.test, program.truth)
+        return _sample(experiment, program)
 
     def _load(self, program: Program) -> Simulator:
         simulator = program.load(self.folder, Bounds.of(self.ranges))
         if _code_digest(program, self.folder) != self.code:
             raise FormatError(f"The file of {program.name} is not as when the study began.")
         return simulator
+
+
+def _sample(experiment: Experiment, program: Program) -> Sample:
+    declared = experiment.bounds.declarations
+    return Sample(experiment.training, experiment.test, program.truth, declared)
 
 
 def _code_digest(program: Program, folder: Path) -> str | None:

@@ -9,15 +9,24 @@ import attrs
 
 from gpframe.core.results import Section
 from gpframe.data.data_files import Tables
+from gpframe.data.declarations import Declarations
+from gpframe.model.model import Model, fit_by_recipe
+from gpframe.model.recipe import Recipe
 
 
 @attrs.frozen(eq=False)
 class Sample:
-    """Runs to fit and runs to test on, with any parameters that are known to be true."""
+    """Runs to fit and to test on, with any true parameters and what is declared of the inputs."""
 
     training: Tables
     test: Tables | None
     truth: Mapping[str, object] | None = None
+    bounds: Declarations = attrs.field(factory=Declarations)
+
+    def fit(self, recipe: Recipe) -> Model:
+        """A fit to the training runs. The recipe's own declarations come before the sample's."""
+        bounds = Declarations({**self.bounds, **recipe.bounds}) if self.bounds else recipe.bounds
+        return fit_by_recipe(attrs.evolve(recipe, bounds=bounds), *self.training)
 
 
 @attrs.frozen(eq=False)

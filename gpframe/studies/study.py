@@ -16,7 +16,6 @@ from gpframe.core.types import Table
 from gpframe.data.columns import encode
 from gpframe.data.data_files import Tables
 from gpframe.io.tables import write_table
-from gpframe.model.fitting import fit
 from gpframe.model.model import Model
 from gpframe.model.predictions import with_predictions
 from gpframe.model.summary import WARNING, name_of
@@ -72,8 +71,7 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
 
 def _fit(study: StudyFile, gathered: Gathered) -> Model:
     """The model, which also keeps the warnings about its runs."""
-    X, y, noise = gathered.sample.training
-    model = fit(X, y, noise_variance=noise, **options_of(study.recipe))
+    model = gathered.sample.fit(study.recipe)
     return attrs.evolve(model, warnings=(*gathered.warnings, *model.warnings))
 
 

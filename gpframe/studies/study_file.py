@@ -13,7 +13,9 @@ from gpframe.core.kinds.diagnostic import Diagnostic
 from gpframe.core.options import build, relative_to
 from gpframe.data.bounds import read_bounds
 from gpframe.data.data_files import DataFiles
+from gpframe.data.declarations import Declarations
 from gpframe.experiments.experiment import Plan
+from gpframe.experiments.region import Region
 from gpframe.io.config import read_config
 from gpframe.model.recipe import Recipe
 from gpframe.studies.simulated import Simulated, program_of
@@ -63,17 +65,13 @@ class Simulation:
 
     def source(self, folder: Path) -> Simulated:
         """Check the keys. Paths in them are relative to `folder`."""
-        ranges = self.bounds
-        if isinstance(ranges, str):
-            ranges = read_bounds(folder / ranges).ranges
-        if not isinstance(ranges, Mapping | None):
-            message = "Give a table with a range for each input by name, or the name of a file."
-            raise SpecError(message, ("bounds",))
+        ranges = ranges_of(self.bounds, folder)
         with SpecError.under("simulator"):
             program = program_of(self.simulator)
         bounds = program.region(ranges)
         with SpecError.under("design"):
             plan = Plan.of(self.design)
+            Region.of(bounds, plan.constraints)
         return Simulated(program, bounds, plan, folder)
 
 
@@ -132,6 +130,23 @@ def fit_keywords(config: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in config.items() if key not in _STUDY_KEYS}
 
 
+def ranges_of(bounds: object, folder: Path) -> Mapping[str, object] | None:
+    """The declarations that a file's `bounds` key holds, or names the file of."""
+    if isinstance(bounds, str):
+        return read_bounds(folder / bounds)
+    if not isinstance(bounds, Mapping | None):
+        message = "Give a table with a range for each input by name, or the name of a file."
+        raise SpecError(message, ("bounds",))
+    return bounds
+
+
+def declarations_of(bounds: object, folder: Path) -> Declarations:
+    """The same, checked for a fit."""
+    ranges = ranges_of(bounds, folder)
+    with SpecError.under("bounds"):
+        return Declarations.of(ranges)
+
+
 def refuse_unknown(keys: Iterable[str], known: Collection[str]) -> None:
     """Raise for the first key at the top of a file that means nothing there."""
     for key in keys:
@@ -147,10 +162,11 @@ def _keys_of(table: type, config: Mapping[str, object]) -> dict[str, object]:
 def _source(config: Mapping[str, object], data: DataFiles | None, folder: Path) -> Source:
     simulation = _keys_of(Simulation, config)
     if data is not None:
+        bounds = simulation.pop("bounds", None)
         if simulation:
             message = "The runs come from [data] already. Remove one or the other."
             raise SpecError(message, (next(iter(simulation)),))
-        return Tabulated(data)
+        return Tabulated(data, declarations_of(bounds, folder))
     if "simulator" not in simulation:
         raise SpecError(
             'A study needs a [data] table or a simulator. A line such as simulator = "borehole" '

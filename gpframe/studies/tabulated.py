@@ -12,6 +12,7 @@ from gpframe.core.space import Space
 from gpframe.core.specs import options_of
 from gpframe.data.columns import Columns, encode, numbers
 from gpframe.data.data_files import DataFiles, Tables
+from gpframe.data.declarations import Declarations
 from gpframe.data.prepare import finished, prepare
 from gpframe.studies.comparison.identity import digest, plain
 from gpframe.studies.source import Gathered, Sample, Source
@@ -22,9 +23,10 @@ _FEWEST_RUNS = 2  # that a design or a fit takes
 
 @attrs.frozen
 class Tabulated(Source):
-    """The files of a [data] table."""
+    """The files of a [data] table, and what any [bounds] declare of their inputs."""
 
     files: DataFiles
+    bounds: Declarations = attrs.field(factory=Declarations)
 
     @property
     def reads(self) -> list[Path]:
@@ -38,20 +40,24 @@ class Tabulated(Source):
         with collect_warnings() as warnings:
             X, y, noise = self.files.training()
             test = self.files.testing(X, y)
-        return Gathered(Sample(Tables(X, y, noise), test), warnings)
+        return Gathered(Sample(Tables(X, y, noise), test, bounds=self.bounds), warnings)
 
     def population(self, categorical: Sequence[str | int], drop_failed: bool) -> "RandomRows":
         X, y, noise = self.files.training()
         if len(y) > 1:
             raise DataError(f"A problem has one output. Make a problem of each of {listing(y)}.")
         # Here a bad row has its number in the file, which it would lose in a replicate.
-        runs = prepare(Columns.of(X, "X"), Columns.of(y, "y"), noise, categorical, drop_failed)
+        columns = Columns.of(X, "X"), Columns.of(y, "y")
+        runs = prepare(*columns, noise, categorical, drop_failed, self.bounds)
         training = Tables(X, y, noise).take(np.sort(runs.rows))
         test = self.files.testing(X, y)
         if test:
             test = _usable(test, runs.space, drop_failed)
         contents = [_contents(tables) for tables in (training, test) if tables]
-        return RandomRows(digest(contents), Sample(training, test), len(runs.space.inputs))
+        if self.bounds:  # without any, the identity stays that of stored comparisons
+            contents.append(plain(self.bounds))
+        whole = Sample(training, test, bounds=self.bounds)
+        return RandomRows(digest(contents), whole, len(runs.space.inputs))
 
 
 @attrs.frozen(eq=False)
@@ -90,7 +96,7 @@ class RandomRows:
         if whole.test:
             others = rng.permutation(whole.test.rows)
         test = (whole.test or whole.training).take(others[:tests]) if tests else None
-        return Sample(whole.training.take(np.sort(chosen)), test)
+        return Sample(whole.training.take(np.sort(chosen)), test, bounds=whole.bounds)
 
     def _default_runs(self, tests: tuple[int, ...]) -> int:
         """Every row that is not needed for testing."""

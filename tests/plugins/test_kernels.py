@@ -131,3 +131,29 @@ def test_a_kernels_own_distance_is_shown_in_the_users_units():
     assert model.sections()[1].tables["Modes"]["period[x1]"][0] == pytest.approx(7, rel=0.01)
     with pytest.raises(gpframe.SpecError, match="'beta' is the process's own"):
         gpframe.fit(x, y, "gp", kernel=Wave("beta"))
+
+
+def test_the_periodic_kernel_is_scikit_learns():
+    kernels = pytest.importorskip("sklearn.gaussian_process.kernels")
+    x = np.array([[0.0], [0.13], [0.4], [0.95]])
+    length, period = 0.2, 0.4
+    # Theirs is exp(−2 sin²(π d / P) / ℓ²), so ℓ = √2 π δ / P.
+    expected = kernels.ExpSineSquared(np.sqrt(2) * np.pi * length / period, period)(x)
+    own = gpframe.create("kernel", "periodic", period=period).matrix(x, np.log([length]))
+    assert_allclose(own, expected)
+
+
+def test_a_given_period_is_in_the_users_units_and_carries_beyond_the_runs():
+    def wave(X):
+        return np.exp(np.sin(2 * np.pi * X[:, 0] / 7)) + X[:, 1]
+
+    X = gpframe.design("lhs", 40, [(0, 20), (0, 1)])
+    model = gpframe.fit(X, wave(X), "gp", kernel={"name": "periodic", "period": [7, np.inf]})
+    later = gpframe.design("lhs", 20, [(100, 200), (0, 1)])
+    assert_allclose(model.predict(later).mean, wave(later), atol=0.01)
+
+
+@pytest.mark.parametrize("period", [None, 0, [1, 2]])
+def test_a_fit_needs_a_period_for_each_input(period):
+    with pytest.raises(gpframe.SpecError, match="period"):
+        gpframe.fit([1, 2, 4], [1, 3, 2], "gp", kernel={"name": "periodic", "period": period})

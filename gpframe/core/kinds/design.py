@@ -1,6 +1,7 @@
 """Designs: where to run a simulator."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +11,13 @@ from gpframe.core.types import Array
 class Design(ABC):
     """A way to choose points in the unit cube. Define `points`.
 
-    The framework maps them to the user's units.
+    The framework maps them to the values that the user declared, and sees to any constraints.
+
+    Attributes
+    ----------
+    extensible : bool
+        A class attribute, False by default: whether, with the same seed, a longer design begins
+        with the shorter. The framework then keeps that so, and draws more where some are refused.
 
     Examples
     --------
@@ -21,6 +28,8 @@ class Design(ABC):
     ...     def points(self, n, p, rng):
     ...         return rng.beta(0.5, 0.5, (n, p))
     """
+
+    extensible: ClassVar[bool] = False
 
     @abstractmethod
     def points(self, n: int, p: int, rng: np.random.Generator) -> Array:

@@ -13,9 +13,8 @@ import numpy as np
 from gpframe.core import defaults
 from gpframe.core.errors import DataError, FormatError, InputError, collect_warnings
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
-from gpframe.core.specs import create, options_of
+from gpframe.core.specs import create
 from gpframe.core.types import Table
-from gpframe.model.fitting import fit
 from gpframe.model.model import Model
 from gpframe.model.recipe import Recipe
 from gpframe.numerics.distributions.chunked import Chunked
@@ -73,9 +72,8 @@ def evaluate(cell: Cell) -> Record:
     with collect_warnings(silent=True) as warnings, threads_for(0):
         try:
             sample = cell.source.sample(cell.design, cell.runs, max(cell.tests), cell.sample_seed)
-            keywords = options_of(recipe) | {"seed": cell.fit_seed}
             began = time.perf_counter()
-            model = fit(**sample.training._asdict(), **keywords)
+            model = sample.fit(attrs.evolve(recipe, seed=cell.fit_seed))
             record["fit_seconds"] = time.perf_counter() - began
             record["scores"] = [_score(cell, model, sample, n, diagnostics) for n in cell.tests]
         except (Exception, SystemExit) as error:

@@ -19,7 +19,7 @@ from gpframe.model.summary import cell as as_cell
 from gpframe.studies.comparison.cell import TIMES, Cell
 from gpframe.studies.comparison.identity import plain
 from gpframe.studies.source import Population, Source
-from gpframe.studies.study_file import Checks, Simulation, refuse_unknown
+from gpframe.studies.study_file import Checks, Simulation, declarations_of, refuse_unknown
 from gpframe.studies.tabulated import Tabulated
 from gpframe.validation.scoring import by_name
 
@@ -75,15 +75,17 @@ class _Problem(_Inherited):
     simulator: Any = None
     bounds: Any = None
     data: DataFiles | None = None
+    constraints: str | tuple[str, ...] = ()
 
     def source(self, folder: Path) -> Source:
         if (self.simulator is None) == (self.data is None):
             raise SpecError("Give either a simulator or data.")
         if self.data is None:
-            return Simulation(self.simulator, self.bounds).source(folder)
-        if self.bounds is not None:
-            raise SpecError("Bounds belong to a simulator. Remove them.", ("bounds",))
-        return Tabulated(self.data)
+            design = {"constraints": self.constraints}
+            return Simulation(self.simulator, self.bounds, design).source(folder)
+        if self.constraints:
+            raise SpecError("They belong to a simulator's design. Remove them.", ("constraints",))
+        return Tabulated(self.data, declarations_of(self.bounds, folder))
 
 
 @attrs.frozen
@@ -220,14 +222,15 @@ def _methods(settings: _Inherited) -> dict[str, Any]:
 def _designs(problem: _Problem) -> dict[str, Any]:
     """Each design as `Plan.of` takes it, under its name and any options."""
     given = problem.designs or {"name": defaults.DESIGN}
-    test = {} if problem.test_design is None else {"test_design": plain(problem.test_design)}
+    given_too = {"test_design": problem.test_design, "constraints": problem.constraints}
+    plan = {key: plain(value) for key, value in given_too.items() if value}
     designs: dict[str, Any] = {}
     for spec in plain(given if isinstance(given, tuple) else [given]):
         options = ", ".join(f"{k}={as_cell(v)}" for k, v in spec.items() if k != "name")
         label = f"{spec['name']}({options})" if options else spec["name"]
-        if designs.get(label, spec | test) != spec | test:  # options that differ only slightly
+        if designs.get(label, spec | plan) != spec | plan:  # options that differ only slightly
             label += f" {len(designs) + 1}"
-        designs[label] = spec | test
+        designs[label] = spec | plan
     return designs
 
 

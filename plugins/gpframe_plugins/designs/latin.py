@@ -17,6 +17,8 @@ def strata(n: int, p: int, rng: np.random.Generator) -> Array:
 class Random(Design):
     """Independent uniform points: x ~ U(0, 1)."""
 
+    extensible = True
+
     def points(self, n: int, p: int, rng: np.random.Generator) -> Array:
         return rng.random((n, p))
 

@@ -50,6 +50,8 @@ class Weyl(Design):
         Whether Δ is uniform, rather than 0.
     """
 
+    extensible = True
+
     generator: tuple[float, ...] | None = None
     shift: bool = True
 
@@ -68,6 +70,8 @@ class Halton(Design):
         Whether to permute the digits at random.
     """
 
+    extensible = True
+
     scramble: bool = True
 
     def points(self, n: int, p: int, rng: np.random.Generator) -> Array:
@@ -83,6 +87,8 @@ class Sobol(Design):
     scramble : bool, default True
         Whether to scramble the digits at random.
     """
+
+    extensible = True
 
     scramble: bool = True
 

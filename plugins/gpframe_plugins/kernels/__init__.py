@@ -13,6 +13,7 @@ def gpframe_components() -> Iterator[gpframe.Component]:
         "power_exponential": "profiles:PowerExponential",
         "rational_quadratic": "profiles:RationalQuadratic",
         "spherical": "profiles:Spherical",
+        "periodic": "periodic:Periodic",
         "paciorek": "paciorek:Paciorek",
         "sum": "combined:Sum",
         "product": "combined:Product",

@@ -73,6 +73,11 @@ class Regression(Emulator):
                 "Coefficients cannot be given for a categorical input. Make each level a column "
                 "of 0 and 1, or use a constant mean."
             )
+        if q > 1 and any(item.scale == "periodic" for item in space.inputs):
+            raise SpecError(
+                "Coefficients cannot be given for a periodic input. Make its cosine and its sine "
+                "inputs, or use a constant mean."
+            )
         centre = np.asarray(0.0 if self.beta is None else self.beta)
         if centre.shape not in [(), (q,)] or not np.isfinite(centre).all():
             raise SpecError(f"Give one finite number, or {q}: one for each function.", ("beta",))
@@ -100,7 +105,12 @@ class Regression(Emulator):
 
 
 def _in_user_units(mean: Mean, space: Space, X: Array) -> Array:
-    return mean.basis(space.from_unit(X))
+    """The basis whose coefficients a fit reports. One made in the cube has ln of a log input."""
+    inputs = space.from_unit(X)
+    if type(mean).scaled_basis is not Mean.scaled_basis:
+        logged = [item.scale == "log" for item in space.inputs]
+        inputs[:, logged] = np.log(inputs[:, logged])
+    return mean.basis(inputs)
 
 
 def _root(variance: ArrayLike, q: int) -> Array:

@@ -94,7 +94,7 @@ class Display:
         if item.levels:
             level = self.space.columns[column].removeprefix(f"{item.name}=")
             return f"{item.name} {'=' if side else '≠'} {level}"
-        return f"{item.name} {'>' if side else '≤'} {self._cut(branch)}"
+        return f"{self.space.columns[column]} {'>' if side else '≤'} {self._cut(branch)}"
 
     def _cut(self, branch: Branch) -> str:
         """With enough digits to lie inside its gap."""
