@@ -1,6 +1,7 @@
 """What a saved model holds. docs/formats.md describes it."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from importlib import metadata
 from os import PathLike
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from gpframe.core.runs import Runs
 from gpframe.core.space import Input, Space
 from gpframe.core.specs import to_spec
 from gpframe.io.archive import damaged, read_archive, write_archive
+from gpframe.model.integrity import checksum, try_out
 from gpframe.model.recipe import Recipe
 from gpframe.numerics.runtime.threads import threads_for
 
@@ -48,7 +50,7 @@ def write(
         "warnings": warnings,
         "state": fitted.state(),
     }
-    write_archive(path, content)
+    write_archive(path, content | {"checksum": checksum(content)})
 
 
 def _recipe_spec(recipe: Recipe) -> dict[str, object]:
@@ -78,11 +80,17 @@ def read(path: str | PathLike[str]) -> Saved:
 
 
 def _restored(content: Mapping[str, Any]) -> Saved:
+    sealed = "checksum" in content
+    if sealed and content["checksum"] != checksum(content):
+        raise ValueError("its arrays are not those that were saved")
     recipe = build(Recipe, content["recipe"])
     runs = _runs(content["runs"])
+    emulator = recipe.assembled()
     with collect_warnings(silent=True), threads_for(len(runs)):
-        rng = np.random.default_rng(recipe.seed)
-        fitted = recipe.assembled().restore(runs, rng, content["state"])
+        fitted = emulator.restore(runs, np.random.default_rng(recipe.seed), content["state"])
+        if not sealed:
+            refit = partial(emulator.fit, runs, np.random.default_rng(recipe.seed))
+            try_out(fitted, runs, content["state"], refit)
     warnings = tuple(map(str, content["warnings"]))
     return Saved(recipe, runs, fitted, bool(content["named"]), warnings)
 
@@ -98,6 +106,8 @@ def _runs(stored: dict[str, Any]) -> Runs:
         (runs.y, (n,) if count == 1 else (n, count)),
         (runs.rows, (n,)),
     ]
+    if runs.noise is not None:
+        expected.append((runs.noise, (n,)))
     for array, shape in expected:
         if array.shape != shape or not np.isfinite(array).all():
             raise ValueError("its runs do not match their description")

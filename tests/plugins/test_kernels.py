@@ -156,4 +156,4 @@ def test_a_given_period_is_in_the_users_units_and_carries_beyond_the_runs():
 @pytest.mark.parametrize("period", [None, 0, [1, 2]])
 def test_a_fit_needs_a_period_for_each_input(period):
     with pytest.raises(gpframe.SpecError, match="period"):
-        gpframe.fit([1, 2, 4], [1, 3, 2], "gp", kernel={"name": "periodic", "period": period})
+        gpframe.fit([1, 2, 4, 5], [1, 3, 2, 4], "gp", kernel={"name": "periodic", "period": period})

@@ -23,6 +23,7 @@ VARIANTS = {
         {"name": "warped", "terms": 2, "kernel": {"name": "modulated", "kernel": "anova"}},
         {"name": "warped", "kernel": {"name": "ridge", "directions": 2}},
         {"name": "warped", "kernel": "trended"},
+        {"name": "periodic", "period": 0.37},
         {"name": "sum", "kernels": ["matern", {"name": "product"}, "rational_quadratic"]},
     ],
     "mean": [{"name": "polynomial", "degree": 3, "interactions": False}],
