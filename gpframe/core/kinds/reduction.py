@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 import attrs
+import numpy as np
 
 from gpframe.core.types import Array
 
@@ -37,6 +38,10 @@ class Basis:
     loadings: Array
     residual: Array
     shares: Array
+
+    def __attrs_post_init__(self) -> None:
+        if np.ndim(self.scale) > 1 or np.ndim(self.residual) != 2:
+            raise ValueError("A basis needs a vector for its scale, and a matrix for its residual.")
 
 
 class Reduction(ABC):

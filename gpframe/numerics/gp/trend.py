@@ -37,6 +37,15 @@ class Trend:
     space: Space
     kept: Array
 
+    def __attrs_post_init__(self) -> None:
+        """Refuse what no choice could give, as a damaged file may hold."""
+        if len(np.unique(self.kept)) < len(self.kept):
+            raise ValueError("a basis function is kept twice")
+        if not len(self.kept) and type(self.mean).select is Mean.select:
+            corner = np.zeros((1, len(self.space.source)))
+            if self.mean.scaled_basis(corner, self.space).any():
+                raise ValueError("no basis function is kept")
+
     @classmethod
     def choose(cls, mean: Mean, runs: Runs, spare: int = 3) -> "Trend":
         """The trend for some runs, with a warning of any function that is left out as collinear.

@@ -108,6 +108,8 @@ class Composite(Emulator):
     def restore(
         self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]
     ) -> FittedComposite:
+        if state["theta"].shape != runs.X.shape[1:]:
+            raise ValueError("it does not have one θ for each column")
         return FittedComposite(runs, state)
 
     def _likelihood(self, runs: Runs) -> Likelihood:

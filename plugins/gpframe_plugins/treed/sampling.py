@@ -51,6 +51,11 @@ class Sample:
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> "Sample":
+        count = len(state["trees"])
+        q = state["beta"].shape[1]
+        shapes = [state[key].shape for key in ("sizes", "beta", "root")]
+        if shapes != [(count,), (count, q), (count, q, q)]:
+            raise ValueError("its arrays are not for as many draws as it has trees")
         ends = np.cumsum(state["sizes"])[:-1]
         trees = map(from_lists, state["trees"])
         theta = np.split(state["theta"], ends)

@@ -95,6 +95,8 @@ class Vecchia(Emulator):
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> FittedVecchia:
         trend = Trend(self.mean, runs.space, state["basis"])
+        if state["beta_root"].shape != (len(trend.kept),) * 2:
+            raise ValueError("the root of its coefficients' covariance has the wrong shape")
         process = Process.of(self.kernel, runs, trend, self.nugget)
         kriging = self._kriging(process, state["theta"], state["beta"])
         return FittedVecchia(kriging, trend, self.neighbours, state)
