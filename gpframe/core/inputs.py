@@ -143,12 +143,12 @@ def to_uniform(item: Input, values: Array) -> Array:
 
 def snapped(item: Input, values: Array) -> Array:
     """The nearest values that it can take."""
-    inside = np.clip(wrapped(item, values), *ends(item))
+    low, high = ends(item)
     if is_discrete(item):
-        return np.asarray(np.round(inside))
-    if item.dtype in times.TIMES:
-        return times.to_numbers(times.from_numbers(inside, item.dtype))
-    return np.asarray(inside)
+        values = np.round(values)
+    elif item.dtype in times.TIMES:
+        values = times.rounded(values, item.dtype, high - low)
+    return np.asarray(np.clip(wrapped(item, values), low, high)) + 0.0  # which turns -0.0 into 0.0
 
 
 def typed(item: Input, values: Array) -> Array:

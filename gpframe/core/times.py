@@ -17,6 +17,7 @@ _DAY = np.timedelta64(1, "D")
 _SECOND = np.timedelta64(1, "s")
 _MICROSECONDS_A_SECOND = 10**6  # the finest unit that Python's own times have
 _MICROSECONDS_A_DAY = 86_400 * _MICROSECONDS_A_SECOND
+_LONG = 3600  # seconds, of which one is too small a part to matter
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(?P<time>[T ].+)?")
 _CLOCK = re.compile(r"(?:(-?\d+) days?,? \+?)?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
@@ -77,6 +78,14 @@ def from_numbers(values: Array, dtype: str) -> Array:
         if np.array_equal(coarse, times, equal_nan=True):
             return np.asarray(coarse)
     return np.asarray(times)
+
+
+def rounded(values: Array, dtype: str, span: float) -> Array:
+    """Coded times as they would be written: to the second if they span long, or the microsecond."""
+    seconds = _MICROSECONDS_A_DAY / _MICROSECONDS_A_SECOND if dtype in DATES else 1
+    if span * seconds >= _LONG:
+        values = np.round(values * seconds) / seconds
+    return to_numbers(from_numbers(values, dtype))
 
 
 def dtype_of_times(times: Array) -> str:

@@ -28,6 +28,7 @@ _MOST_VALUES = 20  # of an integer input, to have a bar each
 # The size of a marker for up to so many runs, and for more, so that crowds stay legible.
 _MARKER_SIZES = {40: 4.5, 300: 3}
 _SMALLEST_MARKER = 1.8
+_SECONDS_IN = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 
 
 def slices(runs: Runs, fitted: Fitted) -> dict[str, Drawing]:
@@ -73,7 +74,9 @@ def emulator(
     ax.update_datalim([(0, y.min()), (0, y.max())], updatex=False)  # so that slices compare
     _mark_axis(ax, item, x)
     ax.autoscale_view()
-    ax.set_xlabel(item.name, parse_math=False)
+    ax.set_xlabel(
+        f"{item.name} ({_unit(item)})" if _is_duration(item) else item.name, parse_math=False
+    )
     ax.set_ylabel(runs.outputs[j], parse_math=False)
 
 
@@ -129,8 +132,20 @@ def _has_bars(item: Input) -> bool:
     return bool(item.levels) or few
 
 
+def _is_duration(item: Input) -> bool:
+    return item.dtype == "duration" and not item.levels
+
+
+def _unit(item: Input) -> str:
+    """The largest in which a duration reaches 2."""
+    longest = np.abs(ends(item)).max()
+    return next((unit for unit, size in _SECONDS_IN.items() if longest >= 2 * size), "seconds")
+
+
 def _drawn(item: Input, values: Array) -> Array:
     """Coded values as Matplotlib is to get them. It knows dates, but not durations."""
+    if _is_duration(item):
+        return values / _SECONDS_IN[_unit(item)]
     is_date = item.dtype in times.DATES and not item.levels
     return times.from_numbers(values, item.dtype) if is_date else values
 
@@ -148,8 +163,6 @@ def _mark_axis(ax: "Axes", item: Input, x: Array) -> None:
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     elif item.scale == "log":
         ax.set_xscale("log")
-    if item.dtype == "duration" and not item.levels:
-        ax.xaxis.set_major_formatter(lambda seconds, _: shown(item, seconds))
 
 
 def _column(values: Array, j: int) -> Array:

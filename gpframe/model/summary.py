@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
+from gpframe.core import times
 from gpframe.core.errors import listing
 from gpframe.core.inputs import Input, typed
 from gpframe.core.kinds.emulator import Fitted
@@ -65,7 +66,10 @@ def _nature(item: Input) -> str:
 
 
 def _range(item: Input, ends: tuple[float, float]) -> str:
-    return " to ".join(map(cell, typed(item, np.array(ends, dtype=float)).tolist()))
+    values = np.array(ends, dtype=float)
+    if item.dtype in times.TIMES:
+        values = times.rounded(values, item.dtype, item.high - item.low)
+    return " to ".join(map(cell, typed(item, values).tolist()))
 
 
 def _inputs(items: Sequence[Input]) -> Table:

@@ -6,9 +6,11 @@ from typing import TypeAlias
 import numpy as np
 
 from gpframe.core.errors import DataError, suggest
+from gpframe.core.inputs import shown
 from gpframe.core.kinds.diagnostic import Holdout
 from gpframe.core.space import Input
 from gpframe.core.types import Array
+from gpframe.data.points import range_text
 from gpframe.model.model import Model
 
 PARTITION = "partition"
@@ -74,12 +76,12 @@ def _by_input(item: Input, values: Array) -> tuple[list[str], Array]:
     if item.levels:
         texts = [f"{item.name} = {item.levels[round(code)]}" for code in distinct]
     elif len(distinct) <= _FEW_VALUES:
-        texts = [f"{item.name} = {value:.10g}" for value in distinct]
+        texts = [f"{item.name} = {shown(item, value, 10)}" for value in distinct]
     else:
         count = int(np.clip(len(values) // _RUNS_PER_RANGE, _FEWEST_RANGES, _MOST_RANGES))
         edges = np.unique(np.quantile(values, np.linspace(0, 1, count + 1)))
         which = np.searchsorted(edges[1:-1], values)
         # Enough digits to tell the edges apart, however far they are from 0.
         digits = 3 + int(np.log10(np.abs(edges).max() / np.diff(edges).min()))
-        texts = [f"{item.name} {a:.{digits}g} to {b:.{digits}g}" for a, b in pairwise(edges)]
+        texts = [f"{item.name} {range_text(item, ends, digits)}" for ends in pairwise(edges)]
     return texts, which

@@ -93,6 +93,7 @@ def main_effects(
         half = special.ndtri((1 + level) / 2) * np.sqrt(np.maximum(variance, 0))
 
         x = region.space.table(points[:, 0])[name].copy()
+        x = x.astype(str) if region.space.inputs[k].levels else x
         effects[name] = MainEffect(name, model.outputs[0], x, mean, mean - half, mean + half)
     return effects
 

@@ -123,6 +123,11 @@ class NotRuledOut(gpframe.Findings):
 
     def _hist(self, ax: "Axes", name: str) -> None:
         values = self.samples[name]
+        item = self._model.runs.space.inputs[self._model.inputs.index(name)]
+        if item.levels or values.dtype == bool:
+            values = values.astype(str)
+        elif item.dtype == "duration":
+            values = values / np.timedelta64(1, "s")
         if values.dtype.kind == "U":
             labels, counts = np.unique(values, return_counts=True)
             ax.bar(labels, counts / len(values), alpha=0.5)
@@ -137,6 +142,7 @@ class NotRuledOut(gpframe.Findings):
 
         def spread(name: str) -> float:
             item = items[name]
-            return np.inf if item.levels else self.samples[name].std() / (item.high - item.low)
+            values = gpframe.DataTable({name: self.samples[name]}).select([item])
+            return np.inf if item.levels else values.std() / (item.high - item.low)
 
         return sorted(self._free, key=spread)
