@@ -7,10 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from gpframe.core import containers
 from gpframe.core.errors import DataError, listing, suggest
 from gpframe.core.space import Space
 from gpframe.core.types import Array
-from gpframe.data import containers
 from gpframe.data.identifiers import is_identifier
 from gpframe.data.values import codes, is_text, label, numbers
 
@@ -95,7 +95,8 @@ class Columns:
             rows = [find_column(name, labels) for name in names]
             return [np.array([vector[row] for vector in self.vectors]) for row in rows]
         if found or (by_name and self.names is not None):
-            return [[*named.values()][find_column(name, list(named))] for name in names]
+            labels = list(named)
+            return [named[labels[find_column(name, labels)]] for name in names]
         if len(self.shape) == 1 and self.shape[0] == len(names) > 1:  # a flat list is one point
             return list(self.vectors[0][:, None])
         vectors = self.vectors

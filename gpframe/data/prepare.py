@@ -5,21 +5,21 @@ from collections.abc import Collection, Sequence
 import attrs
 import numpy as np
 
+from gpframe.core.containers import in_other_order
 from gpframe.core.errors import DataError, listing, warn
 from gpframe.core.inputs import scaled, typed
 from gpframe.core.runs import Runs
 from gpframe.core.space import Input, Space
 from gpframe.core.types import Array, Table
 from gpframe.data.columns import Columns, Selection, default_names, find_column
-from gpframe.data.containers import in_other_order
 from gpframe.data.declarations import Declarations, declared_input
 from gpframe.data.identifiers import is_identifier, may_be_identifier
+from gpframe.data.merging import merged
 from gpframe.data.natures import check_declared, input_of
 from gpframe.data.values import UNKNOWN, codes, label, level_codes, numbers
 
 _LARGEST = 1e150  # a little below the square root of the largest float
 _ROUNDING_STEPS = 8  # an input whose values lie within so many floats of each other is constant
-_SAME_OUTPUT = 1e-12  # of the largest output: so much is the rounding in sin(2π) and its like
 _ROWS_IN_ERROR = 20  # enough to show a pattern
 _ROWS_IN_WARNING = 1000  # the warning is the model's record of what was dropped
 
@@ -52,7 +52,7 @@ def prepare(
     runs = runs.take(finished(inputs, values, drop_failed))
     for item, column in zip(items, runs.inputs.T, strict=True):
         check_declared(item, column, runs.rows)
-    runs = _merge(_agreeing_a_period_apart(runs))
+    runs = merged(runs)
     return attrs.evolve(runs, space=_span(runs))
 
 
@@ -211,42 +211,6 @@ def _check_columns(names: Sequence[str], table: Array) -> None:
             f"Column {names[k]!r} holds {table[row, k]:g} in row {row + 1}, whose square "
             "overflows. If it marks a failed run, make it NaN. If not, use other units."
         )
-
-
-def _agreeing_a_period_apart(runs: Runs) -> Runs:
-    """Runs at 0 and 360 are at one site. Outputs that differ there by rounding are made equal."""
-    if all(item.scale != "periodic" for item in runs.space.inputs):
-        return runs
-    order = np.lexsort(np.column_stack([runs.inputs, runs.y]).T[::-1])
-    _, first, site = np.unique(runs.inputs[order], axis=0, return_index=True, return_inverse=True)
-    at_site = np.empty_like(runs.y)
-    at_site[order] = runs.y[order[first[site.ravel()]]]
-    same = np.abs(runs.y - at_site) <= _SAME_OUTPUT * np.abs(runs.y).max(axis=0)
-    return attrs.evolve(runs, y=np.where(same, at_site, runs.y))
-
-
-def _merge(runs: Runs) -> Runs:
-    """Sort the runs, so that their order changes nothing, and keep one of each exact repeat."""
-    noise = [] if runs.noise is None else [runs.noise]
-    table = np.column_stack([runs.inputs, runs.y, *noise]) + 0.0  # which turns -0.0 into 0.0
-    first = _distinct_rows(table)
-    if len(first) == len(runs):
-        return runs.take(first)
-    replicated = len(np.unique(runs.inputs, axis=0)) < len(first)
-    if replicated and len(np.unique(runs.y, axis=0)) < len(first):
-        return runs.take(np.lexsort(table.T[::-1]))  # noisy counts: equal values are chance
-    repeats = np.setdiff1d(runs.rows, runs.rows[first])
-    warn(f"Merged rows {listing(repeats + 1)} with the earlier rows that they repeat exactly.")
-    return runs.take(first)
-
-
-def _distinct_rows(table: Array) -> Array:
-    """Where each distinct row first occurs, in the order of the sorted rows."""
-    # Whole rows are slow to compare, and the first column settles it unless a value repeats there.
-    order = np.argsort(table[:, 0])
-    if np.diff(table[order, 0]).all():
-        return order
-    return np.unique(table, axis=0, return_index=True)[1]
 
 
 def _span(runs: Runs) -> Space:

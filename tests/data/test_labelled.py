@@ -213,3 +213,12 @@ def test_a_date_comes_back_to_the_microsecond(when):
 @given(st.timedeltas(dt.timedelta(-1000), dt.timedelta(1000)))
 def test_a_duration_is_read_as_python_writes_it(span):
     assert times.read_time(str(span)).item() == span
+
+
+@pytest.mark.parametrize(
+    "wrap", [dict, pl.DataFrame, pd.Series, lambda p: pd.DataFrame([p]).to_records()]
+)
+def test_a_simulator_matches_labels_too(wrap):
+    simulator = gpframe.create("simulator", "ishigami")
+    point = dict(zip(simulator.bounds, [0.1, 0.2, 0.3], strict=True))
+    assert simulator(wrap(dict(reversed(point.items())))) == simulator([0.1, 0.2, 0.3])

@@ -1,5 +1,6 @@
 """A study's [bounds] reach its design, its simulator and its fit."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -116,3 +117,21 @@ def test_a_comparison_fits_on_the_declared_scales(log_function, log_table):
     errors = gpframe.compare(study).table.set_index("problem").rmse
     assert errors[["simulated", "declared"]].max() < 1e-12
     assert errors["undeclared"] > 0.1
+
+
+def test_a_problem_keeps_the_key_that_the_first_release_gave_it(log_function):
+    problem = {"simulator": {"function": "f.py:f"}, "bounds": {"k": [1e-4, 1, "log"], "c": [0, 4]}}
+    methods = {"plane": {"emulator": "bayesian_linear"}}
+    study = {"replicates": 1, "diagnostics": ["rmse"], "methods": methods}
+    gpframe.compare(study | {"problems": {"p": problem}}, out="store")
+    cell = Path("store/cells.jsonl").read_text().splitlines()[-1]
+    assert json.loads(cell)["key"] == "208a27472dc16b922c79c311b5f26138"
+
+
+def test_the_runs_of_the_first_release_are_resumed(cli):
+    k = np.exp(np.log(1e-4) - np.array([0.1, 0.9, 0.7, 0.5, 0.3]) * np.log(1e-4))
+    Path("out").mkdir()
+    runs = pd.DataFrame({"k": k, "c": [1.2, 2.0, 3.6, 0.4, 2.8], "y": np.log10(k)})
+    runs.to_csv("out/runs.csv", index=False)
+    Path("s.toml").write_text(f'emulator = "gp"\n{LOG}[design]\nruns = 5')
+    assert cli("run", "s.toml", "--out", "out", "--resume")[0] == 0  # though there is no f.py

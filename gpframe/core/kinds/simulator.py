@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpframe.core.containers import as_array, as_record, keyed_columns
 from gpframe.core.errors import DataError
 from gpframe.core.types import Array, Seed
 
@@ -34,7 +35,10 @@ class Simulator(ABC):
     @property
     @abstractmethod
     def bounds(self) -> Mapping[str, tuple[float, float]]:
-        """The range of each input, by name, in the order of the columns that `run` takes."""
+        """The range of each input, by name, in the order of the columns that `run` takes.
+
+        It may be anything that `gpframe.design` takes, and `run` gets what that gives.
+        """
 
     @property
     def truth(self) -> Mapping[str, Any]:
@@ -77,8 +81,9 @@ class Simulator(ABC):
 
 def _rows(X: Any, names: list[str]) -> Array:
     """The points as a matrix with a column for each name."""
-    if hasattr(X, "keys") and set(names) <= set(X.keys()):
-        X = np.column_stack([X[name] for name in names])
+    columns = keyed_columns(X, "X") or as_record(X) or {}
+    if set(names) <= set(columns):
+        X = np.column_stack([as_array(columns[name], "X") for name in names])
     given = np.asarray(X, dtype=float)
     one_column = given.ndim < 2 and len(names) == 1
     rows = given.reshape(-1, 1) if one_column else np.atleast_2d(given)

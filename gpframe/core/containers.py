@@ -134,9 +134,9 @@ def _column_keys(data: Any) -> list[Any] | None:
 
 def _of_records(rows: Sequence[Any], what: str) -> dict[Any, Any] | None:
     """The columns of a list whose rows each label their own values."""
-    if not rows or _record(rows[0]) is None:
+    if not rows or as_record(rows[0]) is None:
         return None
-    records = [_record(row) or {} for row in rows]
+    records = [as_record(row) or {} for row in rows]
     for k, record in enumerate(records):
         if record.keys() != records[0].keys():
             raise DataError(
@@ -146,7 +146,8 @@ def _of_records(rows: Sequence[Any], what: str) -> dict[Any, Any] | None:
     return {key: [record[key] for record in records] for key in records[0]}
 
 
-def _record(row: Any) -> dict[Any, Any] | None:
+def as_record(row: Any) -> dict[Any, Any] | None:
+    """The values of one row by label, if it has labels."""
     index = row_index(row)
     if index is not None and all_text(index):
         return dict(zip(index, as_array(row, "a row"), strict=True))
