@@ -10,7 +10,7 @@ from gpframe.core.errors import DataError, SpecError, listing, suggest, warn
 from gpframe.core.inputs import DType, Input, is_discrete, shown
 from gpframe.core.types import Array
 from gpframe.data.points import outside_bounds, range_text
-from gpframe.data.values import UNKNOWN, codes, dtype_of, label, level_codes, truth
+from gpframe.data.values import UNKNOWN, codes, dtype_of, label, level_codes, spelt_times, truth
 
 _FEW_LEVELS = 5  # so many categories are accepted even if most have only one run
 _FEW_INTEGERS = 20  # more different whole numbers than this are likelier a rounded quantity
@@ -26,6 +26,8 @@ def input_of(name: str, vector: Array, declared: Input | None, categorical: bool
     dtype = dtype_of(vector)
     if declared:
         return _reconciled(declared, dtype)
+    if dtype == "str" and not categorical and _too_many(_labels(vector)):
+        dtype = spelt_times(vector) or dtype
     if categorical or dtype == "str":
         return _category(name, vector, dtype)
     item = Input(name, 0, 0, dtype=dtype, inferred=dtype in ("int", "bool"))
@@ -95,8 +97,17 @@ def _with_levels_run(declared: Input, vector: Array) -> Input:
     return attrs.evolve(declared, levels=tuple(sorted(run, key=lambda level: str(label(level)))))
 
 
+def _labels(vector: Array) -> list[str]:
+    return [text for text in map(label, vector) if text is not None]
+
+
+def _too_many(labels: list[str]) -> bool:
+    """Whether too few of them recur to be learnt as categories."""
+    return len(set(labels)) > max(_FEW_LEVELS, len(labels) / 2)
+
+
 def _category(name: str, vector: Array, dtype: DType) -> Input:
-    labels = [text for text in map(label, vector) if text is not None]
+    labels = _labels(vector)
     if labels and all(truth(text) is not None for text in {*labels}):
         levels = tuple(sorted({str(truth(text)) for text in labels}))
         return Input(name, 0, 0, levels, dtype="bool", inferred=True)
@@ -114,13 +125,11 @@ def _all_of_type(levels: tuple[str, ...], dtype: DType) -> bool:
 def _levels(labels: list[str], name: str) -> tuple[str, ...]:
     """A column's categories in sorted order, with a warning of two that are spelt nearly alike."""
     levels = tuple(sorted(set(labels)))
-    if len(levels) > _FEW_LEVELS and 2 * len(levels) > len(labels):
-        remedy = "Leave it out: --inputs lists the columns to use."
-        if times.read_time(levels[0]) is not None:
-            remedy = "If they are times, declare their range in bounds."
+    if _too_many(labels):
         raise DataError(
             f"Column {name!r} has {len(levels)} different labels in {len(labels)} runs, too many "
-            f"to learn as categories, such as {levels[0][:40]!r}. {remedy}"
+            f"to learn as categories, such as {levels[0][:40]!r}. Leave it out: --inputs lists "
+            "the columns to use."
         )
     spellings: dict[str, str] = {}
     for level in levels:

@@ -9,6 +9,7 @@ from gpframe.core.types import Array
 from gpframe.data.column_choice import AsRead, quantities, shown
 from gpframe.data.columns import is_text
 from gpframe.data.identifiers import FEW_LABELS, is_worded
+from gpframe.data.values import spelt_times
 from gpframe.io.variables import Assembled
 
 
@@ -68,7 +69,7 @@ def _is_annotation(column: Array) -> bool:
 
 def _is_free_text(column: Array) -> bool:
     """Whether words could be no categories: most rows have none, or have their own."""
-    if column.dtype != object:
+    if column.dtype != object or spelt_times(column):
         return False
     filled = [item for item in column.tolist() if item is not None]
     return 2 * len(filled) < len(column) or (len(set(filled)) > max(len(column) / 2, FEW_LABELS))

@@ -64,6 +64,13 @@ def dtype_of(vector: Array) -> DType:
     return "float"
 
 
+def spelt_times(vector: Array) -> DType | None:
+    """The type of the times that a column of text spells, if it spells nothing else."""
+    found = [times.read_time(item) for item in vector if not _is_missing(item)]
+    kinds = {type(time) for time in found}
+    return dtype_of(np.array(found)) if kinds in ({np.datetime64}, {np.timedelta64}) else None
+
+
 def label(item: object) -> str | None:
     """A category's name, the same for 2, 2.0 and "2"; None if it is missing."""
     text = item.decode(errors="replace") if isinstance(item, bytes) else str(item)

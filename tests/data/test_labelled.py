@@ -143,6 +143,7 @@ DATES = {
     "numpy": INSTANTS,
     "nanoseconds": INSTANTS.astype("M8[ns]"),
     "python": INSTANTS.tolist(),
+    "text": [time.isoformat() for time in PARIS],
     "python with a zone": [t.to_pydatetime().astimezone(ZoneInfo("Asia/Tokyo")) for t in PARIS],
     "pandas": pd.Series(INSTANTS),
     "pandas with a zone": PARIS,
