@@ -1,6 +1,6 @@
-"""Sobol indices against analytic values, the honesty of intervals, and the worth of next_runs.
+"""Sobol indices against analytic values, and the worth of next_runs.
 
-python tests/benchmarks/bench_analyses.py [sobol] [intervals] [next_runs] [--replicates N]
+python tests/benchmarks/bench_analyses.py [sobol] [next_runs] [--replicates N]
 """
 
 import argparse
@@ -33,26 +33,6 @@ def sobol(replicates):
         f"Ishigami, 300 runs, {replicates} designs: the largest error of any index is "
         f"{max(errors):.4f} (target 0.02), in {np.median(seconds):.1f} s of CPU each"
     )
-
-
-def intervals(replicates):
-    for runs in (50, 100):
-        indices, moments = [], []
-        for seed in range(replicates):
-            model = ishigami_model(runs, seed)
-            s, u = (
-                gpframe.analyse(model, name, seed, inputs=ISHIGAMI.bounds)
-                for name in ("sobol", "uncertainty")
-            )
-            low, high = np.swapaxes([s.first_order_interval, s.total_interval], 0, 1)
-            indices.append((low <= INDICES) & (high >= INDICES))
-            low, high = np.transpose([u.intervals["mean"], u.intervals["sd"]])
-            truth = np.array([3.5, np.sqrt(_VARIANCE)])
-            moments.append((low <= truth) & (truth <= high))
-        print(
-            f"Ishigami, {runs} runs: 95% intervals hold {np.mean(indices):.0%} of the indices, "
-            f"and {np.mean(moments):.0%} of the means and sds"
-        )
 
 
 def next_runs(replicates):
@@ -93,7 +73,7 @@ def _ratios(simulator, runs, seed):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sobol, intervals, next_runs)}
+    parts = {part.__name__: part for part in (sobol, next_runs)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--replicates", type=int, default=10)

@@ -1,6 +1,5 @@
 """The analyses, on emulators whose answers are known exactly and on fitted ones."""
 
-import attrs
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,39 +11,12 @@ from scipy import integrate, stats
 import gpframe
 from gpframe import SpecError, analyse
 from gpframe_plugins.analyses.next_runs import _log_improvement
-
-QUICK = {"points": 1024, "draws": 100}
-
-
-@attrs.frozen
-class Known(gpframe.Emulator, gpframe.Fitted):
-    """f(x) + b(x)ᵀw + noise on the unit cube, for standard normal w."""
-
-    f: object
-    basis: object = None
-    noise: float = 0.0
-
-    def fit(self, runs, rng):
-        return self
-
-    def predict(self, X, noise):
-        B = self.basis(X) if self.basis else np.zeros((len(X), 1))
-        variance = (B**2).sum(axis=1) + noise * self.noise
-        return gpframe.Normal(self.f(X), variance, lambda: B @ B.T)
-
-
-def known(f, p, basis=None, noise=0.0):
-    X = np.vstack([np.zeros(p), np.ones(p), np.full(p, 0.4)])
-    return gpframe.fit(X, f(X) + np.array([0, 1e-9, 0]), Known(f, basis, noise))
+from known import QUICK, Known, inside, known
 
 
 def ishigami(U):
     x = np.pi * (2 * U.T - 1)
     return np.sin(x[0]) * (1 + 0.1 * x[2] ** 4) + 7 * np.sin(x[1]) ** 2
-
-
-def inside(value, interval):
-    return np.all((interval[0] <= value) & (value <= interval[1]))
 
 
 @pytest.fixture(scope="module")
@@ -75,10 +47,11 @@ def test_ishigami_has_its_analytic_indices_and_main_effects():
 
 
 def test_the_emulators_uncertainty_reaches_indices_and_main_effects():
-    """The slope in x2 is N(1, 0.3²), so the index of x1 is 1 / (1 + slope²)."""
+    """The slope in x2 is 1 + e for e ~ N(0, 0.3²), and x1 may have none of the error or all."""
     model = known(lambda X: X.sum(axis=1), 2, lambda X: 0.3 * X[:, 1:])
     found = analyse(model, "sobol", points=2048, draws=2000)
-    ends = 1 / (1 + (1 + 0.3 * 1.96 * np.array([1, -1])) ** 2)
+    e = 0.3 * 1.96 * np.array([1, -1])
+    ends = np.minimum((1 + [0, 1] * e**2) / (1 + (1 + e) ** 2), 1)
     assert_allclose(np.array(found.first_order_interval)[:, 0], ends, atol=0.03)
     assert_allclose(found.total[0], 1 / (2 + 0.09), atol=0.005)
     effect = found.main_effects["y"]["x2"]
@@ -111,6 +84,7 @@ def test_each_form_of_input_distribution(spec, expected):
 def test_uncertainty_separates_the_inputs_the_noise_and_the_emulator():
     model = known(lambda X: X[:, 0], 1, lambda X: np.full((len(X), 1), 0.02), noise=0.06**2)
     options = {"inputs": {"x1": {"name": "norm", "loc": 0.5, "scale": 0.08}}, "thresholds": 0.7}
+    options["stochastic"] = True
     found = analyse(model, "uncertainty", draws=1000, **options)
     assert_allclose(found.sd, 0.1, rtol=0.02)
     assert_allclose(found.intervals["mean"], 0.5 + 1.96 * 0.02 * np.array([-1, 1]), atol=0.005)
@@ -121,9 +95,10 @@ def test_uncertainty_separates_the_inputs_the_noise_and_the_emulator():
 
 
 def test_an_error_that_one_region_shares_reaches_the_mean():
-    model = known(lambda X: X[:, 0], 2, lambda X: 0.4 * (X[:, 1:] > 0.75))
+    """The runs are so many that they leave the error no room to lean with the output."""
+    model = known(lambda X: 2 * X[:, 0], 2, lambda X: 0.4 * (X[:, 1:] > 0.75), runs=1000)
     found = analyse(model, "uncertainty", points=2048, draws=1000)
-    assert_allclose(found.intervals["mean"], 0.5 + 1.96 * 0.1 * np.array([-1, 1]), atol=0.03)
+    assert_allclose(found.intervals["mean"], 1 + 1.96 * 0.1 * np.array([-1, 1]), atol=0.03)
 
 
 def test_categories_ignored_inputs_and_several_outputs(mixed):

@@ -29,6 +29,9 @@ BLOCKS = 8
 MOST_DRAWN = 6
 """The outputs that get figures."""
 
+ROUNDING = 1e-13
+"""Of an output's mean: a smaller standard deviation is rounding error."""
+
 _MOST_COMPONENTS = 12  # of a mixture; more would follow it better, at a prediction for each
 _CHUNK_FLOATS = 2**20  # 8 MiB, in the largest array of one prediction
 _LEAST_CHUNK = 256  # points, so that the overhead of a prediction is shared
@@ -65,6 +68,11 @@ def moments_at(model: Model, X: Array, noise: bool = False) -> tuple[Array, Arra
     return np.concatenate(means), np.concatenate(variances)
 
 
+def noise_at(model: Model, X: Array) -> Array:
+    """The variance that the emulator calls noise."""
+    return np.asarray(np.maximum(moments_at(model, X, True)[1] - moments_at(model, X)[1], 0))
+
+
 def chosen(model: Model, outputs: Outputs) -> list[str]:
     """The outputs that an option names, or else all of them."""
     keys = outputs if isinstance(outputs, tuple) else (outputs,)
@@ -83,7 +91,10 @@ def integration_errors(by_block: Array, size: int, rng: np.random.Generator) -> 
 
     # Σ zₖ (fₖ - f̄) / √(m (m - 1)) over m blocks has the covariance of their mean.
     scatter = (by_block - by_block.mean(axis=0)) / np.sqrt(count * (count - 1))
-    return np.tensordot(rng.standard_normal((size, count)), scatter, 1)
+
+    # So few blocks leave that covariance in doubt, which makes z a Student-t.
+    doubt = np.sqrt(rng.chisquare(count - 1, (size, 1)) / (count - 1))
+    return np.tensordot(rng.standard_normal((size, count)) / doubt, scatter, 1)
 
 
 def interval(draws: Array, estimate: Array, level: float) -> Array:

@@ -9,7 +9,7 @@ from scipy import special
 
 from gpframe import Array, Model
 from gpframe_plugins.analyses import common
-from gpframe_plugins.analyses.region import Region
+from gpframe_plugins.analyses.region import Correlated, Region
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,18 +74,17 @@ class MainEffect:
 
 
 def main_effects(
-    model: Model, region: Region, sample: Array, centre: float, level: float
+    model: Model, region: Region, U: Array, centre: float, level: float
 ) -> dict[str, MainEffect]:
-    """A curve for each input that varies, from a sample over which the output averages `centre`."""
-    base = sample[:_FOR_MEAN]
+    """A curve for each input that varies. The output averages `centre` over the cube's points U."""
+    U = U[:_FOR_MEAN]
     # The other inputs' own effects err alike in both averages, so the difference is free of them.
-    offset = centre - common.mean_at(model, base).mean()
+    offset = centre - common.mean_at(model, region.at(U)).mean()
     effects = {}
-    for k in region.free:
+    for column, k in enumerate(region.free):
         name = region.space.inputs[k].name
         values = _values_along(region, k)
-        points = np.repeat(base[None], len(values), axis=0)
-        points[..., k] = values[:, None]
+        points = _holding(region, U, column, values)
         mean = common.mean_at(model, points).mean(axis=1) + offset
 
         # The variance of an average is the average of the covariances.
@@ -96,6 +95,22 @@ def main_effects(
         x = x.astype(str) if region.space.inputs[k].levels else x
         effects[name] = MainEffect(name, model.outputs[0], x, mean, mean - half, mean + half)
     return effects
+
+
+def _holding(region: Region, U: Array, column: int, values: Array) -> Array:
+    """For each value of one free input, a sample of all the inputs given that value."""
+    k = region.free[column]
+    if isinstance(region, Correlated):
+        # F(x), taken halfway up any step
+        probes = region.quantiles[k]((np.arange(_PROBES) + 0.5) / _PROBES)
+        ranks = probes.searchsorted(values, "left") + probes.searchsorted(values, "right")
+        scores = special.ndtri((ranks / (2 * _PROBES)).clip(_TAIL, 1 - _TAIL))
+        Z = region.scores(U)
+        points = np.array([region.at_scores(region.given(Z, column, z)) for z in scores])
+    else:
+        points = np.repeat(region.at(U)[None], len(values), axis=0)
+    points[..., k] = values[:, None]
+    return points
 
 
 def _values_along(region: Region, k: int) -> Array:

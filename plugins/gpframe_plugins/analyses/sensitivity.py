@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 import numpy as np
@@ -10,14 +10,25 @@ import numpy as np
 from gpframe import Array, Findings, Section, listing
 from gpframe_plugins.analyses import common
 from gpframe_plugins.analyses.effects import MainEffect
+from gpframe_plugins.analyses.unexplained import headline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NEGLIGIBLE = 0.01  # a total index under which an input is said not to matter
+_NEGLIGIBLE = 0.01  # an index under which an input is said not to matter
 _MOST_BARS = 20
 _MOST_CURVES = 8  # of main effects, for a single output
 _MOST_CURVES_EACH = 3  # and for each of several
+
+_IF_INDEPENDENT = (
+    "An input's first-order index is the share of the output's variance that it causes alone, and "
+    "its total index adds its interactions."
+)
+_IF_DEPENDENT = (
+    "The inputs are dependent. An input's first-order index is the share of the output's variance "
+    "that knowing it would remove, with what it tells of the others. Its total index is the share "
+    "that would be left if all the others were known, and may be the smaller."
+)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -42,6 +53,8 @@ class Sensitivity(Findings):
         ``main_effects[output][input]`` is a curve, for each input that varies.
     level : float
         The probability of each interval.
+    too_poor : tuple of str
+        The outputs whose emulator is too poor to tell. Do not rely on their indices.
     warnings : tuple of str
         What the analysis warned of.
 
@@ -62,6 +75,8 @@ class Sensitivity(Findings):
     total_interval: tuple[Array, Array]
     main_effects: Mapping[str, Mapping[str, MainEffect]]
     level: float
+    too_poor: tuple[str, ...] = ()
+    _dependent: bool = False
 
     def sections(self) -> Sequence[Section]:
         """Say which inputs matter.
@@ -71,25 +86,29 @@ class Sensitivity(Findings):
         sequence of Section
             One section, with the indices and figures of them and of the main effects.
         """
-        text = [self._summary(output) for output in self.outputs[: common.MOST_DRAWN]]
+        shown_outputs = self.outputs[: common.MOST_DRAWN]
+        text = headline(self.too_poor, "which inputs matter")
+        text += [self._summary(output) for output in shown_outputs if output not in self.too_poor]
         text.append(
-            "An input's first-order index is the share of the output's variance that it causes "
-            f"alone, and its total index adds its interactions. The {100 * self.level:g}% "
-            "intervals include the emulator's uncertainty."
+            f"{_IF_DEPENDENT if self._dependent else _IF_INDEPENDENT} The {100 * self.level:g}% "
+            "intervals allow for the variance that the emulator cannot explain."
         )
         most_curves = _MOST_CURVES if len(self.outputs) == 1 else _MOST_CURVES_EACH
         figures: common.Figures = {}
-        for output in self.outputs[: common.MOST_DRAWN]:
+        for output in shown_outputs:
             figures[f"Sobol indices of {output}."] = partial(self.plot, output=output)
+            if output in self.too_poor:
+                continue
             effects = self.main_effects[output]
-            total = self._table(output)["total_high"]
-            ranked = [self.inputs[k] for k in self._ranked(output) if total[k] >= _NEGLIGIBLE]
+            idle = self._negligible(output)
+            ranked = [self.inputs[k] for k in self._ranked(output) if not idle[k]]
             span = np.concatenate([[e.low, e.high] for e in effects.values()], axis=None)
             for name in ranked[:most_curves]:
                 caption = f"The main effect of {name}: {output} averaged over the other inputs."
                 figures[caption] = partial(effects[name].plot, span=span)
         shown = common.stacked({output: self._rounded(output) for output in self.outputs})
-        return [Section("Sensitivity", text, {"Indices": shown}, figures)]
+        tone: Literal["bad"] | None = "bad" if self.too_poor else None
+        return [Section("Sensitivity", text, {"Indices": shown}, figures, tone)]
 
     def tables(self) -> dict[str, common.Table]:
         """Give the tables that are written to files.
@@ -124,6 +143,8 @@ class Sensitivity(Findings):
         ax.set_yticks(place, [self.inputs[k] for k in order], parse_math=False)
         ax.invert_yaxis()
         ax.set_xlabel(f"share of the variance of {output}", parse_math=False)
+        if output in self.too_poor:
+            ax.set_title("The emulator is too poor to tell")
         ax.legend(frameon=False)
 
     def _table(self, output: str) -> common.Table:
@@ -152,22 +173,38 @@ class Sensitivity(Findings):
         return shown
 
     def _ranked(self, output: str) -> Array:
-        return np.argsort(-self._table(output)["total"], kind="stable")
+        """By the larger of the two indices, which for independent inputs is the total."""
+        table = self._table(output)
+        return np.argsort(-np.maximum(table["first_order"], table["total"]), kind="stable")
+
+    def _negligible(self, output: str) -> Array:
+        """For each input, whether the intervals of both its indices show that it is."""
+        table = self._table(output)
+        return np.asarray(np.maximum(table["first_order_high"], table["total_high"]) < _NEGLIGIBLE)
 
     def _summary(self, output: str) -> str:
         table = self._table(output)
-        first = self._ranked(output)[0]
-        if not table["total"].any():
+        if not (table["first_order"].any() or table["total"].any()):
             return f"No input moves {output}."
-        text = (
-            f"{self.inputs[first]} matters most to {output}, with a total index of "
-            f"{table['total'][first]:.2f}. Interactions cause "
-            f"{max(1 - table['first_order'].sum(), 0):.0%} of the variance."
-        )
-        pairs = zip(self.inputs, table["total_high"], strict=True)
-        idle = [
-            name for name, high in pairs if high < _NEGLIGIBLE and name in self.main_effects[output]
-        ]
+        key = "first_order" if self._dependent else "total"
+        first, *others = np.argsort(-table[key], kind="stable")
+        name = self.inputs[first]
+        index = table[key][first]
+        if self._dependent:
+            text = f"{name} tells most about {output}, with a first-order index of {index:.2f}."
+        else:
+            text = f"{name} matters most to {output}, with a total index of {index:.2f}."
+
+        least = table[f"{key}_low"][first]
+        rivals = [self.inputs[k] for k in others if table[f"{key}_high"][k] > least]
+        if rivals:
+            text += f" Its interval overlaps with that of {listing(rivals)}."
+        if not self._dependent:
+            interactions = max(1 - table["first_order"].sum(), 0)
+            text += f" Interactions cause {interactions:.0%} of the variance."
+
+        negligible = [self.inputs[k] for k in np.flatnonzero(self._negligible(output))]
+        idle = [name for name in negligible if name in self.main_effects[output]]
         if idle:
             text += f" These have a total index under {_NEGLIGIBLE}: {listing(idle)}."
         return text

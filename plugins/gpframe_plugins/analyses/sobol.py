@@ -7,22 +7,19 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from gpframe import Analysis, Array, Model, warn
+from gpframe import Analysis, Array, DataTable, Model, warn
 from gpframe.numerics import progress_bar, require_memory
-from gpframe_plugins.analyses import common
+from gpframe_plugins.analyses import common, dependence
+from gpframe_plugins.analyses.crossing import FIRST, TOTAL, WHOLE, crossed, sets_for, variances
 from gpframe_plugins.analyses.effects import main_effects
-from gpframe_plugins.analyses.region import Region, check_inputs
+from gpframe_plugins.analyses.outside import warn_if_uncovered
+from gpframe_plugins.analyses.region import Correlated, Region, check_inputs
 from gpframe_plugins.analyses.sensitivity import Sensitivity
+from gpframe_plugins.analyses.unexplained import Unexplained, noise_is_real
 
 _INPUTS_TOGETHER = 10  # in one joint draw; more would leave fewer points for each
-_DOUBTFUL = 0.1  # the share of the variance that is the emulator's own
-_ROUNDING = 1e-13  # of the output's mean: a smaller standard deviation is rounding error
+_FOR_NOISE = 1024  # points, over which the noise is averaged
 _TINY = 1e-300  # keeps a variance positive
-
-# The places of the three variances along their axis.
-_FIRST = 0
-_TOTAL = 1
-_WHOLE = 2
 
 
 class _Indices(NamedTuple):
@@ -31,6 +28,8 @@ class _Indices(NamedTuple):
     estimate: Array
     low: Array
     high: Array
+    centre: float  # the output's mean
+    too_poor: bool
 
 
 @attrs.frozen
@@ -51,6 +50,12 @@ class Sobol(Analysis):
         The joint draws from the emulator behind each interval.
     level : float, default 0.95
         The probability of each interval.
+    sample : table or "runs", optional
+        Rows of dependent inputs, to which a Gaussian copula is fitted. "runs" is the training runs.
+    correlation : table, optional
+        The correlation matrix of a Gaussian copula, whose marginals are `inputs`.
+    stochastic : bool, default False
+        Whether the simulator is random. If not, what looks like noise may be any input's effect.
     """
 
     inputs: Mapping[str, Any] = attrs.field(factory=dict, validator=check_inputs)
@@ -58,25 +63,30 @@ class Sobol(Analysis):
     points: int = common.at_least(64, 8192)
     draws: int = common.at_least(20, 400)
     level: float = attrs.field(default=0.95, validator=common.probabilities)
+    sample: dependence.Sample = None
+    correlation: DataTable | None = attrs.field(default=None, validator=dependence.check)
+    stochastic: bool = False
 
     def run(self, model: Model, rng: np.random.Generator) -> Sensitivity:
-        region = Region.of(model.runs.space, self.inputs)
+        region = dependence.with_copula(model, self.inputs, self.sample, self.correlation)
         names = common.chosen(model, self.outputs)
         p = len(model.inputs)
-        floats = self.points * p * (p + 32) / 2 + 6 * common.JOINT_POINTS * self.draws
+        floats = self.points * p * (sets_for(region, p) + 30) / 2
+        floats += 6 * common.JOINT_POINTS * self.draws
         require_memory(floats, "This analysis", "Ask for fewer points or draws.")
         U = region.sequence(common.power_of_two(self.points), rng, copies=2)
-        A, B = (region.at(half) for half in np.hsplit(U, 2))
+        U_A = U[:, : len(region.free)]
 
         found = []
         effects = {}
         with progress_bar("Sobol indices", len(names)) as advance:
             for name in names:
                 one = model.output(name)
-                indices, centre = self._indices(one, region, A, B, rng)
+                indices = self._indices(one, region, U, rng)
                 found.append(indices)
-                effects[name] = main_effects(one, region, A, centre, self.level)
+                effects[name] = main_effects(one, region, U_A, indices.centre, self.level)
                 advance(1)
+        warn_if_uncovered(model, region, rng, fitted=self.sample is not None)
 
         estimate = common.by_output([indices.estimate for indices in found])
         low = common.by_output([indices.low for indices in found])
@@ -84,100 +94,118 @@ class Sobol(Analysis):
         return Sensitivity(
             inputs=model.inputs,
             outputs=tuple(names),
-            first_order=estimate[_FIRST],
-            total=estimate[_TOTAL],
-            first_order_interval=(low[_FIRST], high[_FIRST]),
-            total_interval=(low[_TOTAL], high[_TOTAL]),
+            first_order=estimate[FIRST],
+            total=estimate[TOTAL],
+            first_order_interval=(low[FIRST], high[FIRST]),
+            total_interval=(low[TOTAL], high[TOTAL]),
             main_effects=effects,
             level=self.level,
+            too_poor=tuple(name for name, own in zip(names, found, strict=True) if own.too_poor),
+            dependent=isinstance(region, Correlated),
         )
 
     def _indices(
-        self, model: Model, region: Region, A: Array, B: Array, rng: np.random.Generator
-    ) -> tuple[_Indices, float]:
-        """The indices of one output, and its mean.
+        self, model: Model, region: Region, U: Array, rng: np.random.Generator
+    ) -> _Indices:
+        """The indices of one output.
 
         The variances of the emulator's mean come from the whole sample. What a draw adds to them
         comes from the first few points, where it is small and so is its error.
         """
-        blocks = zip(np.split(A, common.BLOCKS), np.split(B, common.BLOCKS), strict=True)
-        f = np.array([common.mean_at(model, _crossed(*pair, region.free)) for pair in blocks])
+        columns = np.arange(len(region.free))
+        blocks = np.split(U, common.BLOCKS)
+        f = np.array([common.mean_at(model, crossed(region, block, columns)) for block in blocks])
         centre = float(f[:, :2].mean())  # over A and B
-        by_block = _variances(f - centre)
+        by_block = variances(f - centre, len(columns))
         of_mean = by_block.mean(axis=0)
+        integrated = of_mean + common.integration_errors(by_block, self.draws, rng)
 
-        groups = np.array_split(region.free, math.ceil(len(region.free) / _INPUTS_TOGETHER))
-        parts = [self._deviations(model, A, B, group, centre, rng) for group in groups]
-        changes, own = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        groups = np.array_split(columns, math.ceil(len(columns) / _INPUTS_TOGETHER))
+        parts = [self._deviations(model, region, U, group, centre, rng) for group in groups]
+        cross, own = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
 
         # E V(f) = V(m) + E V(f - m), for any of the variances V and the emulator's mean m
-        expected = of_mean + own
-        drawn = of_mean + changes + common.integration_errors(by_block, self.draws, rng)
+        expected = of_mean + own.mean(axis=0)
 
-        name = model.outputs[0]
         indices = np.zeros((3, 2, len(model.inputs)))  # inputs that do not vary keep their 0
-        if np.sqrt(expected[_WHOLE].max()) <= _ROUNDING * abs(centre):
-            warn(f"{name} does not vary, so its indices are all 0.")
-            return _Indices(*indices), centre
-        share = own[_WHOLE].mean() / expected[_WHOLE].mean()
-        if share > _DOUBTFUL:
-            warn(
-                f"{share:.0%} of the variance of {name} is the emulator's own uncertainty, which "
-                "raises the total indices. Add runs."
-            )
-        estimate = _shares(expected)
-        low, high = common.interval(_shares(drawn), estimate, self.level)
+        noise = self._doubtful_noise(model, region.at(U[:_FOR_NOISE, : len(columns)]))
+        if np.sqrt(expected[WHOLE].max() + noise) <= common.ROUNDING * abs(centre):
+            warn(f"{model.outputs[0]} does not vary, so its indices are all 0.")
+            return _Indices(indices[0], indices[1], indices[2], centre, too_poor=False)
+
+        left = Unexplained(of_mean[WHOLE].mean(), own[:, WHOLE].mean(), noise)
+        least, most = _reassigned(integrated + cross, own[:, WHOLE] + noise)
+        if left.too_poor:
+            left.warn(model.outputs[0], "which inputs matter")
+            worst_least, worst_most = _worst_case(_shares(integrated), left.share)
+            least = np.minimum(least, worst_least)
+            most = np.maximum(most, worst_most)
+
+        estimate = _ordered(region, _shares(expected))
+        low = common.interval(_ordered(region, least), estimate, self.level)[0]
+        high = common.interval(_ordered(region, most), estimate, self.level)[1]
         indices[..., region.free] = np.array([estimate, low, high])
-        return _Indices(*indices), centre
+        return _Indices(indices[0], indices[1], indices[2], centre, left.too_poor)
 
     def _deviations(
         self,
         model: Model,
-        A: Array,
-        B: Array,
-        inputs: Array,
+        region: Region,
+        U: Array,
+        columns: Array,
         centre: float,
         rng: np.random.Generator,
     ) -> tuple[Array, Array]:
-        """What each draw adds to the variances of the mean, and what is expected of that."""
+        """For each draw m + e, the last two terms of V(m + e) = V(m) + 2 C(m, e) + V(e)."""
         # The most points, as a power of two, at which all the crossed sets can be drawn jointly.
-        sets = len(inputs) + 2
-        n = min(2 ** int(np.log2(common.JOINT_POINTS / sets)), len(A))
-        prediction = common.predict(model, np.vstack(list(_crossed(A[:n], B[:n], inputs))))
+        count = len(columns)
+        n = min(2 ** int(np.log2(common.JOINT_POINTS / sets_for(region, count))), len(U))
+        prediction = common.predict(model, np.vstack(list(crossed(region, U[:n], columns))))
         mean = prediction.mean.reshape(-1, n) - centre
         draws = prediction.sample(self.draws, rng).reshape(self.draws, -1, n) - centre
-        return _variances(draws) - _variances(mean), _variances(draws - mean).mean(axis=0)
+        own = variances(draws - mean, count)
+        return variances(draws, count) - variances(mean, count) - own, own
+
+    def _doubtful_noise(self, model: Model, X: Array) -> float:
+        """The variance that the emulator calls noise, unless the simulator is known to have it."""
+        if self.stochastic or noise_is_real(model):
+            return 0.0
+        return float(common.noise_at(model, X).mean())
 
 
-def _crossed(A: Array, B: Array, inputs: Array) -> Array:
-    """A, B, and for each of the inputs, A with that column from B."""
-    columns = np.arange(A.shape[1])
-    mixed = [np.where(columns == k, B, A) for k in inputs]
-    return np.array([A, B, *mixed])
+def _reassigned(explained: Array, unexplained: Array) -> tuple[Array, Array]:
+    """The indices if an input causes none of the unexplained variance, and if it causes it all.
+
+    An emulator knows the size of its error e far better than its cause: one that has switched an
+    input off draws no error along it. So only 0 ≤ V(e) ≤ Var e is assumed of each variance V.
+    """
+    least = explained.copy()
+    least[:, WHOLE] += unexplained
+    most = explained + unexplained[:, None]
+    return _shares(least), _shares(most)
 
 
-def _variances(f: Array) -> Array:
-    """From outputs (..., crossed sets, points): the first-order, total and whole variances."""
-    f = f - f[..., :2, :].mean(axis=(-2, -1), keepdims=True)
-    f_A = f[..., :1, :]
-    f_B = f[..., 1:2, :]
-    f_mixed = f[..., 2:, :]
-    step = f_mixed - f_A
+def _worst_case(indices: Array, share: float) -> tuple[Array, Array]:
+    """The furthest that any error can move the indices, if it has that share of the variance.
 
-    # Var E[f | xᵢ] = E f(B) (f(ABᵢ) - f(A)), where ABᵢ is A with column i from B
-    first = (f_B * step).mean(axis=-1)
-
-    # E Var[f | every input but xᵢ] = E (f(ABᵢ) - f(A))² / 2
-    total = (step**2).mean(axis=-1) / 2
-
-    # Var f = E f², over A and B
-    whole = (f[..., :2, :] ** 2).mean(axis=(-2, -1))[..., None]
-    return np.stack(np.broadcast_arrays(first, total, whole), axis=-2)
+    An index is sin² of the angle between the output and a space of functions. An error can turn
+    the output by no more than the angle whose sin² is its share.
+    """
+    angle = np.arcsin(np.sqrt(indices))
+    turn = np.arcsin(np.sqrt(share))
+    least = np.sin(np.maximum(angle - turn, 0)) ** 2
+    most = np.sin(np.minimum(angle + turn, np.pi / 2)) ** 2
+    return least, most
 
 
-def _shares(variances: Array) -> Array:
-    """The two indices, held to 0 ≤ first ≤ total ≤ 1, which rounding and sampling can break."""
-    whole = np.maximum(variances[..., _WHOLE, :], _TINY)
-    first = (variances[..., _FIRST, :] / whole).clip(0, 1)
-    total = (variances[..., _TOTAL, :] / whole).clip(0, 1)
-    return np.stack([np.minimum(first, total), total], axis=-2)
+def _shares(parts: Array) -> Array:
+    """The two indices, held to between 0 and 1, which rounding and sampling can break."""
+    whole = np.maximum(parts[..., [WHOLE], :], _TINY)
+    return np.asarray(parts[..., [FIRST, TOTAL], :].clip(0, whole) / whole)
+
+
+def _ordered(region: Region, indices: Array) -> Array:
+    """With no first-order index above its total, as must hold if the inputs are independent."""
+    if isinstance(region, Correlated):
+        return indices
+    return np.minimum(indices, indices[..., [TOTAL], :])
