@@ -19,7 +19,10 @@ BAD_INPUT, NOT_VALID = 2, 3
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A saved model.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")]
-Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 unless the verdict is valid.")]
+Strict = Annotated[
+    bool,
+    typer.Option("--strict", help="Exit with 3 for no skill, narrow intervals or a joint fault."),
+]
 DropFailed = Annotated[
     bool, typer.Option("--drop-failed", help="Leave out runs that hold NaN, infinity or a gap.")
 ]

@@ -44,8 +44,13 @@ def validate(
         int | None, typer.Option(metavar="K", help="Folds for cross-validation.")
     ] = None,
     fresh_fits: Annotated[
-        bool, typer.Option("--fresh-fits", help="Fit each fold from nothing.")
-    ] = False,
+        bool | None,
+        typer.Option(
+            "--fresh-fits/--no-fresh-fits",
+            help="Fit each fold from nothing; by default, wherever that could matter.",
+            show_default=False,
+        ),
+    ] = None,
     groups: Annotated[
         str | None, typer.Option(metavar="INPUT", help='Split by an input, or by "partition".')
     ] = None,
@@ -63,6 +68,13 @@ def validate(
     ] = None,
     read: Read = None,
     drop_failed: DropFailed = False,
+    rescaled: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save the model with its intervals corrected by DATA."),
+    ] = None,
+    min_q2: Annotated[
+        float | None, typer.Option(metavar="Q2", help="Exit with 3 if the skill is below this.")
+    ] = None,
     strict: Strict = False,
     seed: Seed = 0,
     as_json: Json = False,
@@ -72,12 +84,15 @@ def validate(
     from gpframe.data.data_files import RunFiles
 
     protect(report, model, data, outputs_file)
+    protect(rescaled, model, data, outputs_file)
     emulator = gpframe.load(model)
     test: dict[str, Any] = {}
     if data:
         files = RunFiles(data, outputs_file, columns(inputs), tuple(output or ()), reading(read))
         names = emulator.inputs, emulator.outputs
         test = files.for_model(*names, emulator.named, noise_variance)._asdict()
+    elif rescaled:
+        raise gpframe.InputError("--rescaled needs test runs. Give them as DATA.")
     elif output or inputs or outputs_file or noise_variance:
         raise gpframe.InputError(
             "--inputs, --output, --outputs-file and --noise-variance describe DATA. Give it."
@@ -92,24 +107,33 @@ def validate(
         fresh_fits=fresh_fits,
         groups=groups,
         reestimate=reestimate,
+        min_q2=min_q2,
         seed=seed,
     )
     if report:
         validation.save_html(report)
         tell(f"Saved {report}")
+    if rescaled:
+        emulator.rescale(**test, drop_failed=drop_failed).save(rescaled)
+        tell(f"Saved {rescaled}. The validation is of the model as it was.")
     conclude(validation, strict, as_json)
 
 
 def conclude(validation: "Validation", strict: bool, as_json: bool, **more: object) -> None:
-    """Print a validation, and under `strict` exit unless its verdict is valid."""
+    """Print a validation, and exit if it falls short of what was asked."""
+    from gpframe.validation.outcome import shortfall, summary
+
     if as_json:
-        keys = ("verdict", "p_value", "method", "advice", "warnings")
         groups = {label: _plain(scores) for label, scores in validation.groups.items()}
-        found = {"diagnostics": _plain(validation.scores), "groups": groups}
-        show_json({key: getattr(validation, key) for key in keys} | found | more)
+        scores = _plain(validation.scores)
+        across = _plain(validation.across_outputs)
+        found = {"diagnostics": scores, "across_outputs": across, "groups": groups}
+        show_json(summary(validation) | found | more)
     else:
         typer.echo(validation)
-    if strict and validation.verdict != "valid":
+    reason = shortfall(validation, strict)
+    if reason:
+        tell(f"Not passed: {reason}.")
         raise typer.Exit(NOT_VALID)
 
 

@@ -21,6 +21,9 @@ DIAGNOSTICS = (
     *("mahalanobis", "pivoted_cholesky", "cholesky_errors", "eigen_errors"),
 )
 
+ACROSS_OUTPUTS = ("output_mahalanobis", "output_correlation")
+"""The further diagnostics of several outputs."""
+
 SCORES = ("srmse", "crps", {"name": "coverage", "levels": 0.95})
 """What a comparison measures unless told."""
 

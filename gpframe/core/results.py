@@ -29,7 +29,7 @@ class Section:
         By caption. A table maps names to columns of equal length.
     figures : mapping of str to callable, optional
         By caption, functions that draw on the matplotlib axes that they are given.
-    tone : {"good", "bad"}, optional
+    tone : {"good", "doubtful", "bad"}, optional
         Marks a conclusion, whose first paragraph a report sets as a headline.
     """
 
@@ -37,7 +37,7 @@ class Section:
     text: Sequence[str] = ()
     tables: Mapping[str, Table] = attrs.field(factory=dict)
     figures: Mapping[str, Callable[["Axes"], object]] = attrs.field(factory=dict)
-    tone: Literal["good", "bad"] | None = None
+    tone: Literal["good", "doubtful", "bad"] | None = None
 
 
 class Reportable(ABC):

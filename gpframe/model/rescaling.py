@@ -79,16 +79,20 @@ def stretch_of(fitted: Fitted, outputs: int) -> Array:
     return inner.factors if isinstance(inner, Stretched) else np.ones(outputs)
 
 
+def fewest_runs(level: float) -> int:
+    """The least n for which ⌈level (n + 1)⌉ ≤ n."""
+    return math.ceil(level / (1 - level) - _ROUNDING)
+
+
 def _conformal_rank(count: int, level: float) -> int:
     """⌈level (n + 1)⌉, the number of test runs that the intervals must hold."""
     if not 0 < level < 1:
         raise InputError(f"The level must lie between 0 and 1, as 0.95 does, not {level}.")
     rank = math.ceil(level * (count + 1) - _ROUNDING)
     if rank > count:
-        fewest = math.ceil(level / (1 - level) - _ROUNDING)
         raise DataError(
             f"{count} test runs cannot vouch for {100 * level:g}% intervals. Give at least "
-            f"{fewest}, or a lower level."
+            f"{fewest_runs(level)}, or a lower level."
         )
     return rank
 

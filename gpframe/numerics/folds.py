@@ -54,17 +54,23 @@ def held_out(refit: Callable[[Runs], Fitted], runs: Runs, folds: Sequence[Array]
     >>> bool(np.abs(prediction.mean - runs.y).max() < 0.1)
     True
     """
-    return FoldFits(refit, runs, folds).predict(np.arange(len(runs)))
+    fits = [refit(rest) for rest in outside_each(runs, folds)]
+    return FoldFits(fits, runs, folds).predict(np.arange(len(runs)))
+
+
+def outside_each(runs: Runs, folds: Sequence[Array]) -> list[Runs]:
+    """For each fold, the runs that are not in it."""
+    fold_of = _fold_of_each(len(runs), folds)
+    return [runs.take(np.flatnonzero(fold_of != k)) for k in range(len(folds))]
 
 
 class FoldFits:
     """A fit without each fold, for those who predict from the same fits more than once."""
 
-    def __init__(self, refit: Callable[[Runs], Fitted], runs: Runs, folds: Sequence[Array]) -> None:
+    def __init__(self, fits: Sequence[Fitted], runs: Runs, folds: Sequence[Array]) -> None:
         self._runs = runs
         self._fold_of = _fold_of_each(len(runs), folds)
-        outside = (np.flatnonzero(self._fold_of != k) for k in range(len(folds)))
-        self._fits = [refit(runs.take(rest)) for rest in outside]
+        self._fits = fits
 
     def predict(self, index: Array) -> Distribution:
         """The runs at these places, each by the fit that has not seen it."""

@@ -32,15 +32,16 @@ class Checks:
     diagnostics: tuple[Diagnostic, ...] | None = None
     simulations: int | None = None
     folds: int | None = None
-    fresh_fits: bool = False
+    fresh_fits: bool | None = None
     groups: str | None = None
     reestimate: bool = False
+    min_q2: float | None = None
     seed: int | None = attrs.field(
         default=None, validator=attrs.validators.optional(attrs.validators.ge(0))
     )
 
     def __attrs_post_init__(self) -> None:
-        Options(self.simulations, self.folds, self.reestimate, self.fresh_fits)
+        Options(self.simulations, self.folds, self.reestimate, self.fresh_fits, self.min_q2)
 
     def suit(self, source: Source) -> None:
         """Raise now what `validate` would raise only after the runs and the fit."""

@@ -1,136 +1,164 @@
-"""What a validation means, and what to do next: Al-Taweel (2018), section 3.4.3."""
+"""The answers about one output in sentences, and what to do next."""
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 from scipy import special
 
+from gpframe.core import defaults
 from gpframe.core.errors import listing
-from gpframe.core.kinds.diagnostic import Holdout, Score
-from gpframe.core.types import Array
-from gpframe.model.model import Model
+from gpframe.core.specs import name_of
+from gpframe.model.rescaling import fewest_runs
+from gpframe.validation.answers import GOOD, LITTLE, NO_SKILL, SHORT, UNPROVEN, Answers
+from gpframe.validation.assessing import Assessor
+from gpframe.validation.intervals import LEVEL, NARROW, SOUND, UNKNOWN, WIDE
 from gpframe.validation.verdict import OVER, TOLERANCE, UNDER, Judgement
-from gpframe.validation.wording import plural, two_figures
+from gpframe.validation.wording import as_q2, plural, roughly
 
-HEADLINES = {
-    "valid": "Valid: the errors are in keeping with the uncertainty that the emulator states.",
-    OVER: "Overconfident: the errors are larger than the emulator's uncertainty allows.",
-    UNDER: "Underconfident: the errors are smaller than the emulator's uncertainty suggests.",
+QUESTIONS = (
+    "How accurate is it?",
+    "Can I use the intervals?",
+    "Is the joint distribution right?",
+)
+
+ACCURACY = {
+    NO_SKILL: "No skill: it predicts next to nothing",
+    SHORT: "Not shown to be as accurate as required",
+    LITTLE: "Little skill: it predicts under half of the variation",
+    UNPROVEN: "These runs cannot vouch for its skill",
+    GOOD: "Good skill",
+}
+INTERVALS = {
+    SOUND: "The intervals are sound",
+    WIDE: "The intervals are safe, if wide",
+    NARROW: "The intervals are too narrow",
+    UNKNOWN: "Whether the intervals hold is unknown",
+}
+REPLIES = {SOUND: "Yes", WIDE: "Yes", NARROW: "No", UNKNOWN: "Unknown"}
+VERDICTS = {
+    "valid": "Valid: taken together, the errors are in keeping with the stated uncertainty.",
+    OVER: "Overconfident: taken together, the errors are larger than stated.",
+    UNDER: "Underconfident: taken together, the errors are smaller than stated.",
     "invalid": "Invalid: the errors are too large in some respects and too small in others.",
-    "untested": "Untested: with no simulations, the uncertainty was not checked.",
+    "untested": "Untested: that needs simulations.",
 }
 
-_ENOUGH = 20  # runs, for a 95% quantile or a trend to mean anything
-_TINY = 1e-150  # in place of a width of 0
+SUSPECT = "The intervals may be too narrow"
+
+NEXT = "What next?"
+CHECK_RUNS = "Make sure that the runs to check converged, and were recorded rightly."
+ADD_RUNS = "For more accuracy, add runs."
+_RESCALE = "model.rescale (or --rescaled)"
+
+MOST_NAMED = 5
+"""Runs to check. More are a heavy tail, and no matter of single runs."""
 
 # These decide only what is said. Stricter ones would say more, and more of it by chance.
-_RUNS_PER_INPUT = 10  # the rule of thumb for a design that is large enough
-_FEW_TEST_RUNS = 10
+_ENOUGH = 20  # runs, for a trend to mean anything
 _ABOUT = 1.1  # widths that are right to within this factor are about right
-_POOR = 0.7  # an error of this share of the output's sd leaves half of its variance unexplained
-_NO_SPREAD = 1e-9  # of the error: the output is constant, and a percentage would mean nothing
 _NO_WIDTH = 1e4  # an error so many times its interval's extent is no matter of degree
 _FALSE_TRENDS = 0.01  # how often chance alone gives a trend along some input
 _WEAKEST_TREND = 0.2  # a smaller correlation is not worth acting on, however sure it is
+_MOSTLY_NOISE = 0.75  # of the expected squared error
+_FEW_RUNS = 200  # with more, a fold's fit is nearly as good as the model
 
 
-@attrs.frozen(eq=False, slots=False)
+def headline(answers: Answers) -> str:
+    """The first two answers in a line."""
+    intervals = SUSPECT if answers.suspect else INTERVALS[answers.intervals]
+    return f"{ACCURACY[answers.accuracy]}. {intervals}."
+
+
+def needs_new_runs(answers: Answers) -> bool:
+    """To tell whether the intervals hold, or to correct them."""
+    can_rescale = not answers.cross_validated and answers.coverage.count >= fewest_runs(LEVEL)
+    return answers.intervals == UNKNOWN or (answers.intervals == NARROW and not can_rescale)
+
+
+@attrs.frozen(eq=False)
 class Adviser:
     """Puts the facts of a validation into sentences."""
 
-    model: Model
-    holdout: Holdout
+    assessor: Assessor
+    answers: Answers
     judgement: Judgement
-    scores: Iterable[Score]
-    cross_validated: bool
 
     def advice(self) -> Iterator[str]:
-        """A paragraph at a time: how far off the emulator is, why, and what to do."""
-        if self.judgement.verdict == "valid" and np.isnan(self.judgement.p_value):
-            yield "Every run is predicted to within rounding, and rightly with no variance."
-            return
-        yield f"{self._accuracy()} {self._widths()}"
-        if self.judgement.verdict == "untested":
-            return
-        yield from self._evidence()
-        if self.judgement.verdict != "valid":
-            hints = (text for score in self.scores for text in score.diagnostic.advice(score))
-            yield from dict.fromkeys(hints)
+        """A paragraph for each answer, then one on what to do, if anything is to be done."""
+        replies = (self._accuracy(), self._intervals(), self._joint())
+        for question, sentences in zip(QUESTIONS, replies, strict=True):
+            yield " ".join([question, *sentences])
+        steps = list(self._remedies())
+        if steps:
+            yield " ".join([NEXT, *steps])
+
+    def _accuracy(self) -> Iterator[str]:
+        answers = self.answers
+        skill = answers.skill
+        yield (
+            f"The typical error is {answers.error:.3g}, where guessing the mean gives "
+            f"{answers.spread:.3g}."
+        )
+        if answers.blind_spot:
+            yield f"So Q² is {as_q2(skill.value)} here, but may be far less on new runs."
+        else:
+            ends = f"{as_q2(skill.low)} to {as_q2(skill.high)}"
+            yield f"So Q² is {as_q2(skill.value)}, and on new runs likely {ends}."
+            if answers.cross_validated and answers.sites < _FEW_RUNS:
+                yield "The folds have fewer runs than the model, which often does better."
+        if answers.min_q2 is not None:
+            yield f"At least {answers.min_q2:.10g} was required."
+
+    def _intervals(self) -> Iterator[str]:
+        answers = self.answers
+        coverage = answers.coverage
+        yield f"{REPLIES[answers.intervals]}."
+        held = f"{coverage.held:,} of {coverage.count:,} runs ({coverage.share:.0%})"
+        if answers.blind_spot:
+            yield f"The 95% intervals hold {held}, but {answers.blind_spot}."
+        elif answers.intervals == UNKNOWN:
+            yield f"The 95% intervals hold {held}, and it would take more runs to tell."
+        else:
+            yield f"The 95% intervals hold {held}."
+            yield self._width()
+        yield from self._outliers()
+        if answers.intervals == NARROW or self.judgement.verdict in (OVER, "invalid"):
             yield from self._region()
-            yield self._remedy()
-        yield from self._weakness()
 
-    @cached_property
-    def _reach(self) -> Array:
-        """Each error in units of its 95% interval's extent on that side of the median."""
-        low, median, high = self.holdout.prediction.quantile([0.025, 0.5, 0.975])
-        error = self.holdout.y - median
-        extent = np.where(error > 0, high - median, median - low)
-        return np.asarray(np.abs(error) / np.maximum(extent, _TINY))
+    def _width(self) -> str:
+        width = self.answers.coverage.width
+        if not self.answers.coverage.reach.any():
+            return "Every run is predicted to within rounding."
+        if width.value > _NO_WIDTH:
+            return "Some of those that miss have next to no width."
+        ends = f"{roughly(width.low)} to {roughly(width.high)}"
+        factor = f"{roughly(width.value)} times as wide ({ends})"
+        if self.answers.intervals == WIDE:
+            return f"They are wider than they need be, and could be {factor}."
+        if 1 / _ABOUT < width.value < _ABOUT and self.answers.intervals == SOUND:
+            return f"Their width is about right: the best factor on it is {ends}."
+        return f"To hold exactly 95% they would be {factor}."
 
-    @property
-    def _stretch(self) -> float:
-        """The factor on the 95% intervals that would make them hold 95% of the runs."""
-        return float(np.quantile(self._reach, 0.95, method="inverted_cdf"))
-
-    def _accuracy(self) -> str:
-        error = np.sqrt(np.mean(self.holdout.errors**2))
-        spread = self.holdout.training_y.std()
-        text = f"The root mean squared error is {error:.3g}"
-        if spread <= _NO_SPREAD * error:
-            return f"{text}."
-        text += f", or {_round(100 * error / spread)}% of the output's standard deviation."
-        if error > _POOR * spread:
-            text += " The emulator explains little of the output: it needs more runs."
-        return text
-
-    def _widths(self) -> str:
-        held = np.sum(self._reach <= 1)
-        count = len(self._reach)
-        stretch = self._stretch
-        text = f"The 95% intervals hold {held:,} of {count:,} runs ({held / count:.0%})"
-        if self._reach.max() > _NO_WIDTH:
-            return f"{text}, and some of those that miss have next to no width."
-        if count < _ENOUGH and self.judgement.verdict in ("valid", "untested"):
-            return f"{text}."
-        if count < _ENOUGH:
-            errors = self.holdout.errors / np.maximum(self.holdout.prediction.sd, _TINY)
-            # √(Σ z² / n), by a route that cannot overflow
-            size = _round(np.hypot.reduce(errors) / np.sqrt(count))
-            return f"{text}, and the errors are about {size} times their predicted size."
-        if 1 / _ABOUT < stretch < _ABOUT:
-            return f"{text}, so their width is about right."
-        return f"{text}; to hold 95% they would be {_round(stretch)} times as wide."
-
-    def _evidence(self) -> Iterator[str]:
-        findings = self.judgement.findings
-        if findings and self.judgement.verdict == "valid":
-            yield (
-                "So many runs show that the uncertainty is not exactly right, but it is off by "
-                f"less than a factor of {TOLERANCE}."
-            )
-        clauses = []
-        for fault, size in ((OVER, "large"), (UNDER, "small")):
-            own = [finding for finding in findings if fault in finding.faults]
-            names = dict.fromkeys(finding.score.name for finding in own)
-            where = dict.fromkeys(f"“{f.group}”" for f in own if f.group is not None)
-            if own:
-                tests = plural("test", len(names))
-                among = f", notably in {listing(where, 4)}" if where else ""
-                clauses.append(f"too {size} according to the {' and '.join(names)} {tests}{among}")
-        if clauses:
-            yield f"The errors are {'; and '.join(clauses)}."
+    def _outliers(self) -> Iterator[str]:
+        places = self.answers.coverage.outliers
+        rows = listing(self.assessor.holdout.rows[places[:MOST_NAMED]] + 1)
+        if len(places) > MOST_NAMED:
+            yield f"{len(places):,} runs lie far outside their intervals, and rows {rows} farthest."
+        elif len(places) > 1:
+            yield f"Rows {rows} lie far outside their intervals."
+        elif len(places):
+            yield f"Row {rows} lies far outside its interval."
 
     def _region(self) -> Iterator[str]:
         """The input along which the size of the standardised errors changes most, if it does."""
-        inputs = self.holdout.inputs
-        items = self.model.runs.space.inputs
+        inputs = self.assessor.holdout.inputs
+        reach = self.answers.coverage.reach
+        items = self.assessor.model.runs.space.inputs
         numeric = [k for k, item in enumerate(items) if not item.levels and np.ptp(inputs[:, k])]
-        if len(inputs) < _ENOUGH or not numeric or not np.ptp(self._reach):
+        if len(inputs) < _ENOUGH or not numeric or not np.ptp(reach):
             return
-        ranks = self._reach.argsort().argsort()
+        ranks = reach.argsort().argsort()
         correlations = np.array([np.corrcoef(inputs[:, k], ranks)[0, 1] for k in numeric])
         worst = np.abs(correlations).argmax()
         # With no trend a correlation is about N(0, 1/n). Both its tails count, for every input.
@@ -138,61 +166,74 @@ class Adviser:
         if abs(correlations[worst]) > max(chance, _WEAKEST_TREND):
             name = items[numeric[worst]].name
             end = "high" if correlations[worst] > 0 else "low"
-            yield (
-                f"For their intervals, the errors are largest where {name} is {end}. The output "
-                "may be rougher there: add runs there, or use an emulator that is not stationary."
-            )
+            yield f"For their intervals, the errors are largest where {name} is {end}."
 
-    def _remedy(self) -> str:
-        faulty = [finding.score for finding in self.judgement.findings if finding.faults]
-        only_jointly = all(score.diagnostic.joint for score in faulty)
-        if (
-            only_jointly
-            and len(self._reach) >= _ENOUGH
-            and 1 / TOLERANCE < self._stretch < TOLERANCE
-        ):
-            return (
-                "Next: single predictions and their intervals can be used as they are. The fault "
-                "is in the correlation between errors, so try another kernel before relying on "
-                "joint draws."
+    def _joint(self) -> Iterator[str]:
+        verdict = self.judgement.verdict
+        yield VERDICTS[verdict]
+        yield from evidence(self.judgement)
+        yield from bearing(verdict, self.answers.intervals)
+
+    def _remedies(self) -> Iterator[str]:
+        """Each has been measured to help: see docs/validation.md."""
+        answers = self.answers
+        if len(answers.coverage.outliers):
+            yield CHECK_RUNS
+        if answers.inaccurate and self.assessor.noise_share() > _MOSTLY_NOISE:
+            yield (
+                "The emulator takes most of its error for noise. If the simulator has none, add "
+                "runs, and check that no input is missing."
             )
-        more = "add runs" if self.cross_validated else "add these runs to the training runs"
-        if self.judgement.verdict == UNDER:
-            return (
-                "Next: the intervals are safe to use, but wider than they need be. A smoother "
-                "kernel, a smaller nugget or a richer mean may narrow them."
-            )
-        if self.judgement.verdict == OVER:
-            return (
-                f"Next: do not rely on the intervals yet. First {more}, then validate on new ones. "
-                "If the fault remains, try a rougher kernel, a nugget, or a sampler that allows "
-                "for uncertainty in the lengths."
-            )
-        return (
-            "Next: no single factor on the intervals will mend this. Try another kernel, a "
-            f"transformed output or an emulator that is not stationary, and {more}."
+        elif answers.inaccurate:
+            yield ADD_RUNS
+        elif answers.accuracy == UNPROVEN and not needs_new_runs(answers):
+            yield "More runs would show how accurate it is."
+        if answers.inaccurate or answers.intervals == NARROW or answers.suspect:
+            yield from default_emulator(self.assessor)
+        yield from mending(answers.intervals, needs_new_runs(answers), answers.cross_validated)
+
+
+def default_emulator(assessor: Assessor) -> Iterator[str]:
+    """The default has tried other kernels, a nugget and transforms, so none of them is advised."""
+    if name_of(assessor.model.recipe.emulator) != defaults.EMULATORS[0]:
+        yield "Try the default emulator, which chooses its kernel and scales from the runs."
+
+
+def mending(intervals: str, new_runs: bool, cross_validated: bool) -> Iterator[str]:
+    """What to do about the intervals."""
+    if new_runs:
+        yield "Run the simulator at the points to run, and validate on the results."
+    if intervals == NARROW:
+        which = "those" if new_runs else "these test runs"
+        yield f"With {which}, {_RESCALE} widens the intervals until they hold 95%."
+    elif intervals == WIDE and not cross_validated:
+        yield f"If narrower intervals would help, {_RESCALE} gives them from test runs."
+
+
+def evidence(judgement: Judgement, errors: str = "They") -> Iterator[str]:
+    """Which tests found what."""
+    findings = judgement.findings
+    if findings and judgement.verdict == "valid":
+        yield f"It is not exactly right, but is off by less than a factor of {TOLERANCE}."
+    clauses = []
+    for fault, size in ((OVER, "large"), (UNDER, "small")):
+        own = [finding for finding in findings if fault in finding.faults]
+        names = dict.fromkeys(finding.score.name for finding in own)
+        where = dict.fromkeys(f"“{f.group}”" for f in own if f.group is not None)
+        if own:
+            tests = plural("test", len(names))
+            among = f", notably in {listing(where, 4)}" if where else ""
+            clauses.append(f"too {size} by the {' and '.join(names)} {tests}{among}")
+    if clauses:
+        yield f"{errors} are {'; and '.join(clauses)}."
+
+
+def bearing(verdict: str, intervals: str) -> Iterator[str]:
+    """How the third answer stands to the second, where they seem to differ."""
+    if verdict in (OVER, "invalid") and intervals in (SOUND, WIDE):
+        yield (
+            "The 95% intervals can still be used. Take care with what depends on several "
+            "predictions at once, such as differences and joint draws, or on the far tails."
         )
-
-    def _weakness(self) -> Iterator[str]:
-        """Why a verdict of valid may be worth less than it sounds."""
-        count = len(self.holdout.y)
-        wanted = _RUNS_PER_INPUT * len(self.model.inputs)
-        if self.judgement.verdict != "valid":
-            return
-        if self.cross_validated and count < max(wanted, _ENOUGH):
-            yield (
-                f"With {count} runs, cross-validation is too weak to tell whether the emulator can "
-                "be trusted: the same few runs set its parameters, and say nothing of what lies "
-                "between them. Validate on new runs."
-            )
-        elif self.cross_validated:
-            yield (
-                "Cross-validation is a weaker check than new runs: the same runs set the variance, "
-                "so it seldom finds intervals that are all too narrow or all too wide."
-            )
-        elif count < _FEW_TEST_RUNS:
-            yield "So few test runs can show only a gross fault. Fifteen would be a firmer test."
-
-
-def _round(value: float) -> str:
-    return f"{two_figures(value):g}"
+    elif verdict in ("valid", UNDER) and intervals in (NARROW, UNKNOWN):
+        yield "That does not clear the intervals, as this test asks another question."

@@ -1,6 +1,6 @@
 """The validation of one output: hold runs out, score them against simulations, and judge."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -8,9 +8,11 @@ import numpy as np
 from gpframe.core import defaults
 from gpframe.core.errors import collect_warnings, listing, warn
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
+from gpframe.core.runs import Runs
 from gpframe.model.model import Model
 from gpframe.numerics.runtime.threads import threads_for
 from gpframe.validation import trials
+from gpframe.validation.assessing import Assessor
 from gpframe.validation.folds import cross_validation
 from gpframe.validation.groups import Groups, divide
 from gpframe.validation.request import Options, Request
@@ -27,7 +29,8 @@ def validate_one(model: Model, request: Request) -> Validation:
     size = max(len(model.runs), len(test or ()))
     with collect_warnings() as warnings, threads_for(size):
         chosen = _applicable(request.diagnostics, joint=bool(test))
-        trial, given = _hold_out(model, request)
+        usable = request.usable(model.runs)
+        trial, given = _hold_out(model, request, usable)
         masks = {} if groups is None else divide(groups, model, trial.observed, given)
         evidence, judgement, simulations = _test(chosen, trial, masks, options)
         scores = _scores(chosen, trial, masks, evidence)
@@ -42,6 +45,9 @@ def validate_one(model: Model, request: Request) -> Validation:
         method=trial.method,
         cross_validated=not test,
         holdout=trial.observed,
+        assessor=Assessor(
+            model, trial.observed, usable, trial.flattered, options.min_q2, request.seed
+        ),
         scores=scores.pop(None),
         groups={str(group): found for group, found in scores.items()},
         judgement=judgement,
@@ -50,10 +56,9 @@ def validate_one(model: Model, request: Request) -> Validation:
     )
 
 
-def _hold_out(model: Model, request: Request) -> tuple[trials.Trial, int]:
+def _hold_out(model: Model, request: Request, usable: Runs | None) -> tuple[trials.Trial, int]:
     """The trial, and the length of the user's table of its runs, or 0 if that is not known."""
     rng = request.generator()
-    usable = request.usable(model.runs)
     if request.test and usable:
         return trials.TestRuns(model, usable, request.truth, rng), len(request.test)
     given = 0 if model.warnings else len(model.runs)  # rows may have been dropped
@@ -61,8 +66,9 @@ def _hold_out(model: Model, request: Request) -> tuple[trials.Trial, int]:
 
 
 def _applicable(specs: Sequence[object] | None, joint: bool) -> dict[str, Diagnostic]:
-    """The diagnostics by name, without the joint ones unless there are test runs."""
-    chosen = by_name(defaults.DIAGNOSTICS if specs is None else specs)
+    """The diagnostics of one output by name, without the joint ones unless there are test runs."""
+    named = by_name(defaults.DIAGNOSTICS if specs is None else specs)
+    chosen = {name: each for name, each in named.items() if not each.across_outputs}
     skipped = [name for name, diagnostic in chosen.items() if diagnostic.joint and not joint]
     if skipped and specs is not None:
         warn(f"Left out {listing(skipped)}: joint diagnostics need test runs.")
@@ -79,15 +85,30 @@ def _test(
         return [], Judgement("valid"), 0
     size = options.simulations or trials.FEWEST_SIMULATIONS
     voting = _with_voters(chosen, trial.joint)
-    batches: Iterable[Holdout] | None = trial.reestimate(size) if options.reestimate else None
-    exact = trial.joint and batches is None  # an exact reference takes the parameters as known
-    if batches is None:
+    refitted = trial.reestimate(size) if options.reestimate else None
+    if refitted is not None:  # an exact reference would take the parameters as known
+        evidence = gather_evidence(voting, trial, refitted, masks, exact=False)
+    else:
         if options.reestimate:
             warn("Ignored reestimate: this emulator cannot simulate training runs to refit to.")
         size = options.simulations or trial.affordable
-        batches = trial.simulate(size)
-    evidence = gather_evidence(voting, trial, batches, masks, exact)
+        evidence = _simulated_evidence(voting, trial, masks, size)
     return evidence, judge(evidence, trial.caution), size
+
+
+def _simulated_evidence(
+    chosen: dict[str, Diagnostic], trial: trials.Trial, masks: Groups, size: int
+) -> list[RankedScore]:
+    """Each diagnostic among simulations at the fitted parameters."""
+    joint = {name: diagnostic for name, diagnostic in chosen.items() if diagnostic.joint}
+    own_batches = trial.simulate_joint(size) if joint else None
+    if own_batches is None:
+        return gather_evidence(chosen, trial, trial.simulate(size), masks, exact=trial.joint)
+    rest = {name: diagnostic for name, diagnostic in chosen.items() if name not in joint}
+    return [
+        *gather_evidence(rest, trial, trial.simulate(size), masks, exact=True),
+        *gather_evidence(joint, trial, own_batches, masks, exact=True),
+    ]
 
 
 def _exact_evidence(

@@ -25,7 +25,8 @@ class Options:
     simulations: int | None = attrs.field()
     folds: int | None = attrs.field()
     reestimate: bool
-    fresh_fits: bool
+    fresh_fits: bool | None
+    min_q2: float | None = attrs.field(default=None)
 
     @simulations.validator
     def _enough(self, _: object, count: int | None) -> None:
@@ -37,6 +38,11 @@ class Options:
     def _several(self, _: object, count: int | None) -> None:
         if count is not None and count < 2:
             raise SpecError(f"Give at least 2, not {count}.", ("folds",))
+
+    @min_q2.validator
+    def _attainable(self, _: object, least: float | None) -> None:
+        if least is not None and not least <= 1:
+            raise SpecError(f"Q² is at most 1. Give a share such as 0.9, not {least}.", ("min_q2",))
 
 
 @attrs.frozen(eq=False)

@@ -1,8 +1,8 @@
 """A validation, and its account of itself."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -15,19 +15,24 @@ from gpframe.data.columns import find_column
 from gpframe.model import plots
 from gpframe.model.model import Model
 from gpframe.model.summary import WARNING
-from gpframe.validation.advice import HEADLINES, Adviser
+from gpframe.validation import details
+from gpframe.validation.advice import MOST_NAMED, Adviser, headline, needs_new_runs
+from gpframe.validation.answers import Answers, Tone
+from gpframe.validation.assessing import Assessor
+from gpframe.validation.estimate import Estimate
+from gpframe.validation.intervals import LEVEL
 from gpframe.validation.verdict import Judgement
-from gpframe.validation.wording import two_figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_DRAWN = 6  # groups
+_POINTS_TO_RUN = 30  # enough to clear intervals that miss two of them, and to rescale
+_MOST_PRINTED = 8  # inputs, whose points still fit across a terminal
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Validation(Reportable):
-    """The verdict on a model, advice, and each diagnostic's `Score` by name.
+    """Three answers about a model, advice, and each diagnostic's `Score` by name.
 
     It is made by `validate`. `validation["rmse"]` is one score, and iterating gives their names.
 
@@ -46,6 +51,8 @@ class Validation(Reportable):
         `holdout`, runs over the outputs.
     groups : mapping of str to mapping
         The scores of each group of runs, by its label.
+    across_outputs : mapping of str to Score
+        The diagnostics of several outputs together, on test runs. Otherwise it is empty.
     warnings : tuple of str
         What was warned of on the way.
     """
@@ -56,13 +63,36 @@ class Validation(Reportable):
     holdout: Holdout
     scores: Mapping[str, Score]
     groups: Mapping[str, Mapping[str, Score]]
+    _assessor: Assessor
     _judgement: Judgement
     _settings: Mapping[str, object]
     warnings: tuple[str, ...]
+    across_outputs: Mapping[str, Score] = attrs.field(factory=dict, kw_only=True)
+
+    @property
+    def skill(self) -> Estimate:
+        """How accurate it is: the `value` of Q² for new runs, in a range from `low` to `high`.
+
+        1 is perfect, and 0 no better than the training mean. Several outputs have one each.
+        """
+        return self._answers[0].skill
+
+    @property
+    def intervals(self) -> str:
+        """Whether the 95% intervals can be used: "sound", "narrow", "wide" or "unknown"."""
+        return self._answers[0].intervals
+
+    @property
+    def width(self) -> Estimate:
+        """The factor that would make the 95% intervals right: its `value`, `low` and `high`."""
+        return self._answers[0].coverage.width
 
     @property
     def verdict(self) -> str:
-        """One of "valid", "overconfident", "underconfident", "invalid" and "untested"."""
+        """Whether the joint distribution is right.
+
+        It is "valid", "overconfident", "underconfident", "invalid" or "untested".
+        """
         return self._judgement.verdict
 
     @property
@@ -72,10 +102,26 @@ class Validation(Reportable):
 
     @cached_property
     def advice(self) -> tuple[str, ...]:
-        """How far off the emulator is, why that may be, and what to do next."""
-        scores = self.scores.values()
-        adviser = Adviser(self.model, self.holdout, self._judgement, scores, self.cross_validated)
-        return tuple(adviser.advice())
+        """A paragraph on each of the three answers, any next steps, and any diagnostics' hints."""
+        return (*self._explanation, *self._hints)
+
+    @cached_property
+    def runs_to_check(self) -> Table:
+        """Up to five runs that lie far outside their intervals, by `row`, counting from 1."""
+        places = self._answers[0].coverage.outliers[:MOST_NAMED]
+        low, high = self.holdout.prediction.interval(LEVEL)
+        return {
+            "row": self.holdout.rows[places] + 1,
+            "observed": self.holdout.y[places],
+            "predicted": self.holdout.prediction.mean[places],
+            "low": low[places],
+            "high": high[places],
+        }
+
+    @cached_property
+    def points_to_run(self) -> Table:
+        """Inputs at which new runs would settle or mend the intervals. Empty if none are needed."""
+        return self._assessor.new_points(_POINTS_TO_RUN) if self._needs_new_runs else {}
 
     def output(self, which: str | int) -> "Validation":
         """The validation of one output alone.
@@ -94,9 +140,10 @@ class Validation(Reportable):
         return self
 
     def __getitem__(self, name: str) -> Score:
-        if name not in self.scores:
-            raise KeyError(f"No diagnostic {name!r} was computed. {suggest(name, self.scores)}")
-        return self.scores[name]
+        every = {**self.scores, **self.across_outputs}
+        if name not in every:
+            raise KeyError(f"No diagnostic {name!r} was computed. {suggest(name, every)}")
+        return every[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.scores)
@@ -124,14 +171,9 @@ class Validation(Reportable):
         Returns
         -------
         sequence of Section
-            The verdict with its advice, the diagnostics, and any groups.
+            The answers with their advice, the diagnostics, any groups, and any points to run.
         """
-        conclusion = Section(
-            f"Validation of {listing(self.model.outputs)} by {self.method}",
-            [HEADLINES[self.verdict], *self.advice],
-            tone=self._tone,
-        )
-        return [conclusion, self._diagnostics(), *self._by_group()]
+        return [self._conclusion(), *self._details(), *self._to_run(_MOST_PRINTED)]
 
     def report(self) -> Sequence[Section]:
         """What the HTML file holds.
@@ -141,7 +183,7 @@ class Validation(Reportable):
         sequence of Section
             Those that are printed, then the model's own report, and any warnings.
         """
-        sections = [*self.sections(), *self.model.report()]
+        sections = [self._conclusion(), *self._details(), *self._to_run(), *self.model.report()]
         if self.warnings:
             sections.append(Section("Warnings", [WARNING + text for text in self.warnings]))
         return sections
@@ -154,87 +196,70 @@ class Validation(Reportable):
         mapping
             Those of the model, and a table "validation", laid out as in a study file.
         """
-        settings = {key: value for key, value in self._settings.items() if value is not False}
+        settings = dict(self._settings)
+        if not settings["reestimate"]:
+            del settings["reestimate"]
         if settings["seed"] == self.model.recipe.seed:
             del settings["seed"]
         return {**self.model.configuration(), "validation": settings}
 
-    @property
-    def _tone(self) -> Literal["good", "bad"] | None:
-        if self.verdict == "untested":
-            return None
-        return "good" if self.verdict == "valid" else "bad"
+    @cached_property
+    def _answers(self) -> Sequence[Answers]:
+        """About each output."""
+        return [self._assessor.answers(self.verdict)]
 
-    def _diagnostics(self) -> Section:
+    @cached_property
+    def _explanation(self) -> tuple[str, ...]:
+        return tuple(Adviser(self._assessor, self._answers[0], self._judgement).advice())
+
+    @property
+    def _hints(self) -> tuple[str, ...]:
+        """What the patterns in the diagnostics suggest, if there is a joint fault."""
+        if self.verdict in ("valid", "untested"):
+            return ()
+        scores = self.scores.values()
+        return tuple(dict.fromkeys(text for s in scores for text in s.diagnostic.advice(s)))
+
+    @property
+    def _headline(self) -> str:
+        return headline(self._answers[0])
+
+    @property
+    def _tone(self) -> Tone:
+        return self._answers[0].tone
+
+    @property
+    def _needs_new_runs(self) -> bool:
+        return needs_new_runs(self._answers[0])
+
+    def _conclusion(self) -> Section:
+        found = self.runs_to_check
+        tables = {"Runs to check, with their 95% intervals": found} if len(found["row"]) else {}
+        title = f"Validation of {listing(self.model.outputs)} by {self.method}"
+        return Section(title, [self._headline, *self._explanation], tables, tone=self._tone)
+
+    def _details(self) -> Iterator[Section]:
         text = f"From {self.method}."
         count = self._settings["simulations"]
-        if count:
+        if count and not np.isnan(self.p_value):
             refitted = ", each with a new fit" if self._settings["reestimate"] else ""
             text = (
                 f"A valid emulator falls between low and high 95% of the time, going by {count:,} "
                 f"simulations{refitted}. Among so many p-values a small one may be chance. The "
-                f"verdict allows for that, and its own p-value is {self.p_value:.2g}."
+                f"third answer allows for that, and its own p-value is {self.p_value:.2g}."
             )
-        figures: dict[str, Callable[[Axes], object]] = {
-            "Predicted against observed, with 95% intervals. Red ones miss the diagonal.": self.plot
-        }
-        for score in self.scores.values():
-            for caption, draw in score.diagnostic.figures(score).items():
-                distinct = f"{caption} [{score.name}]" if caption in figures else caption
-                figures[distinct] = draw
-        scores = list(self.scores.values())
-        tables = {"Single numbers": _numbers(scores), "Curves and sets of errors": _vectors(scores)}
-        return Section("Diagnostics", [text], _filled(tables), figures)
+        section = details.of_scores("Diagnostics", [text, *self._hints], self.scores.values())
+        caption = "Predicted against observed, with 95% intervals. Red ones miss the diagonal."
+        yield attrs.evolve(section, figures={caption: self.plot, **section.figures})
+        if self.groups:
+            yield details.of_groups(self.groups, self.scores)
 
-    def _by_group(self) -> Iterator[Section]:
-        if not self.groups:
+    def _to_run(self, most_inputs: float = np.inf) -> Iterator[Section]:
+        if not self._needs_new_runs:
             return
-        groups = self.groups.values()
-        runs = [max((len(s.holdout.y) for s in group.values()), default=0) for group in groups]
-        values: dict[str, object] = {"group": list(self.groups), "runs tested": runs}
-        p_values: dict[str, object] = {"group": list(self.groups)}
-        for name, score in self.scores.items():
-            own = [group.get(name) for group in groups]
-            if np.ndim(score.value) == 0:
-                values[name] = [s and s.value for s in own]
-            if score.diagnostic.large and not np.isnan(score.p_value):
-                p_values[name] = [s and two_figures(s.p_value) for s in own]
-        tables = {"Values by group": values}
-        if len(p_values) > 1:
-            tables["P-values by group"] = p_values
-        figures = {
-            f"Group “{label}”: {score.name}.": score.plot
-            for label, group in list(self.groups.items())[:_MOST_DRAWN]
-            for score in group.values()
-            if np.ndim(score.value) and score.diagnostic.large
-        }
-        yield Section("Groups", (), tables, figures)
-
-
-def _numbers(scores: Sequence[Score]) -> Table:
-    """A row for each score that is one number, without the columns of which nothing is known."""
-    scores = [score for score in scores if np.ndim(score.value) == 0]
-    columns = {
-        "value": [score.value for score in scores],
-        "expected": [score.expected for score in scores],
-        "low": [score.low for score in scores],
-        "high": [score.high for score in scores],
-        "p-value": [two_figures(score.p_value) for score in scores],
-    }
-    known = {key: column for key, column in columns.items() if not np.isnan(column).all()}
-    return {"diagnostic": [score.name for score in scores], **known}
-
-
-def _vectors(scores: Sequence[Score]) -> Table:
-    """A row for each score of several entries that has been tested."""
-    scores = [score for score in scores if np.ndim(score.value) and not np.isnan(score.p_value)]
-    return {
-        "diagnostic": [score.name for score in scores],
-        "entries": [np.size(score.value) for score in scores],
-        "outside band": [int(np.sum((s.value < s.low) | (s.value > s.high))) for s in scores],
-        "p-value": [two_figures(score.p_value) for score in scores],
-    }
-
-
-def _filled(tables: Mapping[str, Table]) -> dict[str, Table]:
-    return {caption: table for caption, table in tables.items() if table["diagnostic"]}
+        title = "Points to run"
+        text = "They are in `points_to_run`, in the JSON and in the report."
+        if len(self.model.inputs) > most_inputs:
+            yield Section(title, [text])
+        else:
+            yield Section(title, (), {title: self.points_to_run})

@@ -13,6 +13,7 @@ from gpframe.model.model import Model
 from gpframe.validation.one import validate_one
 from gpframe.validation.request import Options, Request
 from gpframe.validation.result import Validation
+from gpframe.validation.scoring import by_name
 from gpframe.validation.several import validate_several
 
 
@@ -26,16 +27,17 @@ def validate(
     diagnostics: Sequence[object] | None = None,
     simulations: int | None = None,
     folds: int | None = None,
-    fresh_fits: bool = False,
+    fresh_fits: bool | None = None,
     groups: object = None,
     reestimate: bool = False,
+    min_q2: float | None = None,
     truth: Mapping[str, Any] | None = None,
     seed: Seed = 0,
 ) -> Validation:
     """Check a model on test runs X and y, or without them by cross-validation.
 
-    Each diagnostic is compared with simulations of what a valid emulator would show, and one
-    verdict is drawn from them all.
+    It answers three questions: how accurate the model is, whether its intervals can be used, and
+    whether its joint distribution is right.
 
     Parameters
     ----------
@@ -55,14 +57,17 @@ def validate(
     simulations : int, optional
         Of the reference: by default 1,000, or as few as 200 where they are dear. 0 tests nothing.
     folds : int, optional
-        How many. By default leave-one-out, or 5 to 10 folds if each needs a refit.
-    fresh_fits : bool, default False
-        Fit each fold from nothing. That is slow, but no parameter has then seen the fold.
+        How many. By default leave-one-out, or 5 to 10 folds if each needs a fit.
+    fresh_fits : bool, optional
+        Whether to fit each fold from nothing, so that no estimate has seen it. By default, wherever
+        that could matter. False is quicker, but flatters a fit to few runs.
     groups : array_like or str, optional
         A label for each run, the name of an input, or "partition" for the emulator's own. Each
         group is scored by itself too.
     reestimate : bool, default False
         Fit again in each simulation, to allow for the error in estimated parameters.
+    min_q2 : float, optional
+        The least skill that will do. Below it the conclusion is red.
     truth : mapping, optional
         The true values of parameters, by name, for diagnostics that compare draws with them.
     seed : int, Generator or None, default 0
@@ -71,7 +76,7 @@ def validate(
     Returns
     -------
     Validation
-        The verdict, advice, and each diagnostic's score. Print it to read them.
+        The three answers, advice, and each diagnostic's score. Print it to read them.
 
     Examples
     --------
@@ -79,15 +84,16 @@ def validate(
     >>> import gpframe
     >>> X = np.linspace(0, 1, 12)[:, None]
     >>> model = gpframe.fit(X, np.sin(6 * X[:, 0]), emulator="gp")
-    >>> gpframe.validate(model).method
-    'leave-one-out'
+    >>> validation = gpframe.validate(model)
+    >>> validation.skill.value > 0.99, validation.intervals
+    (True, 'unknown')
 
     Test runs are a firmer check. These come from a simulator that has since changed.
 
     >>> X_test = np.linspace(0.03, 0.97, 15)[:, None]
     >>> validation = gpframe.validate(model, X_test, np.sin(6 * X_test[:, 0]) + 0.5)
-    >>> validation.verdict
-    'overconfident'
+    >>> validation.intervals, validation.verdict
+    ('narrow', 'overconfident')
     >>> print(f"{validation['rmse'].value:.1f}")
     0.5
     """
@@ -104,6 +110,7 @@ def validate(
         "folds": folds,
         "fresh_fits": fresh_fits,
         "reestimate": reestimate,
+        "min_q2": min_q2,
     }
     options = build(Options, given)
     if isinstance(diagnostics, str | Mapping | Diagnostic):
@@ -113,5 +120,7 @@ def validate(
     drop_failed = drop_failed or model.recipe.drop_failed
     request = Request(test, drop_failed, diagnostics, options, groups, truth or {}, seed)
     if len(model.outputs) == 1:
+        if any(each.across_outputs for each in by_name(diagnostics or ()).values()):
+            raise InputError("A diagnostic across outputs needs several, and this model has one.")
         return validate_one(model, request)
     return validate_several(model, request)

@@ -12,7 +12,7 @@ from gpframe.core.specs import create, options_of, to_spec
 from gpframe.core.types import Array
 from gpframe.model.summary import cell, name_of
 from gpframe.validation.groups import Groups
-from gpframe.validation.reference import Reference, locate
+from gpframe.validation.reference import Exact, locate
 from gpframe.validation.trials import Trial
 
 _Places: TypeAlias = dict[str | None, Array | None]
@@ -76,21 +76,44 @@ def gather_evidence(
         for group, holdout in observed.items()
         for name, diagnostic in diagnostics.items()
     }
-    simulated = _simulate(diagnostics, trial, batches, places, values)
+    simulated = _simulate(diagnostics, batches, places, values)
     evidence = []
     for (group, name), value in values.items():
         diagnostic = diagnostics[name]
         holdout = observed[group]
+        known = diagnostic.reference(holdout) if exact else None
         draws = simulated[group, name]
-        reference = locate(value, draws, diagnostic.reference(holdout) if exact else None)
-        score = _score(name, diagnostic, holdout, value, reference, draws)
-        evidence.append(RankedScore(group, score, reference.rarity))
+        evidence.append(ranked(group, name, diagnostic, holdout, value, draws, known))
     return evidence
+
+
+def ranked(
+    group: str | None,
+    name: str,
+    diagnostic: Diagnostic,
+    holdout: Holdout,
+    value: Array,
+    simulated: Array,
+    exact: Exact | None = None,
+) -> RankedScore:
+    """A value, placed among its simulations or in its exact distribution."""
+    reference = locate(value, simulated, exact)
+    score = Score(
+        name,
+        value[()],  # a scalar, if it has no axes
+        p_value=reference.p_value,
+        expected=reference.expected,
+        low=reference.low,
+        high=reference.high,
+        simulated=simulated,
+        diagnostic=diagnostic,
+        holdout=holdout,
+    )
+    return RankedScore(group, score, reference.rarity)
 
 
 def _simulate(
     diagnostics: Mapping[str, Diagnostic],
-    trial: Trial,
     batches: Iterable[Holdout],
     places: _Places,
     observed: _ByGroupAndName,
@@ -106,7 +129,7 @@ def _simulate(
             elif vectorised:
                 rows = []
             else:
-                rows = trial.split(batch)
+                rows = [attrs.evolve(batch, y=y) for y in batch.y]
             for group, index in places.items():
                 together = _within(batch, index)
                 singly = [_within(row, index) for row in rows]
@@ -121,28 +144,7 @@ def measure(name: str, diagnostic: Diagnostic, holdout: Holdout) -> Score:
     """A score with no reference."""
     value = statistic(diagnostic, holdout)
     no_simulations = np.empty((0, *value.shape))
-    return _score(name, diagnostic, holdout, value, Reference.unknown(value.shape), no_simulations)
-
-
-def _score(
-    name: str,
-    diagnostic: Diagnostic,
-    holdout: Holdout,
-    value: Array,
-    reference: Reference,
-    simulated: Array,
-) -> Score:
-    return Score(
-        name,
-        value[()],  # a scalar, if it has no axes
-        p_value=reference.p_value,
-        expected=reference.expected,
-        low=reference.low,
-        high=reference.high,
-        simulated=simulated,
-        diagnostic=diagnostic,
-        holdout=holdout,
-    )
+    return ranked(None, name, diagnostic, holdout, value, no_simulations).score
 
 
 def statistic(diagnostic: Diagnostic, holdout: Holdout) -> Array:

@@ -1,7 +1,8 @@
 """The validation of several outputs: each by itself, and a summary of them all."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import attrs
@@ -9,7 +10,7 @@ import numpy as np
 
 from gpframe.core import defaults
 from gpframe.core.distributions import Distribution
-from gpframe.core.errors import collect_warnings
+from gpframe.core.errors import collect_warnings, listing, warn
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
@@ -19,15 +20,18 @@ from gpframe.numerics.distributions.noisy import with_noise
 from gpframe.numerics.distributions.vector import SideBySide
 from gpframe.numerics.runtime.progress import progress_bar
 from gpframe.numerics.runtime.threads import threads_for
-from gpframe.validation.folds import refitted_outputs, users_order
+from gpframe.validation.across import across_outputs
+from gpframe.validation.assessing import Assessor
+from gpframe.validation.fold_trials import users_order
+from gpframe.validation.folds import refitted_outputs
 from gpframe.validation.one import validate_one
 from gpframe.validation.request import Request
 from gpframe.validation.result import Validation
 from gpframe.validation.scoring import by_name, statistic
-from gpframe.validation.several_result import SeveralValidations, faulty
+from gpframe.validation.several_result import SeveralValidations
 from gpframe.validation.transposed import Transposed
 from gpframe.validation.trials import name_test_runs
-from gpframe.validation.verdict import Judgement, verdict_on
+from gpframe.validation.verdict import Judgement, stands_among, verdict_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,13 +40,12 @@ if TYPE_CHECKING:
 _MOST_TESTED = 20  # outputs that are all tested
 _SAMPLED = 10  # how many are tested, of more
 
+_DEFAULTS = (*defaults.DIAGNOSTICS, *defaults.ACROSS_OUTPUTS)
+
 
 def validate_several(model: Model, request: Request) -> Validation:
     """Validate a model of several outputs."""
-
-    def one(k: int) -> Validation:
-        return validate_one(model.output(k), request.of_output(k))
-
+    one = partial(_validate_output, model, request)
     tested: dict[int, Validation] = {}
     chosen = _to_test(len(model.outputs))
     specs = request.diagnostics
@@ -60,8 +63,10 @@ def validate_several(model: Model, request: Request) -> Validation:
         prediction, method = _predicted(model, request, test, tested)
         held = test or model.runs.take(users_order(model.runs))
         holdout = Holdout(prediction, held.y.T, model.runs.y.T, held.inputs, held.rows, joint=False)
-        diagnostics = by_name(defaults.DIAGNOSTICS if specs is None else specs)
-        scores = _stack_scores(tested, diagnostics, holdout)
+        named = by_name(_DEFAULTS if specs is None else specs)
+        scores = _stack_scores(tested, named, holdout)
+        together, judgement = _together(model, test, chosen, named, request)
+    flattered = tested[0]._assessor.flattered
     return SeveralValidations(
         model=model,
         method=method,
@@ -69,12 +74,35 @@ def validate_several(model: Model, request: Request) -> Validation:
         holdout=holdout,
         scores=scores,
         groups={},
-        judgement=_judge_all(tested),
+        assessor=Assessor(model, holdout, test, flattered, request.options.min_q2, request.seed),
+        judgement=_judge_all([*(own._judgement for own in tested.values()), judgement]),
         settings={**tested[0]._settings, "simulations": request.options.simulations},
         warnings=tuple(warnings),
         tested=tested,
         validate=one,
+        together=judgement,
+        across_outputs=together,
     )
+
+
+def _validate_output(model: Model, request: Request, k: int) -> Validation:
+    return validate_one(model.output(k), request.of_output(k))
+
+
+def _together(
+    model: Model,
+    test: Runs | None,
+    chosen: Sequence[int],
+    named: Mapping[str, Diagnostic],
+    request: Request,
+) -> tuple[dict[str, Score], Judgement]:
+    """The diagnostics across outputs, which need test runs."""
+    across = {name: each for name, each in named.items() if each.across_outputs}
+    if test:
+        return across_outputs(model, test, chosen, across, request)
+    if across and request.diagnostics is not None:
+        warn(f"Left out {listing(across)}: diagnostics across outputs need test runs.")
+    return {}, Judgement("untested")
 
 
 def _predicted(
@@ -96,13 +124,14 @@ def _to_test(count: int) -> list[int]:
     return [round(k) for k in spaced]
 
 
-def _judge_all(tested: Mapping[int, Validation]) -> Judgement:
+def _judge_all(judgements: Sequence[Judgement]) -> Judgement:
     """Bonferroni's bound keeps false alarms about as rare as they are for one output."""
-    if all(own.verdict == "untested" for own in tested.values()):
+    made = [own for own in judgements if own.verdict != "untested"]
+    if not made:
         return Judgement("untested")
-    verdict = verdict_on({tested[k].verdict for k in faulty(tested)})
-    least = np.fmin.reduce([own.p_value for own in tested.values()])
-    return Judgement(verdict, float(np.minimum(least * len(tested), 1.0)))
+    verdict = verdict_on({own.verdict for own in made if stands_among(own, len(made))})
+    least = np.fmin.reduce([own.p_value for own in made])
+    return Judgement(verdict, float(np.minimum(least * len(made), 1.0)))
 
 
 def _stack_scores(

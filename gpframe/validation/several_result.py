@@ -1,21 +1,22 @@
 """The validations of several outputs, and their account of them all together."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from gpframe.core.errors import listing
 from gpframe.core.kinds.diagnostic import Score
 from gpframe.core.results import Section, axes
 from gpframe.core.types import Table
 from gpframe.data.columns import find_column
-from gpframe.model.layers.independent import failed_outputs
-from gpframe.validation.advice import HEADLINES
+from gpframe.validation import details
+from gpframe.validation.answers import Answers, Tone
+from gpframe.validation.estimate import Estimate
+from gpframe.validation.overall import Overall
 from gpframe.validation.result import Validation
-from gpframe.validation.verdict import FALSE_ALARMS
+from gpframe.validation.verdict import Judgement
 from gpframe.validation.wording import two_figures
 
 if TYPE_CHECKING:
@@ -26,8 +27,6 @@ _MOST_DRAWN = 12  # outputs with a figure each
 _MOST_DETAILED = 2  # faulty outputs whose own sections follow
 _CROWDED = 100  # points in a figure, beyond which they are drawn small
 
-_LAST_PLACES = 1e3  # an output within so many units in the last place of an interval is inside it
-
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class SeveralValidations(Validation):
@@ -35,6 +34,19 @@ class SeveralValidations(Validation):
 
     _tested: Mapping[int, Validation]
     _validate: Callable[[int], Validation]
+    _together: Judgement
+
+    @property
+    def skill(self) -> Estimate:
+        return Estimate.stacked([own.skill for own in self._answers])
+
+    @property
+    def intervals(self) -> str:
+        return self._overall.intervals
+
+    @property
+    def width(self) -> Estimate:
+        return Estimate.stacked([own.coverage.width for own in self._answers])
 
     def output(self, which: str | int) -> Validation:
         k = find_column(which, self.model.outputs)
@@ -43,55 +55,29 @@ class SeveralValidations(Validation):
     @cached_property
     def table(self) -> Table:
         """A row for each output. Verdicts and p-values are of each output by itself."""
-        holdout = self.holdout
-        rmse = np.sqrt((holdout.errors**2).mean(axis=1))
-        varies = np.ptp(holdout.training_y, axis=1) != 0
-        spread = np.where(varies, holdout.training_y.std(axis=1), np.nan)
-        low, high = holdout.prediction.interval(0.95)
-        slack = _LAST_PLACES * np.spacing(np.abs(holdout.y))
-        inside = (low - slack <= holdout.y) & (holdout.y <= high + slack)
+        training_y = self.holdout.training_y
+        rmse = np.array([own.error for own in self._answers])
+        spread = np.where(np.ptp(training_y, axis=1) != 0, training_y.std(axis=1), np.nan)
         tested = [self._tested.get(k) for k in range(len(self.model.outputs))]
         return {
             "output": self.model.outputs,
+            "q2": self.skill.value,
             "rmse": rmse,
             "rmse / sd": rmse / spread,
-            "95% coverage": inside.mean(axis=1),
-            "verdict": [own.verdict if own else "untested" for own in tested],
+            "95% coverage": np.array([own.coverage.share for own in self._answers]),
+            "intervals": [own.intervals for own in self._answers],
+            "verdict": [own.verdict for own in self._answers],
             "p-value": [two_figures(own.p_value) if own else np.nan for own in tested],
         }
 
     @cached_property
-    def advice(self) -> tuple[str, ...]:
-        names = self.model.outputs
-        tested = self._tested
-        rmse = np.asarray(self.table["rmse"])
-        coverage = np.asarray(self.table["95% coverage"])
-        text = [
-            f"Over all {len(names):,} outputs the root mean squared error is "
-            f"{np.sqrt(np.mean(rmse**2)):.4g}, and the 95% intervals hold {coverage.mean():.0%} "
-            f"of the values. They hold fewest, {coverage.min():.0%}, for "
-            f"{names[coverage.argmin()]}."
-        ]
-        failed = failed_outputs(self.model.fitted)
-        if failed:
-            text.append(
-                f"The fit failed for {listing(failed)}, whose predictions ignore the inputs."
-            )
-        if self.verdict == "untested":
-            return tuple(text)
-        if len(tested) < len(names):
-            text.append(
-                f"The verdict rests on {len(tested)} outputs, evenly spaced among them all."
-            )
-        text += [f"{names[k]} is {tested[k].verdict}. {tested[k].advice[0]}" for k in self._faulty]
-        flagged = [k for k, own in tested.items() if own.verdict not in ("valid", "untested")]
-        chance = [names[k] for k in flagged if k not in self._faulty]
-        if chance:
-            text.append(
-                f"Taken alone, {listing(chance)} would fail, but among {len(tested)} outputs that "
-                "may be chance."
-            )
-        return tuple(text)
+    def runs_to_check(self) -> Table:
+        """Those of each output that was tested, with a column for the `output`."""
+        each = {self.model.outputs[k]: own.runs_to_check for k, own in self._tested.items()}
+        names = [name for name, table in each.items() for _ in table["row"]]
+        keys = self._tested[0].runs_to_check
+        columns = {key: np.concatenate([table[key] for table in each.values()]) for key in keys}
+        return {"output": names, **columns}
 
     def __getitem__(self, name: str) -> Score:
         if name in self.model.outputs and name not in self.scores:
@@ -105,20 +91,62 @@ class SeveralValidations(Validation):
         y = np.asarray(self.table["95% coverage"])
         ax.axhline(0.95, color="0.6", linewidth=1)
         ax.plot(x, y, "o", color="C0", markersize=4.5 if len(x) <= _CROWDED else 2, alpha=0.7)
-        ax.plot(x[self._faulty], y[self._faulty], "o", color="C3", markersize=4.5)
+        ax.plot(x[self._red], y[self._red], "o", color="C3", markersize=4.5)
         ax.set(
             xlabel="RMSE over the output's standard deviation", ylabel="share inside 95% intervals"
         )
         ax.set_xlim(left=0)
         return ax
 
-    def sections(self) -> Sequence[Section]:
+    def report(self) -> Sequence[Section]:
+        worst = [k for k in self._red if k in self._tested][:_MOST_DETAILED]
+        own = [
+            attrs.evolve(section, title=f"{self.model.outputs[k]}: {section.title}", tone=None)
+            for k in worst
+            for section in (self._tested[k]._conclusion(), *self._tested[k]._details())
+        ]
+        return [*super().report(), *own]
+
+    @cached_property
+    def _answers(self) -> Sequence[Answers]:
+        return [
+            self._tested[k]._answers[0]
+            if k in self._tested
+            else self._assessor.answers("untested", k)
+            for k in range(len(self.model.outputs))
+        ]
+
+    @cached_property
+    def _overall(self) -> Overall:
+        judgements = {k: own._judgement for k, own in self._tested.items()}
+        return Overall(self._assessor, self._answers, judgements, self._together, self.verdict)
+
+    @cached_property
+    def _explanation(self) -> tuple[str, ...]:
+        return tuple(self._overall.advice())
+
+    @property
+    def _headline(self) -> str:
+        return self._overall.headline
+
+    @property
+    def _tone(self) -> Tone:
+        return self._overall.tone
+
+    @property
+    def _needs_new_runs(self) -> bool:
+        return self._overall.needs_new_runs
+
+    @property
+    def _red(self) -> list[int]:
+        return [k for k, own in enumerate(self._answers) if own.tone == "bad"]
+
+    def _conclusion(self) -> Section:
+        title = f"Validation of {len(self.model.outputs):,} outputs by {self.method}"
+        return attrs.evolve(super()._conclusion(), title=title)
+
+    def _details(self) -> Iterator[Section]:
         names = self.model.outputs
-        conclusion = Section(
-            f"Validation of {len(names):,} outputs by {self.method}",
-            [HEADLINES[self.verdict], *self.advice],
-            tone=self._tone,
-        )
         figures: dict[str, Callable[[Axes], object]] = {
             "A point for each output. Red ones are at fault.": self.plot
         }
@@ -130,28 +158,7 @@ class SeveralValidations(Validation):
             order = np.argsort(-np.asarray(table["rmse / sd"]))
             caption = "Outputs, the least accurate first"
             table = {key: np.asarray(column)[order] for key, column in table.items()}
-        return [conclusion, Section("Outputs", (), {caption: table}, figures)]
-
-    def report(self) -> Sequence[Section]:
-        worst = sorted(self._faulty, key=lambda k: self._tested[k].p_value)[:_MOST_DETAILED]
-        details = [
-            attrs.evolve(section, title=f"{self.model.outputs[k]}: {section.title}", tone=None)
-            for k in worst
-            for section in self._tested[k].sections()
-        ]
-        return [*super().report(), *details]
-
-    @cached_property
-    def _faulty(self) -> list[int]:
-        return faulty(self._tested)
-
-
-def faulty(tested: Mapping[int, Validation]) -> list[int]:
-    """A result rarer than all its simulations counts, however many outputs there are."""
-    level = FALSE_ALARMS / len(tested)
-    return [
-        k
-        for k, own in tested.items()
-        if own.verdict not in ("valid", "untested")
-        and own.p_value <= max(level, own._judgement.least)
-    ]
+        yield Section("Outputs", (), {caption: table}, figures)
+        if self.across_outputs:
+            text = "A valid emulator falls between low and high 95% of the time."
+            yield details.of_scores("The outputs together", [text], self.across_outputs.values())

@@ -3,9 +3,11 @@
 For test runs this is Al-Taweel (2018), section 4.5.1 and Algorithm 1.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from typing import cast
 
 import attrs
 import numpy as np
@@ -19,6 +21,7 @@ from gpframe.core.types import Array
 from gpframe.model.model import Model
 from gpframe.numerics.distributions.mixture import Mixture
 from gpframe.numerics.folds import predict_runs
+from gpframe.validation import members
 from gpframe.validation.request import Truth
 from gpframe.validation.wording import plural
 
@@ -31,6 +34,7 @@ BATCH = 2**23  # simulations × points × components held at once
 # Points drawn together. Each component's covariance is factorised, at the cube of their number.
 _MOST_JOINT = 2000
 _FEWEST_JOINT = 250
+_TO_TELL_MEMBERS = 250  # runs are plenty to tell the members of a mixture apart
 
 _ROUNDING = 1e-7  # of the outputs' range: a variance is computed to about its square
 _LAST_PLACES = 1e3  # rounding in units of the last place, for outputs far larger than their range
@@ -40,12 +44,14 @@ class Trial(ABC):
     """`observed` holds every held-out run, and `tested` those that are compared with simulations.
 
     Only a trial on test runs is `joint`. `caution` makes up for simulations that are approximate.
+    It is `flattered` if estimates that have seen the held-out runs may have made a difference.
     """
 
     method: str
     observed: Holdout
     joint = False
     caution = 1.0
+    flattered = False
 
     def __init__(self, model: Model, truth: Truth, rng: np.random.Generator) -> None:
         self._model = model
@@ -58,9 +64,8 @@ class Trial(ABC):
     def index(self) -> Array:
         """Which of the observed runs are tested."""
         observed = self.observed
-        y = self._runs.y
-        resolution = _ROUNDING * np.ptp(y) + _LAST_PLACES * np.spacing(np.abs(y).max())
-        exact = np.maximum(np.abs(observed.errors), observed.prediction.sd) <= resolution
+        larger = np.maximum(np.abs(observed.errors), observed.prediction.sd)
+        exact = larger <= resolution(self._runs.y)
         if exact.any() and not exact.all():
             warn(
                 f"Rows {listing(observed.rows[exact] + 1)} are predicted to within rounding, with "
@@ -88,9 +93,9 @@ class Trial(ABC):
         """The same, one at a time and each from a new fit; None if that cannot be done."""
         return None
 
-    def split(self, batch: Holdout) -> list[Holdout]:
-        """A batch as single simulations."""
-        return [attrs.evolve(batch, y=y) for y in batch.y]
+    def simulate_joint(self, size: int) -> Iterator[Holdout] | None:
+        """The same for joint diagnostics, if they need simulations of their own."""
+        return None
 
     def _observe(self, held: Runs, prediction: Distribution, joint: bool) -> Holdout:
         """Held-out runs and their prediction, as a diagnostic sees them."""
@@ -141,8 +146,11 @@ class Predicted(Trial):
         return np.sort(self._rng.choice(index, most, replace=False))
 
     def simulate(self, size: int) -> Iterator[Holdout]:
+        return self._drawn_from(self.tested.prediction, size)
+
+    def _drawn_from(self, source: Distribution, size: int) -> Iterator[Holdout]:
         for count in batch_sizes(size, len(self.index)):
-            yield attrs.evolve(self.tested, y=self.tested.prediction.sample(count, self._rng))
+            yield attrs.evolve(self.tested, y=source.sample(count, self._rng))
 
     def _subset(self, index: Array) -> Holdout:
         """Predicted afresh, so that the covariance of all the runs is never formed."""
@@ -164,6 +172,15 @@ class TestRuns(Predicted):
         self.observed = self._observe(new, prediction, joint=count <= self._most_joint)
         self.method = name_test_runs(count)
 
+    def simulate_joint(self, size: int) -> Iterator[Holdout] | None:
+        whole = self.tested.prediction
+        if not isinstance(whole, Mixture) or len(whole.components) > members.MOST_MEMBERS:
+            return None
+        some = self.index[:: math.ceil(len(self.index) / _TO_TELL_MEMBERS)]
+        runs = len(self._runs)
+        k = members.likeliest(cast(Mixture, self._predict(some)), self.observed.y[some], runs)
+        return self._drawn_from(members.candidates(whole, runs)[k], size)
+
     def reestimate(self, size: int) -> Iterator[Holdout] | None:
         validator = self._model.fitted.cross_validator(one_run_each(len(self._runs)))
         if validator is None:
@@ -183,6 +200,13 @@ class TestRuns(Predicted):
         outputs = predict_runs(source, X, noise).sample(1, self._rng)[0]
         prediction = predict_runs(self._refit(y), X, noise)
         return attrs.evolve(self.tested, prediction=prediction, y=outputs, training_y=y)
+
+
+def resolution(y: Array) -> Array:
+    """The error that is only rounding, for each output whose runs lie along the last axis."""
+    extent = np.ptp(y, axis=-1, keepdims=True)
+    largest = np.abs(y).max(axis=-1, keepdims=True)
+    return np.asarray(_ROUNDING * extent + _LAST_PLACES * np.spacing(largest))
 
 
 def name_test_runs(count: int) -> str:

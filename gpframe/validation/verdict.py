@@ -71,6 +71,13 @@ def verdict_on(faults: Set[str]) -> str:
     return next(iter(faults)) if len(faults) == 1 else "invalid"
 
 
+def stands_among(judgement: Judgement, count: int) -> bool:
+    """Whether its fault is too rare for chance among so many: or rarer than all its simulations."""
+    if judgement.verdict in ("valid", "untested"):
+        return False
+    return judgement.p_value <= max(FALSE_ALARMS / count, judgement.least)
+
+
 def _has_vote(evidence: RankedScore) -> bool:
     return bool(evidence.score.diagnostic.large) and evidence.rarity is not None
 

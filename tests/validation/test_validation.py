@@ -159,8 +159,8 @@ def test_heavy_tails_are_invalid_and_slight_faults_are_let_pass():
     )
     assert (slight.verdict, tails.verdict) == ("valid", "invalid")
     assert slight["mahalanobis"].p_value < 0.001
-    assert "would be 0.85 times as wide" in slight.advice[0]
-    assert "not exactly right" in slight.advice[1]
+    assert "would be 0.85 times as wide" in slight.advice[1]
+    assert "not exactly right" in slight.advice[2]
 
 
 def test_closed_form_folds_equal_refitting():
@@ -284,10 +284,6 @@ def test_without_simulations_there_are_only_values(case):
     assert np.isnan(quick["crps"].p_value)
     for name in full:
         assert_allclose(quick[name].value, full[name].value)
-
-
-def test_weak_cross_validation_says_so(six):
-    assert "too weak to tell" in gpframe.validate(six).advice[-1]
 
 
 @pytest.mark.parametrize(

@@ -89,6 +89,9 @@ class Diagnostic(ABC):
     ----------
     joint : bool, default False
         Whether it needs the covariance, and so applies to test runs only.
+    across_outputs : bool, default False
+        Whether it compares several outputs at once, on test runs. The holdout's prediction, `y`
+        and `training_y` then have a last axis of outputs.
     vectorised : bool, default False
         Whether `statistic` can take many simulations at once.
     simulated : bool, default True
@@ -113,6 +116,7 @@ class Diagnostic(ABC):
     """
 
     joint: ClassVar[bool] = False
+    across_outputs: ClassVar[bool] = False
     vectorised: ClassVar[bool] = False
     simulated: ClassVar[bool] = True
     large: ClassVar[Literal["overconfident", "underconfident"] | None] = None

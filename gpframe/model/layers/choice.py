@@ -58,10 +58,10 @@ class Layers(Emulator):
     def refit(self, runs: Runs, rng: np.random.Generator, previous: Fitted) -> Fitted:
         if isinstance(previous, JointFit | OutputOfJointFit):
             return previous.refit(runs, self.fresh)
-        if self.fresh:
-            return self.fit(runs, rng)
         if isinstance(previous, Unfitted):
             return Unfitted(runs.y, previous.failure)
+        if self.fresh:
+            return self.fit(runs, rng)
         return self._apart(runs).refit(runs, rng, previous)
 
     def restore(self, runs: Runs, rng: np.random.Generator, state: dict[str, Any]) -> Fitted:

@@ -140,7 +140,7 @@ def _each(runs: Runs) -> list[Runs]:
 
 def _gather(jobs: Sequence[Callable[[], Fitted]], runs: Runs) -> FittedApart:
     """Run a job for each output. One that fails gets a stand-in, unless they all do."""
-    outcomes = fit_each(jobs, len(runs))
+    outcomes = fit_each(jobs, len(runs), "Fitting outputs")
     errors = [result for result, _ in outcomes if isinstance(result, Exception)]
     if len(errors) == len(outcomes):
         raise errors[0]

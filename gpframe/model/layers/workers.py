@@ -23,12 +23,12 @@ class Outcome(NamedTuple):
     warnings: list[str]
 
 
-def fit_each(jobs: Sequence[Callable[[], Fitted]], runs: int) -> list[Outcome]:
+def fit_each(jobs: Sequence[Callable[[], Fitted]], runs: int, label: str) -> list[Outcome]:
     """What came of each job. They run here until the rest look slow enough for workers."""
     done: dict[int, Outcome] = {}
     quickest = math.inf
     may_share = not in_worker()
-    with progress_bar("Fitting outputs", len(jobs)) as advance:
+    with progress_bar(label, len(jobs)) as advance:
         for k, job in enumerate(jobs):
             left = len(jobs) - k
             if may_share and k > 0 and quickest * left > WORTH_WORKERS:

@@ -29,7 +29,9 @@ Record = dict[str, Any]
 
 TIMES = ["fit_seconds", "score_seconds"]
 
-_FOLDS = ("folds", "fresh_fits")
+# Stored cells have these folds, and so must any that are added to them.
+_FEW_FOLDS = 5
+_FEW_FOLDS_FROM = 50  # runs
 
 
 @attrs.frozen(eq=False)
@@ -120,7 +122,7 @@ def _score(
         holdout = _unpredicted(model, test.X, test.y, sample.truth or {})
         scores = [measure(name, each, holdout) for name, each in by_name(diagnostics).items()]
     else:
-        held_out = test._asdict() if test else {key: cell.checks[key] for key in _FOLDS}
+        held_out = test._asdict() if test else _folds(cell, len(model.runs))
         validation = validate(
             model,
             **held_out,
@@ -134,6 +136,13 @@ def _score(
             verdict["verdict"] = validation.verdict
     numbers = {name: value for score in scores for name, value in _numbers(score)}
     return {**numbers, **verdict, "score_seconds": time.perf_counter() - began}
+
+
+def _folds(cell: Cell, runs: int) -> dict[str, Any]:
+    """The keywords of `validate` that say how to cross-validate."""
+    fresh = cell.checks["fresh_fits"]
+    default = _FEW_FOLDS if fresh and runs >= _FEW_FOLDS_FROM else None
+    return {"folds": cell.checks["folds"] or default, "fresh_fits": fresh}
 
 
 def _unpredicted(model: Model, X: Table, y: Table, truth: Mapping[str, object]) -> Holdout:

@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from gpframe import Array, CrossValidator, Distribution, Fitted, Mixture, Runs, Section
-from gpframe.numerics import MixedForm
 from gpframe_plugins.auto.contender import Contender
 from gpframe_plugins.auto.local import LocalWidth
 from gpframe_plugins.auto.widened import Factors, WidenedValidator, stretched, widen
@@ -46,12 +45,8 @@ class FittedAuto(Fitted):
         return state
 
     def predict(self, X: Array, noise: bool) -> Distribution:
-        local = self._local_at(X, held_out=False)
-        parts = [
-            _widened(width, local, member.fitted.predict(X, noise))
-            for member, width in zip(self.members, self.widths, strict=True)
-        ]
-        return parts[0] if len(parts) == 1 else Mixture(parts, self.weights)
+        predictions = [member.fitted.predict(X, noise) for member in self.members]
+        return self._mixed(predictions, self._local_at(X, held_out=False))
 
     def gradient(self, X: Array) -> Array:
         slopes = [member.fitted.gradient(X) for member in self.members]
@@ -69,14 +64,16 @@ class FittedAuto(Fitted):
         if not self.closed_form:
             return None
         runs = self.members[0].fitted.runs
-        local = self._local_at(runs.X, held_out=True)
-        parts = []
-        for member, width in zip(self.members, self.widths, strict=True):
-            part = member.fitted.cross_validator(folds)
-            if part is None:
-                return None
-            parts.append(WidenedValidator(part, partial(_widened, width, local), runs.y))
-        return parts[0] if len(parts) == 1 else MixedForm(parts.__getitem__, self.weights)
+        offered = [member.fitted.cross_validator(folds) for member in self.members]
+        parts = [part for part in offered if part is not None]
+        if len(parts) < len(offered):
+            return None
+
+        def of_observed() -> Distribution:
+            predictions = [part.predict(runs.y) for part in parts]
+            return self._mixed(predictions, self._local_at(runs.X, held_out=True))
+
+        return WidenedValidator(parts[0], runs.y, of_observed)
 
     def sections(self) -> Sequence[Section]:
         tables = {"Candidates": self.account["table"]} if "table" in self.account else {}
@@ -84,6 +81,12 @@ class FittedAuto(Fitted):
         leader = self.members[0]
         whose = f"For the leading candidate, {leader.label}."
         return [own, *(_introduced(section, whose) for section in leader.fitted.sections())]
+
+    def _mixed(self, predictions: Sequence[Distribution], local: Factors | None) -> Distribution:
+        """The members' predictions, widened and weighed."""
+        pairs = zip(self.widths, predictions, strict=True)
+        parts = [_widened(width, local, prediction) for width, prediction in pairs]
+        return parts[0] if len(parts) == 1 else Mixture(parts, self.weights)
 
     def _local_at(self, X: Array, *, held_out: bool) -> Factors | None:
         return cache(partial(self.local.at, X, held_out=held_out)) if self.local else None

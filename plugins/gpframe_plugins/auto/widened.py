@@ -31,17 +31,17 @@ def stretched(base: Distribution, by: Factors, mean: Callable[[], Array] | None 
 
 @attrs.frozen(eq=False)
 class WidenedValidator(CrossValidator):
-    """A closed form whose own simulations stay calibrated: it widens only the real outputs."""
+    """The closed form of a widened mixture, whose simulations are those of its `leader` alone.
 
-    base: CrossValidator
-    widened: Callable[[Distribution], Distribution]
+    So they stay calibrated, and no minor member loosens the reference that they give.
+    """
+
+    leader: CrossValidator
     observed: Array
+    of_observed: Callable[[], Distribution]
 
     def predict(self, y: Array) -> Distribution:
-        prediction = self.base.predict(y)
-        if np.array_equal(y, self.observed):
-            return self.widened(prediction)
-        return prediction
+        return self.of_observed() if np.array_equal(y, self.observed) else self.leader.predict(y)
 
     def simulate(self, size: int, rng: np.random.Generator) -> Array:
-        return self.base.simulate(size, rng)
+        return self.leader.simulate(size, rng)

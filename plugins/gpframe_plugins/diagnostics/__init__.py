@@ -21,5 +21,7 @@ def gpframe_components() -> Iterator[gpframe.Component]:
         "parameter_coverage": "truth:ParameterCoverage",
         "standardised_errors": "errors:StandardisedErrors",
         "mahalanobis": "mahalanobis:Mahalanobis",
+        "output_mahalanobis": "across:OutputMahalanobis",
+        "output_correlation": "across:OutputCorrelation",
     }.items():
         yield gpframe.Component("diagnostic", name, f"{__name__}.{target}")

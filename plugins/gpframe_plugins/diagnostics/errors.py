@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 import attrs
 import numpy as np
 
-from gpframe import Array, Diagnostic, Holdout, Score, listing
+from gpframe import Array, Diagnostic, Holdout, Score
 from gpframe_plugins.diagnostics import drawing
 
 if TYPE_CHECKING:
@@ -15,10 +15,7 @@ if TYPE_CHECKING:
 TINY_SD = 1e-150  # in place of 0; the square of its inverse is still finite
 
 # These decide only what is said. Looser ones would say more, and more of it by chance.
-_ROWS_NAMED = 5
-_BEYOND_COUNTING = 1e4  # standard deviations
-_FEW_MISSES = 3  # so many may be local, and fewer show no pattern
-_USUALLY_BEYOND_TWO = 0.1  # twice the share of normal errors that exceed 2 sd
+_FEW_MISSES = 3  # fewer show no pattern
 _CLOSE = 1 / 3  # the share of the runs, by least sd, that count as close to training runs
 _MOSTLY = 0.75
 _MISSES_FOR_A_SIDE = 5
@@ -43,15 +40,7 @@ class StandardisedErrors(Diagnostic):
     def advice(self, score: Score) -> Iterator[str]:
         errors = score.value
         missed = np.flatnonzero((errors < score.low) | (errors > score.high))
-        if not len(missed):
-            return
-        missed = missed[np.argsort(-np.abs(errors[missed]))]
-        rows = listing(score.holdout.rows[missed] + 1, _ROWS_NAMED)
-        which = f"rows {rows} by up to" if len(missed) > 1 else f"row {rows} by"
-        worst = np.abs(errors).max()
-        size = f"{worst:.1f}" if worst < _BEYOND_COUNTING else "thousands of"
-        fact = f"The prediction misses {which} {size} standard deviations."
-        yield " ".join([fact, *_patterns(errors, score.holdout, missed)])
+        yield from _patterns(errors, score.holdout, missed)
 
     def plot(self, ax: "Axes", score: Score) -> None:
         drawing.errors(ax, score.holdout.prediction.mean, score, "predicted", "standardised error")
@@ -66,16 +55,11 @@ class StandardisedErrors(Diagnostic):
 
 def _patterns(errors: Array, holdout: Holdout, missed: Array) -> Iterator[str]:
     """What the runs that were missed have in common."""
-    if len(missed) <= _FEW_MISSES and np.mean(np.abs(errors) > 2) <= _USUALLY_BEYOND_TWO:
-        yield "The rest do well, so the problem is local: check those runs, and add more nearby."
     if len(missed) >= _FEW_MISSES:
         sd = holdout.prediction.sd
         close = sd[missed] <= np.quantile(sd, _CLOSE)
         if close.mean() > _MOSTLY:
-            yield (
-                "They lie close to training runs, which have too much influence: the "
-                "correlation lengths may be too long, or a nugget may be needed."
-            )
+            yield "The worst errors lie close to training runs, which have too much influence."
     if len(missed) >= _MISSES_FOR_A_SIDE and abs(np.sign(errors[missed]).mean()) > _ONE_SIDED:
         side = "above" if np.median(errors[missed]) > 0 else "below"
-        yield f"Nearly all lie {side} it, which suggests another mean function."
+        yield f"Nearly all the worst runs lie {side} their predictions."
