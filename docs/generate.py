@@ -38,7 +38,11 @@ def commands():
         "`python docs/generate.py` writes this page.",
         table(
             ("Exit status", "Meaning"),
-            [("0", "Done."), ("2", "Bad input."), ("3", "Not valid, under `--strict`.")],
+            [
+                ("0", "Done."),
+                ("2", "Bad input."),
+                ("3", "The validation fell short of `--strict` or `min_q2`."),
+            ],
         ),
         "`--set KEY=VALUE` gives a keyword of the Python function that the command calls. The "
         "value is TOML or plain text, and dots reach inside a component: `--set kernel=matern "

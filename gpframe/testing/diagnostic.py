@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from gpframe.core.distributions import Distribution, Normal, StudentT
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout
 from gpframe.core.types import Array
+from gpframe.numerics.distributions.vector import SideBySide
 from gpframe.testing.strategies import for_all, generators, points
 
 
@@ -21,7 +22,7 @@ def check_vectorised_if_it_says_so(diagnostic: Diagnostic) -> None:
     each = _one_by_one(diagnostic, many, many.y)
     assert np.isfinite(each).all()
     if diagnostic.vectorised:
-        assert_allclose(np.asarray(diagnostic.statistic(many)), each, rtol=1e-9, atol=1e-12)
+        assert_allclose(_statistic(diagnostic, many), each, rtol=1e-9, atol=1e-12)
 
 
 def check_exact_reference(diagnostic: Diagnostic) -> None:
@@ -31,7 +32,7 @@ def check_exact_reference(diagnostic: Diagnostic) -> None:
 
 def check_cross_validated_unless_joint(diagnostic: Diagnostic) -> None:
     """It needs no covariance, and if vectorised it copes with a prediction for each simulation."""
-    if diagnostic.joint:
+    if diagnostic.joint or diagnostic.across_outputs:
         return
     base = attrs.evolve(_simulated(5), joint=False)
     y = base.y
@@ -61,7 +62,7 @@ def check_any_holdout(diagnostic: Diagnostic) -> None:
         each = _one_by_one(diagnostic, many, many.y)
         assert np.isfinite(each).all()
         if diagnostic.vectorised:
-            together = np.asarray(diagnostic.statistic(many))
+            together = _statistic(diagnostic, many)
             assert_allclose(together, each, rtol=1e-7, atol=1e-9 * np.abs(each).max())
         for now, then in zip(_arrays(many), before, strict=True):
             assert_array_equal(now, then, "Other diagnostics share the holdout. Do not change it.")
@@ -129,7 +130,20 @@ def _arrays(holdout: Holdout) -> list[Array]:
 
 def _one_by_one(diagnostic: Diagnostic, holdout: Holdout, outputs: Array) -> Array:
     """The statistic of each row of outputs."""
-    return np.array([diagnostic.statistic(attrs.evolve(holdout, y=y)) for y in outputs])
+    return np.array([_statistic(diagnostic, attrs.evolve(holdout, y=y)) for y in outputs])
+
+
+def _statistic(diagnostic: Diagnostic, holdout: Holdout) -> Array:
+    """One across outputs is given two, of which the second has the errors in reverse order."""
+    if diagnostic.across_outputs:
+        second = holdout.prediction.mean + holdout.errors[..., ::-1]
+        holdout = attrs.evolve(
+            holdout,
+            prediction=SideBySide([holdout.prediction] * 2),
+            y=np.stack([holdout.y, second], axis=-1),
+            training_y=np.column_stack([holdout.training_y] * 2),
+        )
+    return np.asarray(diagnostic.statistic(holdout))
 
 
 def _assert_reference(diagnostic: Diagnostic, many: Holdout, tolerance: float) -> None:
@@ -140,6 +154,9 @@ def _assert_reference(diagnostic: Diagnostic, many: Holdout, tolerance: float) -
 
 
 def _assert_direction(diagnostic: Diagnostic, many: Holdout) -> None:
+    if diagnostic.across_outputs:  # which may test how errors are related, whatever their size
+        return
+
     def size(factor: float) -> float:
         outputs = many.prediction.mean + factor * many.errors
         return float(np.abs(_one_by_one(diagnostic, many, outputs)).mean())

@@ -60,8 +60,7 @@ class OutputCorrelation(Diagnostic):
 
 def _whitened(holdout: Holdout) -> Array:
     """Σ^(-½)e at each run, with shape (..., runs, outputs)."""
-    errors = holdout.errors if holdout.prediction.mean.ndim > 1 else holdout.errors[..., None]
-    return np.asarray(np.einsum("iab,...ib->...ia", _whiteners(holdout), errors))
+    return np.asarray(np.einsum("iab,...ib->...ia", _whiteners(holdout), holdout.errors))
 
 
 @once_per(lambda holdout: holdout.prediction)
