@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import attrs
 
 from gpframe.core import defaults
+from gpframe.core.pickling import Picklable
 from gpframe.core.types import Table
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(eq=False)
-class Section:
+class Section(Picklable):
     """A part of a report.
 
     Attributes
@@ -40,7 +41,7 @@ class Section:
     tone: Literal["good", "doubtful", "bad"] | None = None
 
 
-class Reportable(ABC):
+class Reportable(Picklable, ABC):
     """A result that can be printed and written as a report. Define `sections`."""
 
     @abstractmethod

@@ -64,8 +64,8 @@ class Assessor:
         """Points that would test the model, spread over its inputs' ranges."""
         space = self.model.runs.space
         rng = np.random.default_rng([self.seed, 2])
-        unit = create("design", defaults.TEST_DESIGN).points(count, len(space.source), rng)
-        return space.table(space.from_unit(unit))
+        uniform = create("design", defaults.TEST_DESIGN).points(count, len(space.inputs), rng)
+        return space.table(space.quantiles(uniform))
 
     @cached_property
     def _reach(self) -> Array:

@@ -6,6 +6,7 @@ emulator that knows nothing of what lies between. No error or variance shows thi
 
 import numpy as np
 
+from gpframe.core.inputs import Input, is_discrete
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 
@@ -23,14 +24,22 @@ _IN_LINE = (
 def blind_spot(training: Runs, test: Runs | None) -> str | None:
     """Why the test runs, or else the training runs, say little of new points, as a clause."""
     varies = np.ptp(training.inputs, axis=0) > 0
-    continuous = np.array([not item.levels for item in training.space.inputs])[varies]
-    if not continuous.any():  # nothing lies between the values
+    pairs = zip(training.space.inputs, training.inputs.T, strict=True)
+    continuous = np.array([_has_values_between(item, column) for item, column in pairs])[varies]
+    if not continuous.any():
         return None
     sites = np.unique(training.inputs[:, varies], axis=0)
     held = None if test is None else test.inputs[:, varies]
     if _on_few_values(sites, held)[continuous].mean() > _MOST:
         return _ON_A_GRID
     return _IN_LINE if _in_line_by_design(sites, held, continuous) else None
+
+
+def _has_values_between(item: Input, column: Array) -> bool:
+    """Whether the input can take values between those of the runs, as a continuous one does."""
+    if item.levels:
+        return False
+    return not is_discrete(item) or len(np.unique(column)) <= np.ptp(column)
 
 
 def _on_few_values(sites: Array, held: Array | None) -> Array:

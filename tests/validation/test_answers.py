@@ -142,6 +142,13 @@ def test_designs_that_cannot_test_themselves_are_recognised(name):
     assert not blind_spot(runs, attrs.evolve(runs, inputs=elsewhere))
 
 
+@pytest.mark.parametrize(("step", "blind"), [(1, False), (5, True)])
+def test_a_grid_of_integers_is_blind_only_if_it_skips_some(step, blind):
+    X = 2 * step * FACTORIAL
+    runs = gpframe.fit(X, wave(X), bounds=[(0, 2 * step, "integer")] * 4, **FIXED).runs
+    assert bool(blind_spot(runs, None)) == blind
+
+
 def test_a_grid_is_unknown_until_the_points_that_it_asks_for_are_run():
     def f(x):
         return x[:, 0] + 4 * (x[:, 1] - 0.4) ** 2 + np.sin(3 * x[:, 2]) + x[:, 3] * x[:, 0]

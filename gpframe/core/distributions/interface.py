@@ -2,15 +2,17 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpframe.core.errors import InputError
+from gpframe.core.pickling import Picklable
 from gpframe.core.types import Array, Seed
 
 
-class Distribution(ABC):
+class Distribution(Picklable, ABC):
     """The joint distribution of the outputs at m points. Nothing is computed until asked for.
 
     Shapes are given for one output. With several, `mean` and whatever is shaped like it gain a
@@ -193,6 +195,11 @@ class Distribution(ABC):
         if size < 1:
             raise InputError(f"The number of draws must be at least 1, not {size}.")
         return self._sample(size, np.random.default_rng(seed))
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        # A worker that returns a prediction should have done the work of it.
+        _ = self.mean, self.variance
+        return super().__reduce_ex__(protocol)
 
     def __repr__(self) -> str:
         with np.printoptions(precision=4, threshold=8):

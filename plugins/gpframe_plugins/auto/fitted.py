@@ -1,7 +1,7 @@
 """A fitted `auto`: the mixture, and the account of how it was chosen."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import attrs
@@ -10,7 +10,7 @@ import numpy as np
 from gpframe import Array, CrossValidator, Distribution, Fitted, Mixture, Runs, Section
 from gpframe_plugins.auto.contender import Contender
 from gpframe_plugins.auto.local import LocalWidth
-from gpframe_plugins.auto.widened import Factors, WidenedValidator, stretched, widen
+from gpframe_plugins.auto.widened import Factors, Once, WidenedValidator, stretched, widen
 
 
 @attrs.frozen(eq=False)
@@ -89,7 +89,7 @@ class FittedAuto(Fitted):
         return parts[0] if len(parts) == 1 else Mixture(parts, self.weights)
 
     def _local_at(self, X: Array, *, held_out: bool) -> Factors | None:
-        return cache(partial(self.local.at, X, held_out=held_out)) if self.local else None
+        return Once(partial(self.local.at, X, held_out=held_out)) if self.local else None
 
 
 def _introduced(section: Section, opening: str) -> Section:

@@ -6,7 +6,7 @@ an exact gradient, and cannot be thrown far off by a long tail.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -24,7 +24,7 @@ from gpframe import (
     StudentT,
 )
 from gpframe_plugins.auto.scales import Scales
-from gpframe_plugins.auto.widened import stretched
+from gpframe_plugins.auto.widened import Once, stretched
 
 # So many of the runs' ranges above the highest, the inverse map starts to level off. More would
 # follow a true exponential further, and magnify an overshoot more.
@@ -110,7 +110,7 @@ class _Inverse:
 
     def carry(self, z: Distribution) -> StudentT:
         """The prediction of y, from that of z."""
-        return stretched(z, cache(lambda: self._stretch(z)), mean=lambda: self(z.mean))
+        return stretched(z, Once(lambda: self._stretch(z)), mean=lambda: self(z.mean))
 
     def _stretch(self, z: Distribution) -> Array:
         """The slope over one standard deviation either way, or at the mean if that is steeper."""

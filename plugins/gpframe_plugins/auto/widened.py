@@ -1,6 +1,7 @@
 """A predictive distribution stretched about its mean."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -9,6 +10,20 @@ from gpframe import AffineMap, Array, CrossValidator, Distribution, StudentT, ma
 
 Factors = Callable[[], Array]
 """One for each point, worked out only if a variance is asked for."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class Once:
+    """Factors that are worked out at most once. Unlike `functools.cache`, it can be pickled."""
+
+    _work: Factors
+
+    @cached_property
+    def _result(self) -> Array:
+        return self._work()
+
+    def __call__(self) -> Array:
+        return self._result
 
 
 def widen(base: Distribution, width: float) -> Distribution:
