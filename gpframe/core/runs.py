@@ -21,7 +21,8 @@ class Runs:
     inputs : ndarray, shape (n, inputs)
         In the user's units, with each category as the index of its level.
     y : ndarray, shape (n,) or (n, outputs)
-        In the user's units.
+        In the user's units. In a model of several outputs that are fitted apart, it is NaN where
+        one of them failed. No emulator is given such a gap.
     rows : ndarray of int, shape (n,)
         Each run's place in the user's table, from 0. It identifies the run, in messages and
         in subsets. Its value must not affect a prediction.

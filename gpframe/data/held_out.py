@@ -5,10 +5,14 @@ import numpy as np
 from gpframe.core.errors import DataError, listing, warn
 from gpframe.core.runs import Runs
 from gpframe.data.columns import codes
-from gpframe.data.prepare import finished, matched
+from gpframe.data.failures import Failures
+from gpframe.data.markers import warn_of_markers
+from gpframe.data.prepare import matched
 
 
-def read_test_runs(training: Runs, named: bool, X: object, y: object, noise: object) -> Runs:
+def read_test_runs(
+    training: Runs, named: bool, failures: Failures, X: object, y: object, noise: object
+) -> Runs:
     """In the space of the training runs, but in the user's order, and with any that failed."""
     if noise is None and training.noise is not None:
         if np.ptp(training.noise) == 0:
@@ -17,13 +21,15 @@ def read_test_runs(training: Runs, named: bool, X: object, y: object, noise: obj
             warn("The test runs are taken to be free of noise. If not, give their noise_variance.")
     vectors, outputs, variances = matched(X, y, training, named, noise)
     inputs = np.column_stack(list(map(codes, vectors, training.space.inputs)))
+    outputs = failures.marked(outputs)
+    warn_of_markers(outputs, training.outputs)
     rows = np.arange(len(outputs))
     return Runs(training.space, inputs, outputs, rows, variances, training.outputs)
 
 
-def usable(test: Runs, training: Runs, drop_failed: bool) -> Runs:
-    """The test runs that finished, and that do not repeat a training run."""
-    test = test.take(finished(test.inputs, test.y, drop_failed))
+def usable(test: Runs, training: Runs, failures: Failures) -> Runs:
+    """The test runs that gave any output, and that do not repeat a training run."""
+    test = test.take(failures.finished(test.inputs, test.y, partly=True))
     seen = set(_fingerprints(training))
     repeat = np.array([run in seen for run in _fingerprints(test)])
     if repeat.all():

@@ -6,6 +6,7 @@ import numpy as np
 from gpframe.core.errors import listing, warn
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
+from gpframe.data.failures import is_complete
 
 _SAME_OUTPUT = 1e-12  # of the largest output: so much is the rounding in sin(2Ï€) and its like
 
@@ -13,8 +14,10 @@ _SAME_OUTPUT = 1e-12  # of the largest output: so much is the rounding in sin(2Ï
 def merged(runs: Runs) -> Runs:
     """Sort the runs, so that their order changes nothing, and keep one of each exact repeat."""
     runs = _agreeing_a_period_apart(runs)
+    runs = _without_superseded(runs)
     noise = [] if runs.noise is None else [runs.noise]
     table = np.column_stack([runs.inputs, runs.y, *noise]) + 0.0  # which turns -0.0 into 0.0
+    table[np.isnan(table)] = np.inf  # so that one gap equals another
     first = _distinct_rows(table)
     if len(first) == len(runs):
         return runs.take(first)
@@ -24,6 +27,17 @@ def merged(runs: Runs) -> Runs:
     repeats = np.setdiff1d(runs.rows, runs.rows[first])
     warn(f"Merged rows {listing(repeats + 1)} with the earlier rows that they repeat exactly.")
     return runs.take(first)
+
+
+def _without_superseded(runs: Runs) -> Runs:
+    """A run that lacks some outputs adds nothing to a complete one that agrees with it."""
+    complete = is_complete(runs)
+    whole = runs.take(complete)
+    kept = np.ones(len(runs), dtype=bool)
+    for k in np.flatnonzero(~complete):
+        there = whole.y[np.all(whole.inputs == runs.inputs[k], axis=1)]
+        kept[k] = not np.all((there == runs.y[k]) | np.isnan(runs.y[k]), axis=1).any()
+    return runs.take(kept)
 
 
 def _distinct_rows(table: Array) -> Array:
@@ -43,5 +57,5 @@ def _agreeing_a_period_apart(runs: Runs) -> Runs:
     _, first, site = np.unique(runs.inputs[order], axis=0, return_index=True, return_inverse=True)
     at_site = np.empty_like(runs.y)
     at_site[order] = runs.y[order[first[site.ravel()]]]
-    same = np.abs(runs.y - at_site) <= _SAME_OUTPUT * np.abs(runs.y).max(axis=0)
+    same = np.abs(runs.y - at_site) <= _SAME_OUTPUT * np.nanmax(np.abs(runs.y), axis=0)
     return attrs.evolve(runs, y=np.where(same, at_site, runs.y))

@@ -1,6 +1,7 @@
 """The one path from what a user brings to the runs that every emulator receives."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -13,15 +14,22 @@ from gpframe.core.space import Input, Space
 from gpframe.core.types import Array, Table
 from gpframe.data.columns import Columns, Selection, default_names, find_column
 from gpframe.data.declarations import Declarations, declared_input
+from gpframe.data.failures import Failures, is_complete
 from gpframe.data.identifiers import is_identifier, may_be_identifier
+from gpframe.data.markers import warn_of_markers
 from gpframe.data.merging import merged
 from gpframe.data.natures import check_declared, input_of
 from gpframe.data.values import UNKNOWN, codes, label, level_codes, numbers
 
 _LARGEST = 1e150  # a little below the square root of the largest float
 _ROUNDING_STEPS = 8  # an input whose values lie within so many floats of each other is constant
-_ROWS_IN_ERROR = 20  # enough to show a pattern
-_ROWS_IN_WARNING = 1000  # the warning is the model's record of what was dropped
+
+
+class Prepared(NamedTuple):
+    """The runs to fit, and those `dropped` as failed whose inputs are known."""
+
+    runs: Runs
+    dropped: Runs
 
 
 def prepare(
@@ -29,10 +37,14 @@ def prepare(
     y: Columns,
     noise: object,
     categorical: Sequence[str | int],
-    drop_failed: bool,
+    failures: Failures,
     bounds: Declarations | None = None,
-) -> Runs:
-    """Check, code, merge and order the runs. Whatever changes the data gives a warning."""
+    keeps_gaps: Callable[[Runs], bool] = lambda _: False,
+) -> Prepared:
+    """Check, code, merge and order the runs. Whatever changes the data gives a warning.
+
+    `keeps_gaps` says of all the runs whether those that lack only some outputs can be used.
+    """
     _check_pairing(X, y)
     _check_apart(X, y)
     names = X.names or default_names("x", len(X.vectors))
@@ -45,15 +57,21 @@ def prepare(
     vectors = [X.vectors[k] for k in kept]
     items = [input_of(names[k], X.vectors[k], declared.get(k), k in labelled) for k in kept]
     inputs = np.column_stack([codes(*pair) for pair in zip(vectors, items, strict=True)])
-    values = _outputs_of(y.vectors, outputs)
+    values = failures.marked(_outputs_of(y.vectors, outputs))
     _check_columns([*(item.name for item in items), *outputs], np.column_stack([inputs, values]))
     rows = np.arange(len(values))
-    runs = Runs(Space(tuple(items)), inputs, values, rows, _noise_of(noise, values, X), outputs)
-    runs = runs.take(finished(inputs, values, drop_failed))
+    given = Runs(Space(tuple(items)), inputs, values, rows, _noise_of(noise, values, X), outputs)
+    usable = failures.finished(inputs, values, partly=keeps_gaps(given))
+    warn_of_markers(values, outputs)
+    runs = given.take(usable)
+    _check_enough_of_each(runs)
     for item, column in zip(items, runs.inputs.T, strict=True):
         check_declared(item, column, runs.rows)
     runs = merged(runs)
-    return attrs.evolve(runs, space=_span(runs))
+    space = _span(runs)
+    failed = np.setdiff1d(rows[np.isfinite(inputs).all(axis=1)], usable)
+    dropped = attrs.evolve(given.take(failed), space=space, noise=None)
+    return Prepared(attrs.evolve(runs, space=space), dropped)
 
 
 def matched(
@@ -70,7 +88,7 @@ def matched(
 
 
 def extended(
-    old: Runs, X: object, y: object, noise_variance: object, named: bool, drop_failed: bool
+    old: Runs, X: object, y: object, noise_variance: object, named: bool, failures: Failures
 ) -> tuple[Table, Table, Array | None]:
     """The inputs, outputs and known noise of the old runs followed by the new, to be prepared."""
     vectors, values, noise = matched(X, y, old, named, noise_variance)
@@ -78,8 +96,8 @@ def extended(
         raise DataError("The model's runs have a noise_variance. Give one for the new runs too.")
     columns = zip(old.space.inputs, old.inputs.T, vectors, strict=True)
     joined = {item.name: _joined(item, earlier, vector) for item, earlier, vector in columns}
-    if not drop_failed:  # an error counts the new rows by themselves
-        finished(np.column_stack([new for _, new in joined.values()]), values, drop_failed)
+    if failures == Failures():  # they are refused, and the error counts the new rows by themselves
+        failures.finished(np.column_stack([new for _, new in joined.values()]), values)
     inputs = Selection({name: column for name, (column, _) in joined.items()})
     inputs.settled = True
     outputs = np.atleast_2d(np.concatenate([old.y, values]).T)
@@ -126,22 +144,14 @@ def _outputs_of(vectors: Sequence[Array], names: Sequence[str]) -> Array:
     return y[:, 0] if len(names) == 1 else y
 
 
-def finished(inputs: Array, y: Array, drop_failed: bool) -> Array:
-    """The rows whose numbers are all finite."""
-    good = np.isfinite(np.column_stack([inputs, y])).all(axis=1)
-    failed = np.flatnonzero(~good) + 1
-    if not good.any():
-        raise DataError("Every row holds NaN, infinity or a gap. Check the table.")
-    if len(failed) and not drop_failed:
-        raise DataError(
-            f"Rows {listing(failed, _ROWS_IN_ERROR)} (counting from 1) hold NaN, infinity or a "
-            "gap. Correct them, or leave them out with drop_failed=True: in a file "
-            "drop_failed = true, or else --drop-failed."
-        )
-    if len(failed):
-        dropped = listing(failed, _ROWS_IN_WARNING)
-        warn(f"Dropped rows {dropped}: they hold NaN, infinity or a gap.")
-    return np.flatnonzero(good)
+def _check_enough_of_each(runs: Runs) -> None:
+    """Among runs with gaps, an output needs two for even its spread to be known."""
+    if is_complete(runs).all():
+        return
+    scarce = np.flatnonzero(np.isfinite(runs.y).sum(axis=0) < 2)
+    if len(scarce):
+        names = listing(repr(runs.outputs[int(k)]) for k in scarce)
+        raise DataError(f"Output {names} failed in all runs but one at most. Leave it out.")
 
 
 def _noise_of(noise_variance: object, y: Array, X: Columns) -> Array | None:
@@ -156,7 +166,7 @@ def _noise_of(noise_variance: object, y: Array, X: Columns) -> Array | None:
         )
     _check_order(X, given, "noise_variance")
     noise = np.resize(numbers(given.vectors[0], "noise_variance"), n)
-    needed = np.isfinite(y.reshape(n, -1)).all(axis=1)
+    needed = np.isfinite(y.reshape(n, -1)).any(axis=1)
     valid = (noise >= 0) & (noise < np.inf)
     bad = np.flatnonzero(needed & ~valid)
     if len(bad):
@@ -209,7 +219,7 @@ def _check_columns(names: Sequence[str], table: Array) -> None:
         row, k = divmod(int(size.argmax()), len(names))
         raise DataError(
             f"Column {names[k]!r} holds {table[row, k]:g} in row {row + 1}, whose square "
-            "overflows. If it marks a failed run, make it NaN. If not, use other units."
+            "overflows. If it marks a failed run, put it in failed_values. If not, use other units."
         )
 
 

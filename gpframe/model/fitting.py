@@ -23,6 +23,7 @@ def fit(
     seed: Seed = 0,
     noise_variance: object = None,
     drop_failed: bool = False,
+    failed_values: float | Sequence[float] = (),
     categorical: Sequence[str | int] = (),
     transform: str | float | Mapping[str, object] | Transform | None = None,
     outputs: str | Mapping[str, object] | Reduction | None = None,
@@ -45,7 +46,10 @@ def fit(
     noise_variance : float or array of shape (runs,), optional
         The known variance of the noise.
     drop_failed : bool, default False
-        Leave out runs that hold NaN or infinity, instead of refusing them.
+        Leave out runs that hold NaN or infinity, instead of refusing them. An output that is
+        fitted by itself keeps every run that it has.
+    failed_values : float or sequence of float, optional
+        Outputs that mark a failed run, such as -999. They are left out, as NaN then is too.
     categorical : sequence of str or int, optional
         Inputs, by name or index, whose numbers are labels. Text always is.
     transform : str, float, mapping or Transform, optional
@@ -86,6 +90,7 @@ def fit(
         "emulator": emulator,
         "seed": seed,
         "drop_failed": drop_failed,
+        "failed_values": failed_values,
         "categorical": categorical,
         "transform": transform,
         "outputs": outputs,

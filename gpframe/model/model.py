@@ -16,13 +16,13 @@ from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.results import Reportable, Section, axes
 from gpframe.core.runs import Runs
 from gpframe.core.specs import options_of
-from gpframe.core.types import Array
+from gpframe.core.types import Array, Table
 from gpframe.data.columns import Columns, default_names, find_column
+from gpframe.data.failures import is_complete, one_output, together, where_failed
 from gpframe.data.held_out import read_test_runs, usable
 from gpframe.data.points import count_far, finite_points, warn_of_far
 from gpframe.data.prepare import extended, prepare
 from gpframe.model import plots, saving
-from gpframe.model.layers.independent import one_output
 from gpframe.model.recipe import Recipe
 from gpframe.model.rescaling import rescaled, stretch_of
 from gpframe.model.summary import describe
@@ -65,6 +65,7 @@ class Model(Reportable):
     fitted: Fitted
     named: bool
     warnings: tuple[str, ...]
+    _dropped: Runs  # those that failed, and so are not among `runs`
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -86,6 +87,11 @@ class Model(Reportable):
         """Posterior draws of the parameters, each (chains, draws, ...), if there are any."""
         return deepcopy(dict(self.fitted.draws))
 
+    @property
+    def failed(self) -> Table:
+        """The inputs of the runs in which any output failed, by name."""
+        return self.runs.space.table(where_failed(self._given))
+
     def output(self, which: str | int) -> "Model":
         """The model of one output alone.
 
@@ -102,7 +108,10 @@ class Model(Reportable):
         k = find_column(which, self.outputs)
         if not isinstance(self.fitted, VectorFitted):
             return self
-        return attrs.evolve(self, runs=one_output(self.runs, k), fitted=self.fitted.output(k))
+        given = one_output(self._given, k, gaps=True)
+        dropped = attrs.evolve(given.take(~is_complete(given)), noise=None)
+        runs = one_output(self.runs, k)
+        return attrs.evolve(self, runs=runs, fitted=self.fitted.output(k), dropped=dropped)
 
     def predict(self, X: object, *, noise: bool = True) -> Distribution:
         """The distribution of new runs at some points.
@@ -207,15 +216,18 @@ class Model(Reportable):
         >>> len(model.runs), len(wider.runs)
         (12, 14)
         """
-        old = self.runs.take(np.argsort(self.runs.rows))
-        recipe = attrs.evolve(self.recipe, drop_failed=drop_failed or self.recipe.drop_failed)
+        failures = self.recipe.failures(drop_failed)
         with collect_warnings() as warnings:
-            both = extended(old, X, y, noise_variance, self.named, recipe.drop_failed)
+            both = extended(self._given, X, y, noise_variance, self.named, failures)
             if np.any(stretch_of(self.fitted, len(self.outputs)) != 1):
                 warn("The new fit is not rescaled. Validate it, and if need be rescale it afresh.")
-        model = fit_by_recipe(recipe, *both)
+        # Whatever failed has by now been accepted, in this update or an earlier one.
+        model = fit_by_recipe(attrs.evolve(self.recipe, drop_failed=True), *both)
         return attrs.evolve(
-            self, runs=model.runs, fitted=model.fitted, warnings=(*warnings, *model.warnings)
+            model,
+            recipe=self.recipe,
+            named=self.named,
+            warnings=(*warnings, *model.warnings),
         )
 
     def rescale(
@@ -263,8 +275,9 @@ class Model(Reportable):
         95
         """
         with collect_warnings() as warnings, threads_for(len(self.runs)):
-            test = read_test_runs(self.runs, self.named, X, y, noise_variance)
-            test = usable(test, self.runs, drop_failed or self.recipe.drop_failed)
+            failures = self.recipe.failures(drop_failed)
+            test = read_test_runs(self.runs, self.named, failures, X, y, noise_variance)
+            test = usable(test, self.runs, failures)
             fitted = rescaled(self.fitted, test, level)
         return attrs.evolve(self, fitted=fitted, warnings=(*self.warnings, *warnings))
 
@@ -276,7 +289,7 @@ class Model(Reportable):
         path : str or path
             Where to write. The usual ending is `.gpf`.
         """
-        saving.write(path, self.recipe, self.runs, self.fitted, self.named, self.warnings)
+        saving.write(path, saving.Saved(*attrs.astuple(self, recurse=False)))
 
     def sections(self) -> Sequence[Section]:
         """What the model shows of itself, when printed or in a report.
@@ -333,6 +346,11 @@ class Model(Reportable):
         return ax
 
     @property
+    def _given(self) -> Runs:
+        """The runs in the user's order, with those that failed."""
+        return together([self.runs, self._dropped])
+
+    @property
     def _chunk(self) -> int:
         """How many points are predicted at once."""
         return int(np.clip(_NUMBERS_AT_ONCE // len(self.runs), _FEWEST_POINTS, _MOST_POINTS))
@@ -348,9 +366,15 @@ def fit_by_recipe(recipe: Recipe, X: object, y: object, noise_variance: object) 
     bounds = recipe.bounds.by_name(inputs.names or default_names("x", len(inputs.vectors)))
     recipe = attrs.evolve(recipe, bounds=bounds)
     with collect_warnings() as warnings:
-        runs = prepare(
-            inputs, outputs, noise_variance, recipe.categorical, recipe.drop_failed, bounds
+        runs, dropped = prepare(
+            inputs,
+            outputs,
+            noise_variance,
+            recipe.categorical,
+            recipe.failures(),
+            bounds,
+            recipe.keeps_gaps,
         )
         with threads_for(len(runs)):
             fitted = recipe.assembled().fit(runs, np.random.default_rng(recipe.seed))
-    return Model(recipe, runs, fitted, named, tuple(warnings))
+    return Model(recipe, runs, fitted, named, tuple(warnings), dropped)

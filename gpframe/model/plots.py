@@ -71,7 +71,8 @@ def emulator(
     y = _column(runs.y, j)
     size = _marker_size(on_line.sum())
     ax.plot(_drawn(item, runs.inputs[on_line, k]), y[on_line], "o", color="0.15", markersize=size)
-    ax.update_datalim([(0, y.min()), (0, y.max())], updatex=False)  # so that slices compare
+    ends = [(0, np.nanmin(y)), (0, np.nanmax(y))]
+    ax.update_datalim(ends, updatex=False)  # so that slices compare
     _mark_axis(ax, item, x)
     ax.autoscale_view()
     ax.set_xlabel(

@@ -1,9 +1,11 @@
 """How to fit: an emulator, and the settings that apply whichever emulator it is."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, Literal, cast
 
 import attrs
+import numpy as np
 
 from gpframe.core import defaults
 from gpframe.core.errors import SpecError, suggest
@@ -12,10 +14,12 @@ from gpframe.core.kinds.reduction import Reduction
 from gpframe.core.kinds.transform import Transform
 from gpframe.core.options import build
 from gpframe.core.registry import registry
+from gpframe.core.runs import Runs
 from gpframe.core.seeds import whole_seed
 from gpframe.core.specs import create, has_option, options_of
 from gpframe.data.declarations import Declarations
-from gpframe.model.layers.choice import Layers, Method
+from gpframe.data.failures import Failures
+from gpframe.model.layers.choice import Layers, Method, keeps_gaps
 from gpframe.model.layers.transformed import changes_nothing
 
 _WITHOUT_REDUCTION: tuple[Literal["independent", "shared"], ...] = ("independent", "shared")
@@ -37,6 +41,7 @@ class Recipe:
     outputs: str | Reduction | None = attrs.field(default=None)
     components: int | float | None = attrs.field(default=None)
     bounds: Declarations = attrs.field(factory=Declarations, hash=False)
+    failed_values: tuple[float, ...] = ()
 
     @outputs.validator
     def _offered(self, _: object, outputs: object) -> None:
@@ -57,12 +62,14 @@ class Recipe:
         own = {key: value for key, value in keywords.items() if key in attrs.fields_dict(cls)}
         options = {key: value for key, value in keywords.items() if key not in own}
         shared = own.get("outputs") == "shared"
-        if _are_its_option(own.get("bounds", Declarations()), own.get("emulator")):
-            options["bounds"] = own.pop("bounds")
+        for key in _its_own_options(own):
+            options[key] = own.pop(key)
         own["emulator"] = _emulator(own.get("emulator"), options, shared)
         own["seed"] = whole_seed(own.get("seed", 0))
         if isinstance(own.get("categorical"), str | int):
             own["categorical"] = [own["categorical"]]
+        if isinstance(own.get("failed_values"), Real):
+            own["failed_values"] = [own["failed_values"]]
         with SpecError.under("transform"):
             own["transform"] = _transform(own.get("transform"))
         with SpecError.under("outputs"):
@@ -75,6 +82,14 @@ class Recipe:
             return Layers(self.emulator, None, self._method(), fresh)
         transform = None if changes_nothing(self.transform) else self.transform
         return Layers(self.emulator.on_given_scale(), transform, self._method(), fresh)
+
+    def failures(self, drop: bool = False) -> Failures:
+        """What to do about failed runs, which are dropped if the recipe or the caller says so."""
+        return Failures(drop or self.drop_failed, self.failed_values)
+
+    def keeps_gaps(self, runs: Runs) -> bool:
+        """Whether runs that lack some of their outputs are used for the others."""
+        return keeps_gaps(self._method(), runs)
 
     def _method(self) -> Method | None:
         """What `outputs` and `components` ask for between them, if anything."""
@@ -90,12 +105,17 @@ class Recipe:
         return cast(Reduction, create("reduction", reduction, components=self.components))
 
 
-def _are_its_option(bounds: object, spec: object) -> bool:
-    """Whether the emulator has an option called `bounds`, and these are not known for ours."""
-    if isinstance(bounds, Declarations):
-        return False
+def _its_own_options(given: Mapping[str, Any]) -> list[str]:
+    """The newer keywords that were given, and that the emulator has as options of its own."""
+    newer = {
+        "bounds": not isinstance(given.get("bounds", Declarations()), Declarations),
+        "failed_values": np.size(given.get("failed_values", ())) > 0,
+    }
+    spec = given.get("emulator")
     with SpecError.under("emulator"):
-        return has_option("emulator", spec, "bounds")
+        return [
+            key for key, is_set in newer.items() if is_set and has_option("emulator", spec, key)
+        ]
 
 
 def _emulator(spec: object, options: Mapping[str, object], shared: bool) -> Emulator:

@@ -17,8 +17,9 @@ from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.kinds.transform import MonotoneMap
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
+from gpframe.data.failures import one_output
 from gpframe.model.layers.constant import Constant
-from gpframe.model.layers.independent import FittedApart, Unfitted, one_output
+from gpframe.model.layers.independent import FittedApart, Unfitted
 from gpframe.model.layers.joint import JointFit, OutputOfJointFit
 from gpframe.model.layers.stretched import Stretched
 from gpframe.model.layers.transformed import FittedMapped
@@ -36,12 +37,11 @@ _ROUNDING = 1e-9  # so that 0.95 × 20 is not rounded up to 20
 
 def rescaled(fitted: Fitted, test: Runs, level: float) -> Fitted:
     """The fit, with each output's intervals stretched to hold enough of the test runs."""
-    needed = _conformal_rank(len(test), level)
     if isinstance(fitted, VectorFitted):
         each = [(fitted.output(k), one_output(test, k)) for k in range(len(test.outputs))]
     else:
         each = [(fitted, test)]
-    factors = np.array([_least_stretch(own, runs, level, needed) for own, runs in each])
+    factors = np.array([_least_stretch(own, runs, level) for own, runs in each])
     hopeless = np.isnan(factors)
     if hopeless.any():
         names = listing(np.array(test.outputs)[hopeless])
@@ -106,8 +106,9 @@ def _emulated(fitted: Fitted) -> tuple[Fitted, MonotoneMap]:
     return fitted, AffineMap()
 
 
-def _least_stretch(fitted: Fitted, test: Runs, level: float, needed: int) -> float:
-    """At which one output's intervals hold so many of the runs, or NaN if none does."""
+def _least_stretch(fitted: Fitted, test: Runs, level: float) -> float:
+    """At which one output's intervals hold enough of the runs, or NaN if none does."""
+    needed = _conformal_rank(len(test), level)
     inner, by = _emulated(fitted)
     base = predict_runs(inner, test.X, None)
 

@@ -1,6 +1,6 @@
 """What a saved model holds. docs/formats.md describes it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from importlib import metadata
 from os import PathLike
@@ -30,34 +30,30 @@ class Saved(NamedTuple):
     fitted: Fitted
     named: bool
     warnings: tuple[str, ...]
+    dropped: Runs
 
 
-def write(
-    path: str | PathLike[str],
-    recipe: Recipe,
-    runs: Runs,
-    fitted: Fitted,
-    named: bool,
-    warnings: Sequence[str],
-) -> None:
+def write(path: str | PathLike[str], model: Saved) -> None:
     """Components are written as their specs, and the fit as its state."""
+    runs = model.runs
     inputs = [_input_spec(item) for item in runs.space.inputs]
     content = {
         "written_by": metadata.version(defaults.PROVIDER),
-        "recipe": _recipe_spec(recipe),
+        "recipe": _recipe_spec(model.recipe),
         "runs": attrs.asdict(runs, recurse=False) | {"space": {"inputs": inputs}},
-        "named": named,
-        "warnings": warnings,
-        "state": fitted.state(),
+        "named": model.named,
+        "warnings": model.warnings,
+        "state": model.fitted.state(),
     }
+    if len(model.dropped):
+        content["dropped"] = {key: getattr(model.dropped, key) for key in ("inputs", "y", "rows")}
     write_archive(path, content | {"checksum": checksum(content)})
 
 
 def _recipe_spec(recipe: Recipe) -> dict[str, object]:
-    spec: dict[str, object] = to_spec(recipe)
-    if not recipe.bounds:
-        del spec["bounds"]
-    return spec
+    """Without the newer keywords that are not set."""
+    unset = [key for key in ("bounds", "failed_values") if not getattr(recipe, key)]
+    return {key: value for key, value in to_spec(recipe).items() if key not in unset}
 
 
 def _input_spec(item: Input) -> dict[str, object]:
@@ -84,7 +80,7 @@ def _restored(content: Mapping[str, Any]) -> Saved:
     if sealed and content["checksum"] != checksum(content):
         raise ValueError("its arrays are not those that were saved")
     recipe = build(Recipe, content["recipe"])
-    runs = _runs(content["runs"])
+    runs = _runs(content["runs"], gaps=sealed)
     emulator = recipe.assembled()
     with collect_warnings(silent=True), threads_for(len(runs)):
         fitted = emulator.restore(runs, np.random.default_rng(recipe.seed), content["state"])
@@ -92,18 +88,19 @@ def _restored(content: Mapping[str, Any]) -> Saved:
             refit = partial(emulator.fit, runs, np.random.default_rng(recipe.seed))
             try_out(fitted, runs, content["state"], refit)
     warnings = tuple(map(str, content["warnings"]))
-    return Saved(recipe, runs, fitted, bool(content["named"]), warnings)
+    dropped = attrs.evolve(runs.take(np.arange(0)), **content.get("dropped", {}), noise=None)
+    return Saved(recipe, runs, fitted, bool(content["named"]), warnings, dropped)
 
 
-def _runs(stored: dict[str, Any]) -> Runs:
-    """The stored runs, if their arrays are finite and of the shapes that their names imply."""
+def _runs(stored: dict[str, Any], *, gaps: bool) -> Runs:
+    """The stored runs, if their arrays have the right shapes, and are finite but for any `gaps`."""
     space = build(Space, stored["space"])
     runs = Runs(**stored | {"space": space, "outputs": tuple(stored["outputs"])})
     n = len(runs)
     count = len(runs.outputs)
     expected = [
         (runs.inputs, (n, len(space.inputs))),
-        (runs.y, (n,) if count == 1 else (n, count)),
+        (np.nan_to_num(runs.y) if gaps else runs.y, (n,) if count == 1 else (n, count)),
         (runs.rows, (n,)),
     ]
     if runs.noise is not None:

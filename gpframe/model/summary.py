@@ -13,7 +13,7 @@ from gpframe.core.results import Section
 from gpframe.core.runs import Runs
 from gpframe.core.specs import name_of
 from gpframe.core.types import Table
-from gpframe.model.layers.independent import one_output
+from gpframe.data.failures import one_output
 from gpframe.model.layers.joint import JointFit
 from gpframe.model.plots import Drawing, slices
 from gpframe.model.recipe import Recipe
@@ -116,7 +116,7 @@ def _tables(runs: Runs, fitted: Fitted) -> dict[str, Table]:
     placed = _place(runs, fitted)
     tables: dict[str, Table] = {"Inputs": {**_inputs(runs.space.inputs), **placed.by_input}}
     if len(runs.outputs) > 1:
-        ends = {"lowest": runs.y.min(axis=0), "highest": runs.y.max(axis=0)}
+        ends = {"lowest": np.nanmin(runs.y, axis=0), "highest": np.nanmax(runs.y, axis=0)}
         tables["Outputs"] = {"output": runs.outputs, **ends, **placed.by_output}
     if placed.others:
         others = placed.others

@@ -13,6 +13,7 @@ from gpframe.core.options import build
 from gpframe.core.results import Section
 from gpframe.core.specs import create, to_spec
 from gpframe.data.bounds import Bounds
+from gpframe.data.failures import Failures
 from gpframe.experiments import run_files
 from gpframe.experiments.experiment import RUNS_PER_INPUT, Experiment, Plan
 from gpframe.experiments.function import Function
@@ -79,9 +80,10 @@ class Simulated(Source):
         with collect_warnings() as warnings:
             experiment.check()
         sample = _sample(experiment, self.program)
-        return Gathered(sample, warnings, [self._account(experiment)])
+        failed = experiment.failures if experiment.errors else None
+        return Gathered(sample, warnings, [self._account(experiment)], failed)
 
-    def population(self, categorical: Sequence[str | int], drop_failed: bool) -> "FreshRuns":
+    def population(self, categorical: Sequence[str | int], failures: Failures) -> "FreshRuns":
         self.program.load(self.folder, self.bounds)
         return FreshRuns(
             spec=plain(self.program.spec),

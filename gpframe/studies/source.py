@@ -8,8 +8,10 @@ from typing import ClassVar, Protocol
 import attrs
 
 from gpframe.core.results import Section
+from gpframe.core.types import Table
 from gpframe.data.data_files import Tables
 from gpframe.data.declarations import Declarations
+from gpframe.data.failures import Failures
 from gpframe.model.model import Model, fit_by_recipe
 from gpframe.model.recipe import Recipe
 
@@ -36,6 +38,7 @@ class Gathered:
     sample: Sample
     warnings: Sequence[str]
     sections: Sequence[Section] = ()
+    failed: Table | None = None  # the inputs of runs that gave no outputs at all
 
 
 class Population(Protocol):
@@ -98,5 +101,5 @@ class Source(ABC):
         """The runs of a study. New ones are kept in `out`, and found there again to `resume`."""
 
     @abstractmethod
-    def population(self, categorical: Sequence[str | int], drop_failed: bool) -> Population:
+    def population(self, categorical: Sequence[str | int], failures: Failures) -> Population:
         """The runs of a comparison whose methods have these keywords of `fit`."""

@@ -15,6 +15,7 @@ from gpframe.core.specs import options_of
 from gpframe.core.types import Table
 from gpframe.data.columns import encode
 from gpframe.data.data_files import Tables
+from gpframe.data.failures import failed_at, together
 from gpframe.io.tables import write_table
 from gpframe.model.model import Model
 from gpframe.model.predictions import with_predictions
@@ -70,8 +71,11 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
 
 
 def _fit(study: StudyFile, gathered: Gathered) -> Model:
-    """The model, which also keeps the warnings about its runs."""
+    """The model, which also keeps the warnings about its runs, and where any failed."""
     model = gathered.sample.fit(study.recipe)
+    if gathered.failed:
+        dropped = together([model._dropped, failed_at(gathered.failed, model._given)])
+        model = attrs.evolve(model, dropped=dropped)
     return attrs.evolve(model, warnings=(*gathered.warnings, *model.warnings))
 
 

@@ -13,7 +13,8 @@ from gpframe.core.specs import options_of
 from gpframe.data.columns import Columns, encode, numbers
 from gpframe.data.data_files import DataFiles, Tables
 from gpframe.data.declarations import Declarations
-from gpframe.data.prepare import finished, prepare
+from gpframe.data.failures import Failures
+from gpframe.data.prepare import prepare
 from gpframe.studies.comparison.identity import digest, plain
 from gpframe.studies.source import Gathered, Sample, Source
 
@@ -42,17 +43,17 @@ class Tabulated(Source):
             test = self.files.testing(X, y)
         return Gathered(Sample(Tables(X, y, noise), test, bounds=self.bounds), warnings)
 
-    def population(self, categorical: Sequence[str | int], drop_failed: bool) -> "RandomRows":
+    def population(self, categorical: Sequence[str | int], failures: Failures) -> "RandomRows":
         X, y, noise = self.files.training()
         if len(y) > 1:
             raise DataError(f"A problem has one output. Make a problem of each of {listing(y)}.")
         # Here a bad row has its number in the file, which it would lose in a replicate.
         columns = Columns.of(X, "X"), Columns.of(y, "y")
-        runs = prepare(*columns, noise, categorical, drop_failed, self.bounds)
+        runs = prepare(*columns, noise, categorical, failures, self.bounds).runs
         training = Tables(X, y, noise).take(np.sort(runs.rows))
         test = self.files.testing(X, y)
         if test:
-            test = _usable(test, runs.space, drop_failed)
+            test = _usable(test, runs.space, failures)
         contents = [_contents(tables) for tables in (training, test) if tables]
         if self.bounds:  # without any, the identity stays that of stored comparisons
             contents.append(plain(self.bounds))
@@ -107,11 +108,11 @@ class RandomRows:
         return max(rows - held_out, _FEWEST_RUNS)
 
 
-def _usable(test: Tables, space: Space, drop_failed: bool) -> Tables:
+def _usable(test: Tables, space: Space, failures: Failures) -> Tables:
     """The test runs that finished, without the columns that are no inputs."""
     with SpecError.under("data", "test"):
         outputs = [numbers(column, name) for name, column in test.y.items()]
-        rows = finished(encode(test.X, space, by_name=True), outputs[0], drop_failed)
+        rows = failures.finished(encode(test.X, space, by_name=True), failures.marked(outputs[0]))
     inputs = {name: test.X[name] for name in space.names}
     return test._replace(X=inputs).take(rows)
 

@@ -11,6 +11,7 @@ from gpframe.core.distributions import Distribution
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
+from gpframe.data.failures import is_complete
 from gpframe.model.model import Model
 from gpframe.numerics.distributions.vector import VectorDistribution
 from gpframe.validation.request import Request
@@ -38,10 +39,9 @@ def across_outputs(
         return {}, Judgement("untested")
     rng = request.generator()
     test = test.take(np.sort(rng.permutation(len(test))[:_MOST_RUNS]))
+    training = model.runs.take(is_complete(model.runs))
     prediction = _SomeOutputs(model.fitted.predict(test.X, True), np.array(chosen))
-    holdout = Holdout(
-        prediction, test.y[:, chosen], model.runs.y[:, chosen], test.inputs, test.rows
-    )
+    holdout = Holdout(prediction, test.y[:, chosen], training.y[:, chosen], test.inputs, test.rows)
 
     size = request.options.simulations
     if size is None:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from gpframe.core.errors import SpecError
 from gpframe.core.runs import Runs
+from gpframe.data.failures import Failures, one_output
 from gpframe.data.held_out import usable
-from gpframe.model.layers.independent import one_output
 
 _FEWEST_SIMULATIONS = 20  # with fewer, no result is as rare as one in twenty
 
@@ -53,7 +53,7 @@ class Request:
     """
 
     test: Runs | None
-    drop_failed: bool
+    failures: Failures
     diagnostics: Sequence[object] | None
     options: Options
     groups: object
@@ -66,8 +66,8 @@ class Request:
 
     def of_output(self, k: int) -> "Request":
         """The same request, of one output alone."""
-        return attrs.evolve(self, test=self.test and one_output(self.test, k))
+        return attrs.evolve(self, test=self.test and one_output(self.test, k, gaps=True))
 
     def usable(self, training: Runs) -> Runs | None:
         """The test runs, if any, that finished and that do not repeat a training run."""
-        return self.test and usable(self.test, training, self.drop_failed)
+        return self.test and usable(self.test, training, self.failures)

@@ -116,9 +116,11 @@ def validate(
     if isinstance(diagnostics, str | Mapping | Diagnostic):
         diagnostics = [diagnostics]
     seed = whole_seed(seed)
-    test = None if X is None else read_test_runs(model.runs, model.named, X, y, noise_variance)
-    drop_failed = drop_failed or model.recipe.drop_failed
-    request = Request(test, drop_failed, diagnostics, options, groups, truth or {}, seed)
+    failures = model.recipe.failures(drop_failed)
+    test = None
+    if X is not None:
+        test = read_test_runs(model.runs, model.named, failures, X, y, noise_variance)
+    request = Request(test, failures, diagnostics, options, groups, truth or {}, seed)
     if len(model.outputs) == 1:
         if any(each.across_outputs for each in by_name(diagnostics or ()).values()):
             raise InputError("A diagnostic across outputs needs several, and this model has one.")

@@ -14,6 +14,7 @@ from gpframe.core.errors import collect_warnings, listing, warn
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
+from gpframe.data.failures import is_complete
 from gpframe.model.layers.independent import warn_by_output
 from gpframe.model.model import Model
 from gpframe.numerics.distributions.noisy import with_noise
@@ -30,7 +31,6 @@ from gpframe.validation.result import Validation
 from gpframe.validation.scoring import by_name, statistic
 from gpframe.validation.several_result import SeveralValidations
 from gpframe.validation.transposed import Transposed
-from gpframe.validation.trials import name_test_runs
 from gpframe.validation.verdict import Judgement, stands_among, verdict_on
 
 if TYPE_CHECKING:
@@ -47,10 +47,13 @@ def validate_several(model: Model, request: Request) -> Validation:
     """Validate a model of several outputs."""
     one = partial(_validate_output, model, request)
     tested: dict[int, Validation] = {}
-    chosen = _to_test(len(model.outputs))
     specs = request.diagnostics
     with collect_warnings() as warnings, threads_for(len(model.runs)):
         test = request.usable(model.runs)
+        held = test or model.runs.take(users_order(model.runs))
+        complete = is_complete(held)
+        training = model.runs.take(is_complete(model.runs))
+        chosen = _to_test(len(model.outputs), every=not (complete.any() and len(training)))
         with collect_warnings(silent=True), progress_bar("Validating", len(chosen)) as advance:
             for k in chosen:
                 tested[k] = one(k)
@@ -60,12 +63,12 @@ def validate_several(model: Model, request: Request) -> Validation:
             for k, own in tested.items()
         }
         warn_by_output(said)
-        prediction, method = _predicted(model, request, test, tested)
-        held = test or model.runs.take(users_order(model.runs))
-        holdout = Holdout(prediction, held.y.T, model.runs.y.T, held.inputs, held.rows, joint=False)
+        held = held.take(complete)
+        prediction, method = _predicted(model, request, held, bool(test), tested)
+        holdout = Holdout(prediction, held.y.T, training.y.T, held.inputs, held.rows, joint=False)
         named = by_name(_DEFAULTS if specs is None else specs)
         scores = _stack_scores(tested, named, holdout)
-        together, judgement = _together(model, test, chosen, named, request)
+        together, judgement = _together(model, test and held, chosen, named, request)
     flattered = tested[0]._assessor.flattered
     return SeveralValidations(
         model=model,
@@ -106,21 +109,24 @@ def _together(
 
 
 def _predicted(
-    model: Model, request: Request, test: Runs | None, tested: Mapping[int, Validation]
+    model: Model, request: Request, held: Runs, new: bool, tested: Mapping[int, Validation]
 ) -> tuple[Distribution, str]:
-    """Every output at the held-out runs, (outputs, runs), and how they were held out."""
-    if test:
-        prediction = model.fitted.predict(test.X, True)
-        return Transposed(with_noise(prediction, test.noise)), name_test_runs(len(test))
-    if len(tested) < len(model.outputs):
-        return refitted_outputs(model, request.options, request.generator())
+    """Every output at the held-out runs that have them all, (outputs, runs), and how."""
     [(method, _)] = Counter(own.method for own in tested.values()).most_common(1)
-    return Transposed(SideBySide([own.holdout.prediction for own in tested.values()])), method
+    if new and len(held):
+        prediction = model.fitted.predict(held.X, True)
+        return Transposed(with_noise(prediction, held.noise)), method
+    if len(tested) < len(model.outputs):
+        every, method = refitted_outputs(model, request.options, request.generator())
+        return every.take(np.flatnonzero(np.isin(np.sort(model.runs.rows), held.rows))), method
+    each = [own.holdout for own in tested.values()]
+    parts = [own.prediction.take(np.flatnonzero(np.isin(own.rows, held.rows))) for own in each]
+    return Transposed(SideBySide(parts)), method
 
 
-def _to_test(count: int) -> list[int]:
+def _to_test(count: int, *, every: bool) -> list[int]:
     """Which of so many outputs get a full validation at once."""
-    spaced = np.linspace(0, count - 1, count if count <= _MOST_TESTED else _SAMPLED)
+    spaced = np.linspace(0, count - 1, count if every or count <= _MOST_TESTED else _SAMPLED)
     return [round(k) for k in spaced]
 
 

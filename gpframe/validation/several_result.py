@@ -55,9 +55,10 @@ class SeveralValidations(Validation):
     @cached_property
     def table(self) -> Table:
         """A row for each output. Verdicts and p-values are of each output by itself."""
-        training_y = self.holdout.training_y
+        training_y = self.model.runs.y
         rmse = np.array([own.error for own in self._answers])
-        spread = np.where(np.ptp(training_y, axis=1) != 0, training_y.std(axis=1), np.nan)
+        varies = np.nanmax(training_y, axis=0) > np.nanmin(training_y, axis=0)
+        spread = np.where(varies, np.nanstd(training_y, axis=0), np.nan)
         tested = [self._tested.get(k) for k in range(len(self.model.outputs))]
         return {
             "output": self.model.outputs,

@@ -39,9 +39,10 @@ def damaged_copies(path, target):
         array = np.load(io.BytesIO(members[name]))
         changes = {"another axis": array[..., None]}
         if array.size:
-            changes["NaN"] = np.append(array.ravel()[:-1], np.nan).reshape(array.shape)
             changes["shorter"] = array[..., :-1]
             changes["longer"] = np.concatenate([array, array[-1:]])
+        if array.size and not np.isnan(array.ravel()[-1]):
+            changes["NaN"] = np.append(array.ravel()[:-1], np.nan).reshape(array.shape)
         for change, changed in changes.items():
             packed = io.BytesIO()
             np.save(packed, changed)

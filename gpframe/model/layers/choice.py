@@ -12,6 +12,7 @@ from gpframe.core.kinds.reduction import Reduction
 from gpframe.core.kinds.transform import Transform
 from gpframe.core.runs import Runs
 from gpframe.core.specs import create, name_of
+from gpframe.data.failures import is_complete
 from gpframe.model.layers.constant import UnlessConstant
 from gpframe.model.layers.independent import Independent, Unfitted
 from gpframe.model.layers.joint import JointFit, JointMethod, OutputOfJointFit, with_column
@@ -25,6 +26,17 @@ Method: TypeAlias = Literal["independent", "shared"] | Reduction
 
 # By default, more outputs than this are fitted at once, since each would cost a fit of its own.
 _MOST_INDEPENDENT = 20
+# But only complete runs can be fitted so, which is too high a price if fewer than this share are.
+_NEARLY_ALL = 0.9
+
+
+def keeps_gaps(method: Method | None, runs: Runs) -> bool:
+    """Whether these runs' outputs will be fitted apart, and so can each have its own runs."""
+    if method is not None:
+        return method == "independent"
+    some = ~np.isnan(runs.y.reshape(len(runs), -1)).all(axis=1)
+    nearly_all = is_complete(runs).sum() >= _NEARLY_ALL * some.sum()
+    return len(runs.outputs) <= _MOST_INDEPENDENT or not nearly_all
 
 
 @attrs.frozen
@@ -42,7 +54,7 @@ class Layers(Emulator):
     def check(self, runs: Runs) -> None:
         if runs.y.ndim == 1:
             self._single().check(runs)
-        elif self.transform is not None:
+        elif self.transform is not None and is_complete(runs).all():  # or else each is, when fitted
             self.transform.check(runs)
 
     def fit(self, runs: Runs, rng: np.random.Generator) -> Fitted:
@@ -85,7 +97,7 @@ class Layers(Emulator):
 
     def _fits_apart(self, runs: Runs) -> bool:
         if self.method is None:
-            return len(runs.outputs) <= _MOST_INDEPENDENT
+            return len(runs.outputs) <= _MOST_INDEPENDENT or not is_complete(runs).all()
         return self.method == "independent"
 
     def _shares(self, runs: Runs) -> bool:
@@ -96,8 +108,9 @@ class Layers(Emulator):
     def _fit_apart(self, runs: Runs, rng: np.random.Generator) -> Fitted:
         """Outputs learn from each other, unless asked not to or each on a scale of its own."""
         emulator = self.emulator
-        if self.method is None and self.transform is None:
-            emulator = emulator.among(runs, deepcopy(rng))
+        complete = runs.take(is_complete(runs))
+        if self.method is None and self.transform is None and len(complete) > 1:
+            emulator = emulator.among(complete, deepcopy(rng))
         return Independent(attrs.evolve(self, emulator=emulator)).fit(runs, rng)
 
     def _restore_joint(

@@ -14,13 +14,9 @@ from gpframe.core.errors import listing, warn
 from gpframe.core.kinds.emulator import CrossValidator, Emulator, Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
+from gpframe.data.failures import one_output
 from gpframe.model.layers.workers import fit_each
 from gpframe.numerics.distributions.vector import SideBySide, VectorFitted
-
-
-def one_output(runs: Runs, k: int) -> Runs:
-    """The same runs, with output k alone."""
-    return attrs.evolve(runs, y=runs.y[:, k].copy(), outputs=(runs.outputs[k],))
 
 
 @attrs.frozen
@@ -146,9 +142,9 @@ def _gather(jobs: Sequence[Callable[[], Fitted]], runs: Runs) -> FittedApart:
         raise errors[0]
     parts: list[Fitted] = []
     said = {}
-    for name, y, (result, warnings) in zip(runs.outputs, runs.y.T, outcomes, strict=True):
+    for name, own, (result, warnings) in zip(runs.outputs, _each(runs), outcomes, strict=True):
         if isinstance(result, Exception):
-            result = Unfitted(y, f"{type(result).__name__}: {result}")
+            result = Unfitted(own.y, f"{type(result).__name__}: {result}")
             warnings = [
                 "The fit failed, so predictions ignore the inputs: they are the mean and spread "
                 f"of the runs. {result.failure}"

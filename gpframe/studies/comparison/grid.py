@@ -14,6 +14,7 @@ from gpframe.core.kinds.design import Design
 from gpframe.core.kinds.diagnostic import Diagnostic
 from gpframe.core.options import build, checked, relative_to
 from gpframe.data.data_files import DataFiles
+from gpframe.data.failures import Failures
 from gpframe.model.recipe import Recipe
 from gpframe.model.summary import cell as as_cell
 from gpframe.studies.comparison.cell import TIMES, Cell
@@ -159,8 +160,9 @@ def _problem(given: object, inherited: Mapping[str, object]) -> _Problem:
 def _population(source: Source, methods: Collection[Mapping[str, Any]]) -> Population:
     """Runs that every one of the methods can take."""
     categorical = [key for method in methods for key in method.get("categorical", ())]
-    drop_failed = all(method.get("drop_failed") for method in methods)
-    return source.population(categorical, drop_failed)
+    markers = [set(method.get("failed_values", ())) for method in methods]
+    drop = all(method.get("drop_failed") or method.get("failed_values") for method in methods)
+    return source.population(categorical, Failures(drop, tuple(sorted(set.intersection(*markers)))))
 
 
 def _baseline(study: _Study, cells: Sequence[Cell]) -> str:

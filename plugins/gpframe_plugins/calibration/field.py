@@ -132,8 +132,8 @@ class Field:
     def scale(self) -> Array:
         """Each output's standard deviation over the runs, or else its size."""
         y = self.inputs.model.runs.y.reshape(-1, self.table.shape[1])
-        spread = y.std(axis=0)
-        size = np.abs(y).max(axis=0)
+        spread = np.nanstd(y, axis=0)
+        size = np.nanmax(np.abs(y), axis=0)
         fallback = np.where(size > 0, size, 1.0)
         return np.where(spread > _ROUNDING * size, spread, fallback)
 
