@@ -138,6 +138,14 @@ def test_nor_does_a_sequence_a_grid_or_a_corner_of_a_design():
     assert not uncovered(X, inputs={f"x{k + 1}": [0.95, 1] for k in range(6)})
 
 
+def test_nor_do_inputs_that_are_declared_logarithmic_or_periodic():
+    bounds = {"k": (1e-4, 1, "log"), "c": (1e-3, 1, "log"), "angle": (0, 360, "periodic")}
+    k, c, turn = gpframe.design("lhs", 100, [(0, 1)] * 3, seed=0).T
+    X = {"k": 1e-4**k, "c": 1e-3**c, "angle": 360 * turn}
+    model = gpframe.fit(X, k, Known(lambda U: U[:, 0]), bounds=bounds)
+    assert not analyse(model, "uncertainty", points=512, draws=20).warnings
+
+
 def test_the_correlated_inputs_of_a_climate_ensemble():
     table = pd.read_csv(support.shared("data", "raw", "Holden2018.csv"))
     X = table.loc[:, "OHD":"PLS"].to_numpy()

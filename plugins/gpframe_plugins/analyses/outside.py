@@ -23,7 +23,7 @@ _FEWEST_RUNS = 8  # fewer show no shape
 _MOST_PAIRS = 30  # of inputs that are looked at, the most dependent first
 _OUTLYING = 0.05  # the share of the runs that may lie apart without stretching the yardstick
 _MARGIN = 1.25  # times the yardstick: a point that is only just farther is not outside
-_FALSE_ALARM = 0.001  # the chance of a warning on a random design, even without that margin
+_FALSE_ALARM = 0.001  # about the chance of a warning on a random design, without that margin
 _LEAST_SHARE = 0.1  # of the points: fewer outside pass without a warning
 _RIDGE = 1e-8  # gives a direction in which the runs do not vary a width, of about its root
 
@@ -76,9 +76,8 @@ def share_uncovered(model: Model, X: Array, rng: np.random.Generator) -> float:
     runs = np.unique(model.runs.X, axis=0)
     if len(runs) < _FEWEST_RUNS:
         return 0.0
-    uniform = Region.of(space, {})
-    box = space.to_unit(uniform.at(uniform.sequence(_POINTS, rng)))
-    box = _onto_levels(box, runs)
+    evenly = space.quantiles(rng.random((_POINTS, len(space.inputs))))
+    box = _onto_levels(space.to_unit(evenly).clip(0, 1), runs)
 
     # A value beyond its own range has a warning of its own.
     points = _onto_levels(space.to_unit(X).clip(0, 1), runs)
@@ -105,9 +104,9 @@ def _views(runs: Array, rng: np.random.Generator) -> Iterator[_View]:
     """For correlations and constraints; for clusters; and for curves among many other inputs."""
     p = runs.shape[1]
     pairs = _dependent_pairs(runs)
-    yield _by_leverage(runs, np.asarray)
+    yield _by_leverage(runs, np.asarray, rng)
     for pair in pairs:
-        yield _by_leverage(runs, partial(_quadratic, pair))
+        yield _by_leverage(runs, partial(_quadratic, pair), rng)
     for columns in [np.arange(p), *pairs] if p > 2 else [np.arange(p)]:
         sites = np.unique(runs[:, columns], axis=0)
         if len(sites) >= _FEWEST_RUNS:
@@ -120,21 +119,29 @@ def _quadratic(pair: Array, X: Array) -> Array:
     return np.column_stack([a, b, a * a, a * b, b * b])
 
 
-def _by_leverage(runs: Array, terms: Callable[[Array], Array]) -> _View:
-    """The Mahalanobis distance of some terms t, as the root of h = 1/n + (t - t̄)ᵀ S⁻¹ (t - t̄)."""
-    centre = terms(runs).mean(axis=0)
-    deviations = terms(runs) - centre
-    spread = deviations.T @ deviations + _RIDGE * len(runs) * np.eye(len(centre))
-    whitening = np.linalg.inv(np.linalg.cholesky(spread))
+def _by_leverage(runs: Array, terms: Callable[[Array], Array], rng: np.random.Generator) -> _View:
+    """The Mahalanobis distance of some terms, as the root of their leverage.
 
-    def leverage(X: Array) -> Array:
-        whitened = (terms(X) - centre) @ whitening.T
-        return np.asarray(1 / len(runs) + (whitened**2).sum(axis=1))
+    With hardly more runs than terms, all may lie near a plane by chance. So the yardstick is no
+    shorter than a random design's.
+    """
+    designs = [terms(runs), terms(rng.random(runs.shape))]
+    yardsticks = []
+    for design in designs:
+        # Without the run itself, its leverage is h / (1 - h).
+        h = _leverage(design, design)
+        held_out = h / np.maximum(1 - h, np.finfo(float).eps)
+        yardsticks.append(_yardstick(np.sqrt(held_out)))
+    return _View(lambda X: np.sqrt(_leverage(designs[0], terms(X))), max(yardsticks), len(runs))
 
-    # Without the run itself, its leverage is h / (1 - h).
-    h = leverage(runs)
-    held_out = h / np.maximum(1 - h, np.finfo(float).eps)
-    return _View(lambda X: np.sqrt(leverage(X)), _yardstick(np.sqrt(held_out)), len(runs))
+
+def _leverage(design: Array, points: Array) -> Array:
+    """h = 1/n + (t - t̄)ᵀ S⁻¹ (t - t̄) at each point t, for the design's scatter S about t̄."""
+    n, count = design.shape
+    centre = design.mean(axis=0)
+    scatter = (design - centre).T @ (design - centre) + _RIDGE * n * np.eye(count)
+    whitened = np.linalg.solve(np.linalg.cholesky(scatter), (points - centre).T)
+    return np.asarray(1 / n + (whitened**2).sum(axis=0))
 
 
 def _by_nearest(sites: Array, columns: Array, rng: np.random.Generator) -> _View:
