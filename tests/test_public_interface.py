@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 import typing
 from pathlib import Path
 
@@ -81,9 +82,24 @@ def interface():
         yield f"command {name}: {' '.join(flag for p in command.params for flag in p.opts)}"
 
 
+def recorded():
+    return RECORD.read_text(encoding="utf-8").splitlines()
+
+
+def extends(line, earlier):
+    """Whether a line has all the words of an earlier one, in the same order."""
+    words = iter(re.findall(r"[^\s,()]+", line))
+    return all(word in words for word in re.findall(r"[^\s,()]+", earlier))
+
+
 def test_the_public_interface_is_as_recorded():
-    assert list(interface()) == RECORD.read_text(encoding="utf-8").splitlines()
+    current = list(interface())
+    assert recorded()[: len(current)] == current
+    for earlier in recorded()[len(current) :]:
+        assert any(extends(line, earlier) for line in current), f"{earlier} must keep working."
 
 
 if __name__ == "__main__":
-    RECORD.write_text("\n".join(interface()) + "\n", encoding="utf-8")
+    current = list(interface())
+    outgrown = [line for line in recorded() if line not in current]
+    RECORD.write_text("\n".join([*current, *dict.fromkeys(outgrown)]) + "\n", encoding="utf-8")
