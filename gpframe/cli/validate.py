@@ -113,10 +113,12 @@ def validate(
     if report:
         validation.save_html(report)
         tell(f"Saved {report}")
-    if rescaled:
-        emulator.rescale(**test, drop_failed=drop_failed).save(rescaled)
-        tell(f"Saved {rescaled}. The validation is of the model as it was.")
-    conclude(validation, strict, as_json)
+    try:
+        conclude(validation, strict, as_json)
+    finally:  # whatever the exit status, and after the validation, which a refusal must not lose
+        if rescaled:
+            emulator.rescale(**test, drop_failed=drop_failed).save(rescaled)
+            tell(f"Saved {rescaled}. The validation is of the model as it was.")
 
 
 def conclude(validation: "Validation", strict: bool, as_json: bool, **more: object) -> None:

@@ -10,7 +10,6 @@ from gpframe.core.runs import Runs
 from gpframe.core.types import Array, Table
 from gpframe.data.values import codes, level_codes
 
-_SAME_MARKER = 1e-6  # relatively, so that a marker survives being stored in single precision
 _ROWS_IN_ERROR = 20  # enough to show a pattern
 _ROWS_IN_WARNING = 1000  # the warning is the model's record of what was dropped
 
@@ -26,7 +25,8 @@ class Failures:
         """The outputs, with NaN for each that failed."""
         failed = ~np.isfinite(y)
         for marker in self.markers:
-            failed |= np.isclose(y, marker, rtol=_SAME_MARKER, atol=0)
+            with np.errstate(over="ignore"):  # it may have been stored in single precision
+                failed |= np.isin(y, [marker, float(np.float32(marker))])
         return np.where(failed, np.nan, y)
 
     def finished(self, inputs: Array, y: Array, *, partly: bool = False) -> Array:

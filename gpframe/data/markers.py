@@ -12,6 +12,7 @@ from gpframe.core.types import Array
 _NINES = re.compile(r"9\.?9+(\.9+)?")
 _LIMITS = (2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1)
 _VAST = 1e19
+_VASTLY_MORE = 1e9  # than the typical output, which may be large itself
 
 # How far beyond the other outputs a value must lie, in units of their range. A value that merely
 # recurs may be a real plateau, so more is asked of it.
@@ -22,8 +23,8 @@ _ENDS = 2  # values that are examined at each end, as a program may have more th
 _MOST_NAMED = 3  # outputs
 
 
-def warn_of_markers(y: Array, names: Sequence[str]) -> None:
-    """Name the rows, and the option that leaves them out."""
+def warn_of_markers(y: Array, names: Sequence[str], *, fitting: bool = True) -> None:
+    """Name the rows, and how to leave them out of a fit, or else of its test runs."""
     columns = y.reshape(len(y), -1).T
     found = {name: _markers(column) for name, column in zip(names, columns, strict=True)}
     values = sorted({value for own in found.values() for value in own})
@@ -31,12 +32,14 @@ def warn_of_markers(y: Array, names: Sequence[str]) -> None:
         return
     suspect = np.any([np.isin(c, own) for c, own in zip(columns, found.values(), strict=True)], 0)
     outputs = listing((repr(name) for name, own in found.items() if own), _MOST_NAMED)
-    given = ",".join(f"{value:.10g}" for value in values)
+    given = ",".join(repr(value).removesuffix(".0") for value in values)
+    remedy = f'give failed_values=[{given}], or on the command line --set "failed_values=[{given}]"'
+    if not fitting:
+        remedy = f"remove those rows, or fit the model with failed_values=[{given}]"
     warn(
         f"Output {outputs} is {given.replace(',', ' or ')} in rows "
         f"{listing(np.flatnonzero(suspect) + 1)}, far from its other values. If that marks a "
-        f"failed run, give failed_values=[{given}], or on the command line "
-        f'--set "failed_values=[{given}]".'
+        f"failed run, {remedy}."
     )
 
 
@@ -64,4 +67,5 @@ def _is_usual(value: float, count: int, values: Array) -> bool:
     size = abs(value)
     if value == -1:
         return bool(count > 1 and np.sum(values < 0) == 1)
-    return bool(size >= _VAST or size in _LIMITS or _NINES.fullmatch(f"{size:.7g}"))
+    vast = size >= max(_VAST, _VASTLY_MORE * np.median(np.abs(values)))
+    return bool(vast or size in _LIMITS or _NINES.fullmatch(f"{size:.7g}"))

@@ -65,7 +65,8 @@ class Model(Reportable):
     fitted: Fitted
     named: bool
     warnings: tuple[str, ...]
-    _dropped: Runs  # those that failed, and so are not among `runs`
+    # Those that failed, and so are not among `runs`.
+    _dropped: Runs = attrs.Factory(lambda self: self.runs.take(np.arange(0)), takes_self=True)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -254,7 +255,7 @@ class Model(Reportable):
         level : float, default 0.95
             The probability of the intervals that are to be right.
         noise_variance : float or array of shape (runs,), optional
-            The known variance of their noise, as for `validate`.
+            The known variance of their noise, as for `validate`. Noisy runs never narrow them.
         drop_failed : bool, default False
             Leave out runs that hold NaN or infinity. A model fitted with it always does.
 

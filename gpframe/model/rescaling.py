@@ -11,7 +11,6 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from gpframe.core.distributions import Distribution
 from gpframe.core.errors import DataError, InputError, listing, warn
 from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.kinds.transform import MonotoneMap
@@ -28,7 +27,7 @@ from gpframe.numerics.distributions.mapped import mapped
 from gpframe.numerics.distributions.noisy import with_noise
 from gpframe.numerics.distributions.stretched import stretched
 from gpframe.numerics.distributions.vector import VectorFitted
-from gpframe.numerics.folds import predict_runs
+from gpframe.numerics.folds import predict_runs, resolution
 
 _MOST_STRETCH = 1e6  # and its inverse the least: intervals that need more have no width to speak of
 _HALVINGS = 35  # of that range's logarithm, which find the stretch to 1e-9
@@ -111,19 +110,23 @@ def _least_stretch(fitted: Fitted, test: Runs, level: float) -> float:
     needed = _conformal_rank(len(test), level)
     inner, by = _emulated(fitted)
     base = predict_runs(inner, test.X, None)
+    exact = np.abs(test.y - mapped(base, by).mean) <= resolution(test.y)
 
     def suffices(factor: float) -> bool:
         prediction = with_noise(mapped(stretched(base, factor), by), test.noise)
-        return _count_held(prediction, test.y, level) >= needed
+        # y is inside the central interval if |2 F(y) - 1| ≤ level.
+        held = np.abs(2 * prediction.cdf(test.y) - 1) <= level
+        return bool(np.sum(held | exact) >= needed)
 
     if isinstance(inner, Constant | Unfitted):
         return 1.0 if suffices(1.0) else np.nan
-    return _least_that(suffices) if suffices(_MOST_STRETCH) else np.nan
-
-
-def _count_held(prediction: Distribution, y: Array, level: float) -> int:
-    # y is inside the central interval if |2 F(y) - 1| ≤ level.
-    return int(np.sum(np.abs(2 * prediction.cdf(y) - 1) <= level))
+    if not suffices(_MOST_STRETCH):
+        return np.nan
+    # Rounding, or known noise, can hide the emulator's own error, but cannot show that it is small.
+    noisy = test.noise is not None and test.noise.any()
+    if exact.sum() >= needed or (noisy and suffices(1.0)):
+        return 1.0
+    return _least_that(suffices)
 
 
 def _least_that(suffices: Callable[[float], bool]) -> float:

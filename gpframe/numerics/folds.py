@@ -17,6 +17,9 @@ from gpframe.numerics.distributions.stacked import Stacked, StackedVector
 MOST_AT_ONCE = 2000
 """Points that are predicted together. More would be little quicker, and take more memory."""
 
+_ROUNDING = 1e-7  # of the outputs' range: a variance is computed to about its square
+_LAST_PLACES = 1e3  # rounding in units of the last place, for outputs far larger than their range
+
 
 def held_out(refit: Callable[[Runs], Fitted], runs: Runs, folds: Sequence[Array]) -> Distribution:
     """Predict each run by a fit to the runs outside its fold.
@@ -87,6 +90,13 @@ def predict_runs(fitted: Fitted, X: Array, noise: Array | None) -> Distribution:
     """What runs at these points would give, with the emulator's noise and any that is known."""
     prediction = in_chunks(partial(fitted.predict, noise=True), X, MOST_AT_ONCE)
     return with_noise(prediction, noise)
+
+
+def resolution(y: Array) -> Array:
+    """The error that is only rounding, for each output whose runs lie along the last axis."""
+    extent = np.ptp(y, axis=-1, keepdims=True)
+    largest = np.abs(y).max(axis=-1, keepdims=True)
+    return np.asarray(_ROUNDING * extent + _LAST_PLACES * np.spacing(largest))
 
 
 def _fold_of_each(n: int, folds: Sequence[Array]) -> Array:

@@ -11,7 +11,7 @@ from gpframe.core.errors import listing
 from gpframe.core.specs import name_of
 from gpframe.model.rescaling import fewest_runs
 from gpframe.validation.answers import GOOD, LITTLE, NO_SKILL, SHORT, UNPROVEN, Answers
-from gpframe.validation.assessing import Assessor
+from gpframe.validation.assessing import FLATTERED, Assessor
 from gpframe.validation.intervals import LEVEL, NARROW, SOUND, UNKNOWN, WIDE
 from gpframe.validation.verdict import OVER, TOLERANCE, UNDER, Judgement
 from gpframe.validation.wording import as_q2, plural, roughly
@@ -48,7 +48,6 @@ SUSPECT = "The intervals may be too narrow"
 
 NEXT = "What next?"
 CHECK_RUNS = "Make sure that the runs to check converged, and were recorded rightly."
-ADD_RUNS = "For more accuracy, add runs."
 _RESCALE = "model.rescale (or --rescaled)"
 
 MOST_NAMED = 5
@@ -72,8 +71,18 @@ def headline(answers: Answers) -> str:
 
 def needs_new_runs(answers: Answers) -> bool:
     """To tell whether the intervals hold, or to correct them."""
-    can_rescale = not answers.cross_validated and answers.coverage.count >= fewest_runs(LEVEL)
-    return answers.intervals == UNKNOWN or (answers.intervals == NARROW and not can_rescale)
+    if answers.intervals == NARROW:
+        return _has_width(answers) and not _enough_to_rescale(answers)
+    return answers.intervals == UNKNOWN
+
+
+def _enough_to_rescale(answers: Answers) -> bool:
+    enough = answers.coverage.count >= fewest_runs(LEVEL)
+    return enough and not answers.cross_validated and not answers.blind_spot
+
+
+def _has_width(answers: Answers) -> bool:
+    return bool(answers.coverage.width.value < _NO_WIDTH)
 
 
 @attrs.frozen(eq=False)
@@ -100,7 +109,9 @@ class Adviser:
             f"The typical error is {answers.error:.3g}, where guessing the mean gives "
             f"{answers.spread:.3g}."
         )
-        if answers.blind_spot:
+        if np.isinf(skill.value):
+            yield "So it does worse than that guess."
+        elif answers.blind_spot:
             yield f"So Q² is {as_q2(skill.value)} here, but may be far less on new runs."
         else:
             ends = f"{as_q2(skill.low)} to {as_q2(skill.high)}"
@@ -115,7 +126,7 @@ class Adviser:
         coverage = answers.coverage
         yield f"{REPLIES[answers.intervals]}."
         held = f"{coverage.held:,} of {coverage.count:,} runs ({coverage.share:.0%})"
-        if answers.blind_spot:
+        if answers.blind_spot and answers.intervals == UNKNOWN:
             yield f"The 95% intervals hold {held}, but {answers.blind_spot}."
         elif answers.intervals == UNKNOWN:
             yield f"The 95% intervals hold {held}, and it would take more runs to tell."
@@ -130,7 +141,7 @@ class Adviser:
         width = self.answers.coverage.width
         if not self.answers.coverage.reach.any():
             return "Every run is predicted to within rounding."
-        if width.value > _NO_WIDTH:
+        if width.high > _NO_WIDTH or not width.value:
             return "Some of those that miss have next to no width."
         ends = f"{roughly(width.low)} to {roughly(width.high)}"
         factor = f"{roughly(width.value)} times as wide ({ends})"
@@ -177,20 +188,26 @@ class Adviser:
     def _remedies(self) -> Iterator[str]:
         """Each has been measured to help: see docs/validation.md."""
         answers = self.answers
+        new_runs = needs_new_runs(answers) and bool(self.assessor.points_to_run)
         if len(answers.coverage.outliers):
             yield CHECK_RUNS
-        if answers.inaccurate and self.assessor.noise_share() > _MOSTLY_NOISE:
-            yield (
-                "The emulator takes most of its error for noise. If the simulator has none, add "
-                "runs, and check that no input is missing."
-            )
-        elif answers.inaccurate:
-            yield ADD_RUNS
-        elif answers.accuracy == UNPROVEN and not needs_new_runs(answers):
+        if answers.inaccurate:
+            yield for_accuracy(self.assessor, 0)
+        elif answers.accuracy in (UNPROVEN, SHORT) and not new_runs:
             yield "More runs would show how accurate it is."
         if answers.inaccurate or answers.intervals == NARROW or answers.suspect:
             yield from default_emulator(self.assessor)
-        yield from mending(answers.intervals, needs_new_runs(answers), answers.cross_validated)
+        yield from mending(answers, new_runs)
+
+
+def for_accuracy(assessor: Assessor, k: int) -> str:
+    """What to do about the large errors of output k."""
+    if assessor.noise_share(k) <= _MOSTLY_NOISE:
+        return "For more accuracy, add runs."
+    return (
+        "Most of the error is put down to noise, which no emulator can predict. If the simulator "
+        "has none, add runs, and check that no input is missing."
+    )
 
 
 def default_emulator(assessor: Assessor) -> Iterator[str]:
@@ -199,15 +216,19 @@ def default_emulator(assessor: Assessor) -> Iterator[str]:
         yield "Try the default emulator, which chooses its kernel and scales from the runs."
 
 
-def mending(intervals: str, new_runs: bool, cross_validated: bool) -> Iterator[str]:
+def mending(answers: Answers, new_runs: bool) -> Iterator[str]:
     """What to do about the intervals."""
     if new_runs:
         yield "Run the simulator at the points to run, and validate on the results."
-    if intervals == NARROW:
+    if answers.blind_spot and answers.blind_spot != FLATTERED and answers.intervals == UNKNOWN:
+        yield "If an input can take only the values that were run, declare them in bounds."
+    if answers.intervals == NARROW and not _has_width(answers):
+        yield "No factor would mend these intervals: fit again, with the runs that they miss."
+    elif answers.intervals == NARROW and (new_runs or _enough_to_rescale(answers)):
         which = "those" if new_runs else "these test runs"
         yield f"With {which}, {_RESCALE} widens the intervals until they hold 95%."
-    elif intervals == WIDE and not cross_validated:
-        yield f"If narrower intervals would help, {_RESCALE} gives them from test runs."
+    elif answers.intervals == WIDE and _enough_to_rescale(answers):
+        yield f"If narrower intervals would help, {_RESCALE} gives them from these test runs."
 
 
 def evidence(judgement: Judgement, errors: str = "They") -> Iterator[str]:

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import attrs
 
 from gpframe.validation.estimate import Estimate
-from gpframe.validation.intervals import NARROW, SOUND, UNKNOWN, WIDE, Coverage
+from gpframe.validation.intervals import NARROW, UNKNOWN, Coverage
 from gpframe.validation.verdict import OVER
 
 Tone: TypeAlias = Literal["good", "doubtful", "bad"]
@@ -68,7 +68,7 @@ class Answers:
         """Whether a least Q² was asked for, and has not been shown."""
         if self.min_q2 is None:
             return False
-        return bool(self.skill.value < self.min_q2 or self.blind_spot)
+        return bool(self.skill.value < self.min_q2 or self.skill.low <= min(self.min_q2, 0))
 
     @property
     def inaccurate(self) -> bool:
@@ -81,17 +81,18 @@ class Answers:
 
     @cached_property
     def intervals(self) -> str:
-        """A few runs can condemn the intervals, but cannot clear them."""
+        """Too few runs, or test runs with a blind spot, can condemn them but not clear them."""
         finding = self.coverage.finding
-        if self.blind_spot or (self.too_few and finding != NARROW):
+        if self.blind_spot and self.cross_validated:
             return UNKNOWN
-        return finding
+        return UNKNOWN if (self.blind_spot or self.too_few) and finding != NARROW else finding
 
     @property
     def suspect(self) -> bool:
-        """Whether the joint test found errors too large, where coverage could not tell."""
-        undecided = self.intervals == UNKNOWN and self.coverage.finding not in (SOUND, WIDE)
-        return undecided and self.verdict in (OVER, "invalid")
+        """Whether the errors look too large, though the runs cannot settle it."""
+        finding = self.coverage.finding
+        joint = finding == UNKNOWN and self.verdict in (OVER, "invalid")
+        return self.intervals == UNKNOWN and (finding == NARROW or joint)
 
     @property
     def tone(self) -> Tone:

@@ -5,23 +5,26 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from gpframe.core import defaults
 from gpframe.core.kinds.diagnostic import Holdout
 from gpframe.core.runs import Runs
-from gpframe.core.specs import create
 from gpframe.core.types import Array, Table
 from gpframe.model.model import Model
+from gpframe.numerics.folds import resolution
+from gpframe.validation import new_points
 from gpframe.validation.answers import Answers
 from gpframe.validation.blind_spots import blind_spot
 from gpframe.validation.intervals import Coverage, reaches
 from gpframe.validation.skill import PERFECT, root_mean_square, skill
-from gpframe.validation.trials import resolution
 
-_PROBES = 200  # points at which the model's own variance is averaged
+# Times the standard deviation at the held-out runs. In space-filling designs that between the runs
+# is the smaller, as they lie nearer the middle.
+_UNTESTED = 3.0
 
-_FLATTERED = (
-    "the folds were not fitted afresh, so whatever was estimated has seen the held-out runs"
+_EASIER = (
+    "the emulator is far less sure between its runs than at these, which lie close to others or "
+    "in line with them, so they cannot test such points"
 )
+FLATTERED = "the folds were not fitted afresh, so whatever was estimated has seen the held-out runs"
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -55,17 +58,15 @@ class Assessor:
             verdict=verdict,
         )
 
-    def noise_share(self) -> float:
-        """How much of its own expected squared error the model puts down to noise."""
-        whole = self._own_variance(noise=True).sum()
-        return float(1 - self._own_variance(noise=False).sum() / whole) if whole else 0.0
+    def noise_share(self, k: int = 0) -> float:
+        """How much of the squared error that it expects at the held-out runs is noise."""
+        whole = self._own_variance(noise=True)[k] + self._known_noise
+        return float(1 - self._own_variance(noise=False)[k] / whole) if whole else 0.0
 
-    def new_points(self, count: int) -> Table:
-        """Points that would test the model, spread over its inputs' ranges."""
-        space = self.model.runs.space
-        rng = np.random.default_rng([self.seed, 2])
-        uniform = create("design", defaults.TEST_DESIGN).points(count, len(space.inputs), rng)
-        return space.table(space.quantiles(uniform))
+    @cached_property
+    def points_to_run(self) -> Table:
+        """Points that would test the model. There are none if every point has been run."""
+        return new_points.to_run(self.model, self._generator(2))
 
     @cached_property
     def _reach(self) -> Array:
@@ -81,25 +82,39 @@ class Assessor:
 
     @cached_property
     def _blind_spot(self) -> str | None:
-        return blind_spot(self.model.runs, self.test) or (_FLATTERED if self.flattered else None)
+        by_design = blind_spot(self.model.runs, self.test)
+        if by_design or self._easier_than_new_points():
+            return by_design or _EASIER
+        return FLATTERED if self.flattered else None
+
+    def _easier_than_new_points(self) -> bool:
+        """Whether, for most outputs, the held-out runs were far surer than points between runs."""
+        X = new_points.between_the_runs(self.model, self._generator(4))
+        between = np.median(self.model.fitted.predict(X, True).variance, axis=0)
+        held = np.median(self.holdout.prediction.variance, axis=-1)
+        held = held + resolution(self.holdout.training_y)[..., 0] ** 2
+        return bool(np.mean(between > _UNTESTED**2 * held) > 1 / 2)
 
     @cached_property
     def _easing(self) -> Array:
         """For each output, the model's own variance over that of the fits that lacked a fold."""
         in_folds = np.atleast_1d(self.holdout.prediction.variance.mean(axis=-1))
-        own = self._own_variance(noise=True)
-        known = self.model.runs.noise
-        if known is not None:
-            own = own + known.mean()
+        own = self._own_variance(noise=True) + self._known_noise
         return np.asarray(np.divide(own, in_folds, out=np.ones(len(own)), where=in_folds > 0))
+
+    @property
+    def _known_noise(self) -> float:
+        """The mean of the held-out runs' known variance, which predictions leave out."""
+        noise = (self.test or self.model.runs).noise
+        return 0.0 if noise is None else float(noise.mean())
 
     def _own_variance(self, *, noise: bool) -> Array:
         """For each output, its mean at new points whose inputs are spread as the runs' are."""
-        runs = self.model.runs
-        rng = np.random.default_rng([self.seed, 3])
-        rows = rng.integers(len(runs), size=(_PROBES, len(runs.space.inputs)))
-        X = runs.space.to_unit(np.take_along_axis(runs.inputs, rows, axis=0))
+        X = new_points.like_the_runs(self.model, self._generator(3))
         return np.atleast_1d(self.model.fitted.predict(X, noise).variance.mean(axis=0))
+
+    def _generator(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, stream])
 
 
 def _row(values: Array, k: int) -> Array:

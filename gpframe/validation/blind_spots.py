@@ -1,16 +1,20 @@
 """Designs in which held-out runs are no guide to new points.
 
 A run that shares its coordinates with others can be predicted from them to any accuracy by an
-emulator that knows nothing of what lies between. No error or variance shows this; the design does.
+emulator that knows nothing of what lies between. No error shows this. The emulator's variance
+often does, and the design itself does in the common cases.
 """
 
+import attrs
 import numpy as np
 
 from gpframe.core.inputs import Input, is_discrete
 from gpframe.core.runs import Runs
+from gpframe.core.space import Space
 from gpframe.core.types import Array
 
 _FEW_VALUES = 7  # of an input: more are likelier to be rounding than a plan
+_SAME_SETTING = 0.01  # of an input's range: values so close are one setting, as it was measured
 _MOST = 0.5
 _BEYOND_CHANCE = 0.15  # of the runs; rounded inputs put some in line by chance alone
 
@@ -22,34 +26,63 @@ _IN_LINE = (
 
 
 def blind_spot(training: Runs, test: Runs | None) -> str | None:
-    """Why the test runs, or else the training runs, say little of new points, as a clause."""
+    """Why the design of the test runs, or else the training runs, tests little, as a clause."""
     varies = np.ptp(training.inputs, axis=0) > 0
-    pairs = zip(training.space.inputs, training.inputs.T, strict=True)
-    continuous = np.array([_has_values_between(item, column) for item, column in pairs])[varies]
+    continuous = continuous_inputs(training)[varies]
     if not continuous.any():
         return None
     sites = np.unique(training.inputs[:, varies], axis=0)
     held = None if test is None else test.inputs[:, varies]
-    if _on_few_values(sites, held)[continuous].mean() > _MOST:
+    columns = np.flatnonzero(continuous)
+    few = [_on_few_values(sites[:, k], None if held is None else held[:, k]) for k in columns]
+    if np.mean(few) > _MOST:
         return _ON_A_GRID
     return _IN_LINE if _in_line_by_design(sites, held, continuous) else None
 
 
-def _has_values_between(item: Input, column: Array) -> bool:
-    """Whether the input can take values between those of the runs, as a continuous one does."""
-    if item.levels:
+def as_meant(runs: Runs) -> Space:
+    """The space, with undeclared flags and counts as integers.
+
+    If every input looks so, they are likelier the coded levels of a factorial design.
+    """
+    items = runs.space.inputs
+    counts = [_looks_like_count(*pair) for pair in zip(items, runs.inputs.T, strict=True)]
+    if all(count or item.low == item.high for count, item in zip(counts, items, strict=True)):
+        return runs.space
+    pairs = zip(items, counts, strict=True)
+    return Space(tuple(attrs.evolve(item, dtype="int") if count else item for item, count in pairs))
+
+
+def continuous_inputs(runs: Runs) -> Array:
+    """For each input, whether it can take values between those of the runs."""
+    pairs = zip(as_meant(runs).inputs, runs.inputs.T, strict=True)
+    return np.array([not (item.levels or _fills(item, column)) for item, column in pairs])
+
+
+def _looks_like_count(item: Input, column: Array) -> bool:
+    """Whether undeclared real numbers are a few consecutive whole ones."""
+    undeclared = item.dtype == "float" and item.scale == "linear" and item.bounds is None
+    values = np.unique(column)
+    consecutive = np.array_equal(values, np.round(values[0]) + np.arange(len(values)))
+    return undeclared and not item.levels and consecutive and 2 * len(values) <= len(column)
+
+
+def _fills(item: Input, column: Array) -> bool:
+    """Whether a discrete input has been run at every value between its least and its greatest."""
+    return is_discrete(item) and len(np.unique(column)) > np.ptp(column)
+
+
+def _on_few_values(column: Array, held: Array | None) -> bool:
+    """Whether an input has a few settings that recur, to which any held runs keep."""
+    values = np.unique(column)
+    slack = _SAME_SETTING * np.ptp(values)
+    settings = np.split(values, np.flatnonzero(np.diff(values) > slack) + 1)
+    if len(settings) > min(_FEW_VALUES, len(column) / 2) or max(map(np.ptp, settings)) > slack:
         return False
-    return not is_discrete(item) or len(np.unique(column)) <= np.ptp(column)
-
-
-def _on_few_values(sites: Array, held: Array | None) -> Array:
-    """For each input, whether it has a few values that recur, to which the held runs keep."""
-    found = []
-    for k, column in enumerate(sites.T):
-        values = np.unique(column)
-        few = len(values) <= min(_FEW_VALUES, len(sites) / 2)
-        found.append(few and (held is None or np.isin(held[:, k], values).mean() > _MOST))
-    return np.array(found)
+    centres = np.array([setting.mean() for setting in settings])
+    return held is None or bool(
+        np.mean(np.abs(held[:, None] - centres).min(axis=1) <= slack) > _MOST
+    )
 
 
 def _in_line_by_design(sites: Array, held: Array | None, continuous: Array) -> bool:

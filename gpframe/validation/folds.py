@@ -1,5 +1,6 @@
 """Cross-validation: how the runs are divided, and how each fold is fitted without them."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -50,7 +51,7 @@ def cross_validation(
             trial.flattered = asked and not plenty
             return trial
     if not options.folds:
-        folds = _deal(sites, _folds_to_refit(len(sites)), rng)
+        folds = _deal(sites, _folds_to_refit(model, sites), rng)
     fits = _refitted(model, folds, _afresh(model.runs, sites, options), rng)
     refitted = RefittedFolds(model, fits, truth, rng)
     refitted.method = f"{_name(folds, sites)} with refits"
@@ -63,7 +64,7 @@ def refitted_outputs(
 ) -> tuple[Distribution, str]:
     """Several outputs as predicted by refits, (outputs, runs) in the user's order, and how."""
     sites = _sites(model.runs, options.folds)
-    folds = _deal(sites, options.folds or _folds_to_refit(len(sites)), rng)
+    folds = _deal(sites, options.folds or _folds_to_refit(model, sites), rng)
     fits = _refitted(model, folds, _afresh(model.runs, sites, options), rng)
     prediction = Transposed(fits.predict(users_order(model.runs)))
     return prediction, f"{_name(folds, sites)} with refits"
@@ -135,11 +136,26 @@ def _sites(runs: Runs, folds: int | None) -> list[Array]:
     return np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
 
 
-def _folds_to_refit(sites: int) -> int:
-    """How many folds to make, where each is a fit."""
-    if sites <= _SINGLY_UP_TO:
-        return sites
-    return _MANY_FOLDS if sites < _FEW_FOLDS_FROM else _FEW_FOLDS
+def _folds_to_refit(model: Model, sites: Sequence[Array]) -> int:
+    """How many folds to make, where each is a fit: more than usual, if the emulator needs them."""
+    n = len(sites)
+    if n <= _SINGLY_UP_TO:
+        return n
+    # Among more inputs than runs, one explains the runs by chance, and still does in most of them.
+    few = n >= _FEW_FOLDS_FROM or n <= len(model.runs.space.columns)
+    count = _FEW_FOLDS if few else _MANY_FOLDS
+    while count < n and not _can_fit(model, np.concatenate(sites[math.ceil(n / count) :])):
+        count = min(2 * count, n)
+    return count
+
+
+def _can_fit(model: Model, places: Array) -> bool:
+    try:
+        with collect_warnings(silent=True):
+            model.recipe.assembled().check(model.runs.take(places))
+    except InputError:
+        return False
+    return True
 
 
 def _deal(sites: Sequence[Array], count: int, rng: np.random.Generator) -> Sequence[Array]:

@@ -65,7 +65,7 @@ class Coverage:
     @cached_property
     def finding(self) -> str:
         """It is unknown if the runs show neither that the intervals fail nor that they serve."""
-        if self._chance_of_so_few(_TOLERABLE) <= FALSE_ALARMS:
+        if self.chance_if_tolerable <= FALSE_ALARMS:
             return NARROW
         if self.share < _LEAST_SEEN or self._chance_of_so_many(_UNUSABLE) > _FALSE_COMFORT:
             return UNKNOWN
@@ -100,9 +100,10 @@ class Coverage:
         far = np.flatnonzero(self.reach > usual * largest_by_chance)
         return far[np.argsort(-self.reach[far])]
 
-    def _chance_of_so_few(self, coverage: float) -> float:
-        """That no more runs would be held, if this were the true coverage."""
-        return float(special.bdtr(self.held, self.count, coverage))
+    @property
+    def chance_if_tolerable(self) -> float:
+        """That intervals which are just tolerable would hold no more runs than these do."""
+        return float(special.bdtr(self.held, self.count, _TOLERABLE))
 
     def _chance_of_so_many(self, coverage: float) -> float:
         """That no more runs would be missed."""

@@ -12,7 +12,7 @@ from gpframe.validation import advice
 from gpframe.validation.answers import GOOD, LITTLE, NO_SKILL, SHORT, UNPROVEN, Answers, Tone
 from gpframe.validation.assessing import Assessor
 from gpframe.validation.intervals import NARROW, SOUND, UNKNOWN, WIDE
-from gpframe.validation.verdict import OVER, Judgement, stands_among
+from gpframe.validation.verdict import FALSE_ALARMS, OVER, Judgement, stands_among
 from gpframe.validation.wording import as_q2
 
 _WORST_FIRST = (NO_SKILL, SHORT, LITTLE, UNPROVEN, GOOD)
@@ -39,7 +39,9 @@ class Overall:
     def intervals(self) -> str:
         """Narrow if any are, beyond chance. Otherwise as they are for most outputs."""
         found = np.array([own.intervals for own in self.each])
-        if np.mean(found == NARROW) >= _NARROW_BY_CHANCE:
+        chances = [own.coverage.chance_if_tolerable for own in self.each if own.intervals == NARROW]
+        beyond_doubt = min(chances, default=1) <= FALSE_ALARMS / len(found)
+        if beyond_doubt or np.mean(found == NARROW) >= _NARROW_BY_CHANCE:
             return NARROW
         if np.mean(found == UNKNOWN) >= _MOST:
             return UNKNOWN
@@ -54,8 +56,7 @@ class Overall:
 
     @property
     def needs_new_runs(self) -> bool:
-        alike = (own for own in self.each if own.intervals == self.intervals)
-        return any(map(advice.needs_new_runs, alike))
+        return advice.needs_new_runs(self._typical) and bool(self.assessor.points_to_run)
 
     @property
     def headline(self) -> str:
@@ -83,8 +84,16 @@ class Overall:
 
     @property
     def _suspect(self) -> bool:
-        undecided = self.intervals == UNKNOWN and any(own.suspect for own in self.each)
-        return undecided and self.verdict in (OVER, "invalid")
+        suspects = [own for own in self.each if own.suspect]
+        plain = any(own.coverage.finding == NARROW for own in suspects)
+        joint = bool(suspects) and self.verdict in (OVER, "invalid")
+        return self.intervals == UNKNOWN and (plain or joint)
+
+    @property
+    def _typical(self) -> Answers:
+        """Of the outputs whose intervals are as the overall answer says, the least well covered."""
+        alike = [own for own in self.each if own.intervals == self.intervals] or self.each
+        return min(alike, key=lambda own: own.coverage.share)
 
     def _for(self, count: int) -> str:
         return "" if count == len(self.each) else f", for {count:,} of {len(self.each):,} outputs"
@@ -111,15 +120,17 @@ class Overall:
             f"The 95% intervals hold {shares.mean():.0%} of the values, and fewest, "
             f"{shares.min():.0%}, for {self._names[int(shares.argmin())]}."
         )
-        blind_spot = self.each[0].blind_spot
-        if blind_spot:
+        blind_spot = self._typical.blind_spot
+        if blind_spot and self.intervals == UNKNOWN:
             yield f"But {blind_spot}."
             return
         pairs = list(zip(self._names, self.each, strict=True))
         narrow = [name for name, own in pairs if own.intervals == NARROW]
         unknown = [name for name, own in pairs if own.intervals == UNKNOWN]
-        if narrow:
+        if narrow and self.intervals == NARROW:
             yield f"They are too narrow for {listing(narrow)}."
+        elif narrow:
+            yield f"They look narrow for {listing(narrow)}, which among so many may be chance."
         if unknown:
             yield f"It would take more runs to tell for {listing(unknown)}."
 
@@ -127,8 +138,9 @@ class Overall:
         yield advice.VERDICTS[self.verdict]
         if self.verdict == "untested":
             return
-        if len(self.judgements) < len(self.each):
-            yield f"That rests on {len(self.judgements)} outputs, evenly spaced among them all."
+        tested = sum(own.verdict != "untested" for own in self.judgements.values())
+        if tested < len(self.each):
+            yield f"That rests on {tested} outputs, evenly spaced among them all."
         if self.together.verdict == "untested":
             yield "How the outputs err together was not tested."
         yield from advice.bearing(self.verdict, self.intervals)
@@ -146,12 +158,12 @@ class Overall:
             yield f"Taken alone, {count} more would fail, but among {len(made)} that may be chance."
 
     def _remedies(self) -> Iterator[str]:
-        first = self.each[0]
         inaccurate = any(own.inaccurate for own in self.each)
         if any(len(self.each[k].coverage.outliers) for k in self.judgements):
             yield advice.CHECK_RUNS
         if inaccurate:
-            yield advice.ADD_RUNS
+            worst = np.argmin([own.skill.value for own in self.each])
+            yield advice.for_accuracy(self.assessor, int(worst))
         if inaccurate or self.intervals == NARROW or self._suspect:
             yield from advice.default_emulator(self.assessor)
-        yield from advice.mending(self.intervals, self.needs_new_runs, first.cross_validated)
+        yield from advice.mending(self._typical, self.needs_new_runs)

@@ -21,12 +21,12 @@ from gpframe.validation.answers import Answers, Tone
 from gpframe.validation.assessing import Assessor
 from gpframe.validation.estimate import Estimate
 from gpframe.validation.intervals import LEVEL
+from gpframe.validation.new_points import legible
 from gpframe.validation.verdict import Judgement
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_POINTS_TO_RUN = 30  # enough to clear intervals that miss two of them, and to rescale
 _MOST_PRINTED = 8  # inputs, whose points still fit across a terminal
 
 
@@ -121,7 +121,7 @@ class Validation(Reportable):
     @cached_property
     def points_to_run(self) -> Table:
         """Inputs at which new runs would settle or mend the intervals. Empty if none are needed."""
-        return self._assessor.new_points(_POINTS_TO_RUN) if self._needs_new_runs else {}
+        return self._assessor.points_to_run if self._needs_new_runs else {}
 
     def output(self, which: str | int) -> "Validation":
         """The validation of one output alone.
@@ -230,7 +230,7 @@ class Validation(Reportable):
 
     @property
     def _needs_new_runs(self) -> bool:
-        return needs_new_runs(self._answers[0])
+        return needs_new_runs(self._answers[0]) and bool(self._assessor.points_to_run)
 
     def _conclusion(self) -> Section:
         found = self.runs_to_check
@@ -262,4 +262,4 @@ class Validation(Reportable):
         if len(self.model.inputs) > most_inputs:
             yield Section(title, [text])
         else:
-            yield Section(title, (), {title: self.points_to_run})
+            yield Section(title, (), {title: legible(self.points_to_run)})

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpframe.core import defaults
 from gpframe.core.distributions import Distribution
-from gpframe.core.errors import collect_warnings, listing, warn
+from gpframe.core.errors import DataError, collect_warnings, listing, warn
 from gpframe.core.kinds.diagnostic import Diagnostic, Holdout, Score
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
@@ -45,7 +45,6 @@ _DEFAULTS = (*defaults.DIAGNOSTICS, *defaults.ACROSS_OUTPUTS)
 
 def validate_several(model: Model, request: Request) -> Validation:
     """Validate a model of several outputs."""
-    one = partial(_validate_output, model, request)
     tested: dict[int, Validation] = {}
     specs = request.diagnostics
     with collect_warnings() as warnings, threads_for(len(model.runs)):
@@ -53,10 +52,15 @@ def validate_several(model: Model, request: Request) -> Validation:
         held = test or model.runs.take(users_order(model.runs))
         complete = is_complete(held)
         training = model.runs.take(is_complete(model.runs))
-        chosen = _to_test(len(model.outputs), every=not (complete.any() and len(training)))
-        with collect_warnings(silent=True), progress_bar("Validating", len(chosen)) as advance:
-            for k in chosen:
-                tested[k] = one(k)
+        chosen = _to_test(len(model.outputs))
+        # Outputs with gaps have different runs, so none can be scored along with the others.
+        apart = not complete.all() or len(training) < len(model.runs)
+        wanted = range(len(model.outputs)) if apart else chosen
+        _require_each_output(held)
+        untested = attrs.evolve(request, options=attrs.evolve(request.options, simulations=0))
+        with collect_warnings(silent=True), progress_bar("Validating", len(wanted)) as advance:
+            for k in wanted:
+                tested[k] = _validate_output(model, request if k in chosen else untested, k)
                 advance(1)
         said = {
             model.outputs[k]: [text for text in own.warnings if text not in warnings]
@@ -82,7 +86,8 @@ def validate_several(model: Model, request: Request) -> Validation:
         settings={**tested[0]._settings, "simulations": request.options.simulations},
         warnings=tuple(warnings),
         tested=tested,
-        validate=one,
+        validate=partial(_validate_output, model, request),
+        in_full=chosen,
         together=judgement,
         across_outputs=together,
     )
@@ -117,16 +122,24 @@ def _predicted(
         prediction = model.fitted.predict(held.X, True)
         return Transposed(with_noise(prediction, held.noise)), method
     if len(tested) < len(model.outputs):
-        every, method = refitted_outputs(model, request.options, request.generator())
-        return every.take(np.flatnonzero(np.isin(np.sort(model.runs.rows), held.rows))), method
+        return refitted_outputs(model, request.options, request.generator())
     each = [own.holdout for own in tested.values()]
     parts = [own.prediction.take(np.flatnonzero(np.isin(own.rows, held.rows))) for own in each]
     return Transposed(SideBySide(parts)), method
 
 
-def _to_test(count: int, *, every: bool) -> list[int]:
+def _require_each_output(held: Runs) -> None:
+    lacking = np.array(held.outputs)[np.isnan(held.y).all(axis=0)]
+    if len(lacking):
+        raise DataError(
+            f"No test run has a value of {listing(lacking)}. Validate the other outputs by "
+            "themselves, with model.output."
+        )
+
+
+def _to_test(count: int) -> list[int]:
     """Which of so many outputs get a full validation at once."""
-    spaced = np.linspace(0, count - 1, count if every or count <= _MOST_TESTED else _SAMPLED)
+    spaced = np.linspace(0, count - 1, count if count <= _MOST_TESTED else _SAMPLED)
     return [round(k) for k in spaced]
 
 

@@ -34,6 +34,7 @@ class SeveralValidations(Validation):
 
     _tested: Mapping[int, Validation]
     _validate: Callable[[int], Validation]
+    _in_full: Sequence[int]
     _together: Judgement
 
     @property
@@ -50,7 +51,7 @@ class SeveralValidations(Validation):
 
     def output(self, which: str | int) -> Validation:
         k = find_column(which, self.model.outputs)
-        return self._tested[k] if k in self._tested else self._validate(k)
+        return self._tested[k] if k in self._in_full else self._validate(k)
 
     @cached_property
     def table(self) -> Table:

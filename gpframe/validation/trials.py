@@ -20,7 +20,7 @@ from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 from gpframe.model.model import Model
 from gpframe.numerics.distributions.mixture import Mixture
-from gpframe.numerics.folds import predict_runs
+from gpframe.numerics.folds import predict_runs, resolution
 from gpframe.validation import members
 from gpframe.validation.request import Truth
 from gpframe.validation.wording import plural
@@ -35,9 +35,6 @@ BATCH = 2**23  # simulations × points × components held at once
 _MOST_JOINT = 2000
 _FEWEST_JOINT = 250
 _TO_TELL_MEMBERS = 250  # runs are plenty to tell the members of a mixture apart
-
-_ROUNDING = 1e-7  # of the outputs' range: a variance is computed to about its square
-_LAST_PLACES = 1e3  # rounding in units of the last place, for outputs far larger than their range
 
 
 class Trial(ABC):
@@ -200,13 +197,6 @@ class TestRuns(Predicted):
         outputs = predict_runs(source, X, noise).sample(1, self._rng)[0]
         prediction = predict_runs(self._refit(y), X, noise)
         return attrs.evolve(self.tested, prediction=prediction, y=outputs, training_y=y)
-
-
-def resolution(y: Array) -> Array:
-    """The error that is only rounding, for each output whose runs lie along the last axis."""
-    extent = np.ptp(y, axis=-1, keepdims=True)
-    largest = np.abs(y).max(axis=-1, keepdims=True)
-    return np.asarray(_ROUNDING * extent + _LAST_PLACES * np.spacing(largest))
 
 
 def name_test_runs(count: int) -> str:

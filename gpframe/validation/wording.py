@@ -22,7 +22,7 @@ def roughly(value: float) -> str:
 
 def as_q2(value: float) -> str:
     """With enough decimals to show two figures of what it lacks of 1."""
-    if value <= -10:
+    if not value > -10:
         return roughly(value)
     decimals = 1 - math.floor(math.log10(1 - value)) if value < 1 else math.inf
     return "1" if decimals > _MOST_DECIMALS else f"{value:.{max(decimals, 2)}f}"

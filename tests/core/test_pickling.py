@@ -1,5 +1,6 @@
 """Every result can be sent to another process."""
 
+import copy
 import multiprocessing
 import pickle
 
@@ -61,6 +62,11 @@ def test_validations_and_their_parts(outputs, tested, tmp_path):
 def test_findings(analysis):
     findings = gpframe.analyse(gpframe.fit(*example(14), "gp"), analysis)
     assert str(copied(findings)) == str(findings)
+
+
+def test_a_shallow_copy_is_still_shallow():
+    model = gpframe.load(STORED[0])
+    assert copy.copy(model).fitted is model.fitted
 
 
 def test_a_pool_returns_predictions_that_it_has_worked_out():

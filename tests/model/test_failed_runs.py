@@ -51,12 +51,16 @@ def test_a_marker_is_named_and_the_remedy_that_is_given_works(y, marker):
         np.exp(12 * Y),
         np.sign(Y),
         np.round(60 * Y),
-        1e25 * Y,
+        1e22 * np.exp(4 * Y),
         np.clip(Y, -1, 1),
     ],
 )
 def test_real_outputs_are_not_taken_for_markers(y):
     assert "failed_values" not in " ".join(gpframe.fit(X, y, "gp").warnings)
+
+
+def test_a_marker_takes_no_real_output_that_is_near_it():
+    assert len(gpframe.fit(X, 1e8 + 10 * Y, "gp", failed_values=99999999).runs) == 40
 
 
 def test_the_model_remembers_where_runs_failed(tmp_path):

@@ -76,6 +76,16 @@ def test_known_noise_is_not_stretched():
     assert np.sum((low <= noisy) & (noisy <= high)) == 57
 
 
+def test_noise_that_hides_the_error_narrows_nothing():
+    model = gpframe.fit(X, Y, "gp", noise_variance=0.01)
+    assert_same(model.rescale(X_TEST, Y_TEST), model)
+
+
+def test_an_exact_fit_is_left_as_it_is():
+    model = gpframe.fit(X, X @ [1, 2], "gp", mean="linear")
+    assert_same(model.rescale(X_TEST, X_TEST @ [1, 2]), model)
+
+
 def test_an_update_drops_the_correction_and_says_so():
     model = gpframe.fit(X, Y, "gp")
     updated = model.rescale(X_TEST, Y_TEST).update(X_TEST[:3], Y_TEST[:3])

@@ -124,6 +124,9 @@ DESIGNS = {
     "one at a time": (one_at_a_time(4, np.linspace(0, 1, 10)), True),
     "cross": (one_at_a_time(2, np.linspace(0, 1, 20)), True),
     "sweeps": (np.c_[np.repeat(RANDOM[:12, :3], 9, axis=0), RANDOM[:108, 4]], True),
+    "measured settings": (FACTORIAL + 1e-3 * RANDOM[:81, :4], True),
+    "two-level factorial": (FACTORIAL[np.all(FACTORIAL != 0.5, axis=1)], True),
+    "flags": (np.c_[RANDOM[:40, :2], RANDOM[:40, 2:].round()], False),
     "random": (RANDOM[:40], False),
     "tiny": (RANDOM[:6], False),
     "even in one input": (np.linspace(0, 1, 25)[:, None], False),
@@ -147,6 +150,71 @@ def test_a_grid_of_integers_is_blind_only_if_it_skips_some(step, blind):
     X = 2 * step * FACTORIAL
     runs = gpframe.fit(X, wave(X), bounds=[(0, 2 * step, "integer")] * 4, **FIXED).runs
     assert bool(blind_spot(runs, None)) == blind
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        np.c_[np.floor(4 * RANDOM[:48, :2]) / 3, RANDOM[:48, 2:4]],
+        np.repeat(RANDOM[:8, :4], 6, axis=0) + 0.02 * RANDOM[8:56, :4],
+    ],
+    ids=["half a grid", "clusters"],
+)
+def test_runs_that_are_far_easier_than_new_points_clear_nothing(X):
+    y = np.sin(9 * X[:, 0]) + np.cos(7 * X[:, 1]) + X[:, 2] * X[:, 3]
+    found = gpframe.validate(gpframe.fit(X, y, "gp"), simulations=0)
+    assert (found.intervals, found.skill.low) == ("unknown", 0)
+
+
+def test_test_runs_on_a_grid_can_still_condemn():
+    model = gpframe.fit(FACTORIAL[::2], wave(FACTORIAL[::2]), "gp")
+    found = gpframe.validate(model, FACTORIAL[1::2], wave(FACTORIAL[1::2]) + 1, simulations=0)
+    assert found.intervals == "narrow"
+
+
+def test_points_to_run_can_be_run():
+    X = np.c_[1e6 + RANDOM[:16, 0], RANDOM[:16, 1].round()]
+    y = np.where(X[:, 0] > 1e6 + 0.7, np.nan, X[:, 0] + X[:, 1])
+    found = gpframe.validate(gpframe.fit(X, y, "gp", drop_failed=True), simulations=0)
+    points = found.points_to_run
+    assert set(points["x2"]) == {0, 1}
+    assert points["x1"].max() < 1e6 + 0.85
+    assert f"{points['x1'][0]:.2f}"[:-1] in str(found)
+    every = np.array(list(itertools.product(range(4), repeat=2)))
+    model = gpframe.fit(every, wave(every), "gp", bounds=["integer"] * 2)
+    complete = gpframe.validate(model, simulations=0)
+    assert not complete.points_to_run
+    assert "points to run" not in str(complete)
+
+
+def test_a_mean_that_needs_nearly_every_run_gets_more_folds():
+    X = np.random.default_rng(0).random((14, 9))
+    found = gpframe.validate(gpframe.fit(X, wave(X), "gp", mean="linear"), simulations=0)
+    assert found.method == "leave-one-out with refits"
+
+
+@pytest.mark.parametrize("gap", [False, True])
+def test_one_bad_output_among_many_is_not_missed(gap):
+    def field(X):
+        return np.sin(wave(X)[:, None] * np.linspace(0.5, 1, 24))
+
+    model = gpframe.fit(RANDOM[:30, :2], field(RANDOM[:30]), **FIXED)
+    y = field(RANDOM[100:160])
+    y[20:, 1] += 5
+    y[20:, 5] += np.nan if gap else 0
+    found = gpframe.validate(model, RANDOM[100:160, :2], y, drop_failed=True, simulations=20)
+    assert found.skill.value[1] == pytest.approx(found.output(1).skill.value)
+    assert (found.intervals, found.output(1).verdict) == ("narrow", "overconfident")
+
+
+def test_advice_fits_the_case():
+    x = np.linspace(0, 1, 60)
+    noisy = gpframe.fit(x, x + np.resize([1, -1], 60), "gp", noise_variance=1)
+    assert "put down to noise" in gpframe.validate(noisy, simulations=0).advice[3]
+    constant = gpframe.validate(gpframe.fit(x, 0 * x, "gp"), x + 0.001, x + 1, simulations=0)
+    assert "rescale" not in " ".join(constant.advice)
+    few = with_reach(np.full(16, 0.1))
+    assert (few.intervals, len(few.advice)) == ("wide", 3)
 
 
 def test_a_grid_is_unknown_until_the_points_that_it_asks_for_are_run():
@@ -299,12 +367,12 @@ def test_nothing_on_the_page_disagrees(outputs, count, factor, wild, min_q2, fol
     assert "nugget" not in steps
 
     green = conclusion.tone == "good"
-    short = min_q2 is not None and least < min_q2
+    short = min_q2 is not None and (least < min_q2 or np.min(v.skill.low) <= 0)
     assert green <= (reply == "Yes" and least >= 0.5 and headline.startswith("Good skill."))
     assert (least < 0.1 or short or reply == "No") <= (conclusion.tone == "bad")
     assert (conclusion.tone == "bad") <= bool(shortfall(v, strict=True))
     assert bool(shortfall(v, strict=False)) == short
-    assert (least < 0.5 or short) == ("add runs" in steps)
+    assert (least < max(0.5, min_q2 or 0)) == ("add runs" in steps)
     if outputs == 1:
         assert (reply == "Yes") <= (coverage >= 0.9)
         assert (reply == "No") <= (coverage < 0.92 and v.width.low > 1)
