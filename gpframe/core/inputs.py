@@ -170,6 +170,13 @@ def shown(item: Input, value: float, digits: int = 6) -> str:
     return f"{own:.{digits}g}" if isinstance(own, float) else str(own)
 
 
+def level_order(item: Input) -> Array:
+    """The codes of its levels in the order in which to show them: 4, 8, 16, and not as text."""
+    if item.dtype == "str" or not item.levels:
+        return np.arange(len(item.levels))
+    return np.argsort(_typed_levels(item))
+
+
 def _typed_levels(item: Input) -> Array:
     if item.dtype == "str":
         return np.array(item.levels)

@@ -364,7 +364,8 @@ def fit_by_recipe(recipe: Recipe, X: object, y: object, noise_variance: object) 
     named = inputs.names is not None
     inputs = recipe.bounds.naming(inputs)
     # Positions would not survive `update`, whose columns are only those that were kept.
-    bounds = recipe.bounds.by_name(inputs.names or default_names("x", len(inputs.vectors)))
+    names = inputs.names or default_names("x", len(inputs.vectors))
+    bounds = recipe.bounds.by_name(names)
     recipe = attrs.evolve(recipe, bounds=bounds)
     with collect_warnings() as warnings:
         runs, dropped = prepare(
@@ -376,6 +377,9 @@ def fit_by_recipe(recipe: Recipe, X: object, y: object, noise_variance: object) 
             bounds,
             recipe.keeps_gaps,
         )
+        if len(runs.space.inputs) < len(names):
+            categorical = tuple(names[find_column(key, names)] for key in recipe.categorical)
+            recipe = attrs.evolve(recipe, categorical=categorical)
         with threads_for(len(runs)):
             fitted = recipe.assembled().fit(runs, np.random.default_rng(recipe.seed))
     return Model(recipe, runs, fitted, named, tuple(warnings), dropped)

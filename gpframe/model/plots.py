@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from gpframe.core import times
 from gpframe.core.errors import DataError
-from gpframe.core.inputs import Input, ends, is_discrete, shown, snapped, value_count
+from gpframe.core.inputs import Input, ends, is_discrete, snapped
 from gpframe.core.kinds.diagnostic import Holdout
 from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.runs import Runs
 from gpframe.core.types import Array
 from gpframe.data.columns import codes, find_column
+from gpframe.numerics.axis import InputAxis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,11 +24,9 @@ Drawing: TypeAlias = Callable[["Axes"], None]
 _POINTS = 161  # along a slice
 _MOST_SLICES = 12
 _MOST_BARS = 1000
-_MOST_VALUES = 20  # of an integer input, to have a bar each
 # The size of a marker for up to so many runs, and for more, so that crowds stay legible.
 _MARKER_SIZES = {40: 4.5, 300: 3}
 _SMALLEST_MARKER = 1.8
-_SECONDS_IN = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 
 
 def slices(runs: Runs, fitted: Fitted) -> dict[str, Drawing]:
@@ -57,6 +55,7 @@ def emulator(
     j = find_column(output, runs.outputs)
     k = int(space.source[0]) if along is None else find_column(along, space.names)
     item = space.inputs[k]
+    axis = InputAxis(item)
 
     centre = _centre(runs, at or {})
     on_line = np.delete(runs.inputs == centre, k, axis=1).all(axis=1)
@@ -66,18 +65,15 @@ def emulator(
 
     prediction = fitted.predict(space.to_unit(points), True)
     low, high = prediction.interval(level)
-    _draw_band(ax, item, x, _column(prediction.mean, j), _column(low, j), _column(high, j))
+    _draw_band(ax, axis, x, _column(prediction.mean, j), _column(low, j), _column(high, j))
 
     y = _column(runs.y, j)
     size = _marker_size(on_line.sum())
-    ax.plot(_drawn(item, runs.inputs[on_line, k]), y[on_line], "o", color="0.15", markersize=size)
+    ax.plot(axis.place(runs.inputs[on_line, k]), y[on_line], "o", color="0.15", markersize=size)
     ends = [(0, np.nanmin(y)), (0, np.nanmax(y))]
     ax.update_datalim(ends, updatex=False)  # so that slices compare
-    _mark_axis(ax, item, x)
+    axis.mark(ax)
     ax.autoscale_view()
-    ax.set_xlabel(
-        f"{item.name} ({_unit(item)})" if _is_duration(item) else item.name, parse_math=False
-    )
     ax.set_ylabel(runs.outputs[j], parse_math=False)
 
 
@@ -120,50 +116,11 @@ def _typical(item: Input, column: Array) -> float:
 def _positions(item: Input, of_runs: Array) -> Array:
     """Where to predict along an input. Runs on the line join in, so that the band closes there."""
     low, high = ends(item)
-    if _has_bars(item):
+    if InputAxis(item).separate:
         x = np.arange(low, high + 1)
     else:
         x = (np.geomspace if item.scale == "log" else np.linspace)(low, high, _POINTS)
     return np.union1d(x, of_runs) if len(of_runs) < _POINTS else x
-
-
-def _has_bars(item: Input) -> bool:
-    """Whether each of its values is drawn by itself, as nothing lies between them."""
-    few = is_discrete(item) and item.dtype != "date" and value_count(item) <= _MOST_VALUES
-    return bool(item.levels) or few
-
-
-def _is_duration(item: Input) -> bool:
-    return item.dtype == "duration" and not item.levels
-
-
-def _unit(item: Input) -> str:
-    """The largest in which a duration reaches 2."""
-    longest = np.abs(ends(item)).max()
-    return next((unit for unit, size in _SECONDS_IN.items() if longest >= 2 * size), "seconds")
-
-
-def _drawn(item: Input, values: Array) -> Array:
-    """Coded values as Matplotlib is to get them. It knows dates, but not durations."""
-    if _is_duration(item):
-        return values / _SECONDS_IN[_unit(item)]
-    is_date = item.dtype in times.DATES and not item.levels
-    return times.from_numbers(values, item.dtype) if is_date else values
-
-
-def _mark_axis(ax: "Axes", item: Input, x: Array) -> None:
-    """Give the horizontal axis the scale and the ticks that suit the input."""
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-    if _has_bars(item):
-        labels = item.levels or [shown(item, value) for value in x]
-        ax.set_xticks(x, labels, parse_math=False)
-    elif item.dtype in times.DATES:
-        locator = AutoDateLocator()  # type: ignore[no-untyped-call]
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    elif item.scale == "log":
-        ax.set_xscale("log")
 
 
 def _column(values: Array, j: int) -> Array:
@@ -171,14 +128,15 @@ def _column(values: Array, j: int) -> Array:
     return values.reshape(len(values), -1)[:, j]
 
 
-def _draw_band(ax: "Axes", item: Input, x: Array, mean: Array, low: Array, high: Array) -> None:
+def _draw_band(ax: "Axes", axis: InputAxis, x: Array, mean: Array, low: Array, high: Array) -> None:
     """A curve in its band, or a bar for each value of an input that has few."""
-    if _has_bars(item):
+    x = axis.place(x)
+    if axis.separate:
         ax.vlines(x, low, high, color="C0", alpha=0.3, linewidth=8)
         ax.plot(x, mean, "o", color="C0")
     else:
-        ax.fill_between(_drawn(item, x), low, high, color="C0", alpha=0.2, linewidth=0)
-        ax.plot(_drawn(item, x), mean, color="C0")
+        ax.fill_between(x, low, high, color="C0", alpha=0.2, linewidth=0)
+        ax.plot(x, mean, color="C0")
 
 
 def _marker_size(count: int) -> float:

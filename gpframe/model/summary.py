@@ -7,7 +7,7 @@ import numpy as np
 
 from gpframe.core import times
 from gpframe.core.errors import listing
-from gpframe.core.inputs import Input, typed
+from gpframe.core.inputs import Input, level_order, typed
 from gpframe.core.kinds.emulator import Fitted
 from gpframe.core.results import Section
 from gpframe.core.runs import Runs
@@ -72,9 +72,13 @@ def _range(item: Input, ends: tuple[float, float]) -> str:
     return " to ".join(map(cell, typed(item, values).tolist()))
 
 
+def _levels(item: Input) -> str:
+    return listing(item.levels[k] for k in level_order(item))
+
+
 def _inputs(items: Sequence[Input]) -> Table:
     """Each input's range in the runs, and any more that is known of some."""
-    ranges = [listing(item.levels) or _range(item, (item.low, item.high)) for item in items]
+    ranges = [_levels(item) or _range(item, (item.low, item.high)) for item in items]
     table = {"input": [item.name for item in items], "range": ranges}
     if any(item.bounds for item in items):
         table["declared"] = [_range(item, item.bounds) if item.bounds else "" for item in items]

@@ -2,6 +2,7 @@
 
 from gpframe.core.distributions import pivoted_root
 from gpframe.core.limits import require_memory
+from gpframe.numerics.axis import InputAxis
 from gpframe.numerics.distributions.marginals import Marginal
 from gpframe.numerics.distributions.vector import VectorDistribution, VectorFitted, WithMargins
 from gpframe.numerics.draws.convergence import check_convergence, summarise_draws, thin
@@ -35,6 +36,7 @@ __all__ = [
     "ClosedForm",
     "ConditionalPrior",
     "Conditioned",
+    "InputAxis",
     "Marginal",
     "MixedForm",
     "Mode",

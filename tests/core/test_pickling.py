@@ -56,6 +56,7 @@ def test_validations_and_their_parts(outputs, tested, tmp_path):
         {"name": "uncertainty", "points": 64, "draws": 20},
         {"name": "history_match", "observed": 0.5, "noise_sd": 0.1},
         {"name": "next_runs"},
+        {"name": "calibration", "parameters": [0, 1], "field_outputs": [0.5], "noise_sd": 0.1},
     ],
     ids=lambda spec: spec["name"],
 )

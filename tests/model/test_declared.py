@@ -148,6 +148,12 @@ def test_a_position_still_means_its_input_after_an_update():
     assert model.runs.space.columns == ("ln(k)", "b")
 
 
+def test_so_does_the_position_of_a_category():
+    table = {"run": np.arange(24), "mesh": [4, 8] * 12, "b": X[:, 1]}
+    model = gpframe.fit(table, y, "gp", categorical=1).update({"mesh": 4, "b": 0.5}, 0.0)
+    assert [item.levels for item in model.runs.space.inputs] == [("4", "8"), ()]
+
+
 def test_a_design_and_its_bounds_go_straight_into_a_fit(mixed):
     model = gpframe.fit(gpframe.design("lhs", 30, BOUNDS), OUTPUT.to_numpy(), "gp", bounds=BOUNDS)
     assert model.runs.space == mixed.runs.space

@@ -8,9 +8,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from gpframe.core import times
 from gpframe.core.errors import SpecError, listing
-from gpframe.core.ranges import Range
+from gpframe.core.inputs import Input, ends, is_discrete
+from gpframe.core.ranges import Range, is_list
 from gpframe.core.types import Array
+from gpframe.numerics.distributions.wording import in_numbers, is_distribution
 
 _FORMS = 'Give a number, [low, high], [low, high, "log"], or a mapping with a distribution\'s name'
 _EXAMPLE = '{"name": "norm", "loc": 0, "scale": 1}'
@@ -46,31 +49,72 @@ class Marginal:
     high: float = math.inf
 
     @classmethod
-    def of(cls, spec: object) -> "Marginal":
+    def of(cls, spec: object, item: Input | None = None) -> "Marginal":
         """Read a distribution from any of the ways in which an option may describe it.
 
         Parameters
         ----------
         spec : float, sequence, mapping or distribution
-            A number, which holds the input fixed; `[low, high]` for a uniform distribution, or
-            `[low, high, "log"]` for a log-uniform one; a mapping with the `name` of a family of
-            scipy.stats, its parameters, and `low` or `high` to cut it; or an object with a `ppf`
-            or an `icdf` method.
+            A number, which holds the input fixed; `[low, high]` for a uniform distribution,
+            `[low, high, "log"]` for a log-uniform one, or `[low, high, "integer"]`; a mapping with
+            the `name` of a family of scipy.stats, its parameters, and `low` or `high` to cut it;
+            or an object with a `ppf` or an `icdf` method.
+        item : Input, optional
+            The numeric input that it describes. A range then has that input's nature, None is its
+            whole range, times may be given, and values are rounded to those that it takes. A
+            periodic input's values are not wrapped, so that they rise with the probability.
 
         Returns
         -------
         Marginal
             The distribution.
         """
+        if item is not None:
+            return _rounded(cls.of(in_numbers(spec, item)), item)
         if isinstance(spec, Mapping):
             return _named(**{"name": None, **spec})
-        inverse_cdf = getattr(spec, "ppf", None) or getattr(spec, "icdf", None)
-        if not inverse_cdf:
-            return _uniform(_range(spec))
-        discrete = hasattr(spec, "pmf") and hasattr(spec, "ppf")
-        if discrete:
-            return cls(_checked(inverse_cdf, within=_support(spec)), None)
-        return cls(_checked(inverse_cdf), getattr(spec, "logpdf", None))
+        if is_distribution(spec):
+            return _given(spec)
+        if is_list(spec) and len(spec) == 3 and spec[2] == "integer":
+            return _whole(_range(spec[:2]))
+        return _uniform(_range(spec))
+
+
+def _rounded(marginal: Marginal, item: Input) -> Marginal:
+    """Moved onto the values that an input takes. One that was only inferred may take others."""
+    if is_discrete(item) and not item.inferred:
+        least, most = (0, 1) if item.dtype == "bool" else _UNBOUNDED
+        low = max(np.ceil(marginal.low), least)
+        high = min(np.floor(marginal.high), most)
+        if low > high:
+            raise SpecError("It allows none of the values that this input takes. Widen it.")
+        quantiles = partial(_nearest_whole, marginal.quantiles, low, high)
+        return Marginal(quantiles, None, marginal.low, marginal.high)
+    if item.dtype in times.TIMES:
+        return attrs.evolve(marginal, quantiles=partial(_nearest_time, marginal, item))
+    return marginal
+
+
+def _given(distribution: Any) -> Marginal:
+    """An object with a `ppf` or an `icdf` method."""
+    inverse_cdf = getattr(distribution, "ppf", None) or distribution.icdf
+    if hasattr(distribution, "pmf") and hasattr(distribution, "ppf"):
+        return Marginal(_checked(inverse_cdf, within=_support(distribution)), None)
+    quantiles = _checked(inverse_cdf)
+    log_density = getattr(distribution, "logpdf", None)
+    # SciPy's newer discrete distributions have a density, which is infinite at their values.
+    if log_density and np.all(log_density(quantiles(np.array(_PROBES))) == np.inf):
+        log_density = None
+    return Marginal(quantiles, log_density)
+
+
+def _whole(over: Range) -> Marginal:
+    """The whole numbers in a range, each as likely as another."""
+    low = np.ceil(over.low)
+    high = np.floor(over.high)
+    if low > high:
+        raise SpecError("It holds no whole number or day, and the input takes no other. Widen it.")
+    return Marginal(partial(_stepped, low, high), None, low, high)
 
 
 def _range(spec: Any) -> Range:
@@ -111,6 +155,8 @@ def _named(
             '"norm", "lognorm", "beta", "gamma" or "triang".'
         )
     discrete = isinstance(family, stats.rv_discrete)
+    if name == "randint":  # whose own parameters have these names, and leave `high` out
+        parameters |= {"low": low, "high": high}
     try:
         frozen = family(**parameters)
         # first = P(X < low) and last = P(X ≤ high)
@@ -162,11 +208,29 @@ def _between(
 
 
 def _linear(low: float, high: float, u: Array) -> Array:
-    return np.asarray(low + u * (high - low))
+    # The sum could round away from the upper end.
+    return np.where(u == 1, high, low + u * (high - low))
 
 
 def _geometric(low: float, high: float, u: Array) -> Array:
-    return np.asarray(low * (high / low) ** u)
+    return np.where(u == 1, high, low * (high / low) ** u)
+
+
+def _stepped(low: float, high: float, u: Array) -> Array:
+    # x = low + ⌊u m⌋, for m values
+    return np.asarray(np.minimum(low + np.floor(u * (high - low + 1)), high))
+
+
+def _nearest_whole(quantiles: Callable[[Array], Array], low: float, high: float, u: Array) -> Array:
+    return np.asarray(quantiles(u).round().clip(low, high)) + 0.0  # which turns -0.0 into 0.0
+
+
+def _nearest_time(marginal: Marginal, item: Input, u: Array) -> Array:
+    low, high = ends(item)
+    values = marginal.quantiles(u)
+    finite = np.isfinite(values)
+    values[finite] = times.rounded(values[finite], item.dtype, high - low)
+    return np.asarray(values.clip(marginal.low, marginal.high))
 
 
 def _reciprocal(x: Array | float) -> Array | float:

@@ -1,14 +1,17 @@
 """Plots of named draws, each (chains, draws). Each fills one given Axes with a grid of its own."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import combinations_with_replacement
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 
+from gpframe.core import times
+from gpframe.core.inputs import Input, Scale
 from gpframe.core.types import Array
+from gpframe.numerics.axis import InputAxis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,6 +20,17 @@ if TYPE_CHECKING:
 class _TextStyle(TypedDict):
     parse_math: bool
     fontsize: str
+
+
+class _Quantity(NamedTuple):
+    """The draws of one quantity, (chains, draws), and how they lie along an axis."""
+
+    values: Array
+    axis: InputAxis
+
+    @property
+    def placed(self) -> Array:
+        return self.axis.place(self.values)
 
 
 _LABEL = _TextStyle(parse_math=False, fontsize="small")  # a user's name may hold a dollar sign
@@ -38,13 +52,17 @@ _LOG_OVER_LEAST = 20
 _LOG_OVER_MEDIAN = 4
 
 
-def draw_figures(draws: Mapping[str, Array]) -> dict[str, Callable[["Axes"], object]]:
+def draw_figures(
+    draws: Mapping[str, Array], inputs: Sequence[Input] = ()
+) -> dict[str, Callable[["Axes"], object]]:
     """Prepare the trace and pair plots of some draws, for a `Section`.
 
     Parameters
     ----------
     draws : mapping of str to ndarray of shape (chains, draws)
         The draws of each quantity, by name. Constants are left out.
+    inputs : sequence of Input, optional
+        Any of the quantities that are inputs, to be drawn on log axes or as times if they are so.
 
     Returns
     -------
@@ -52,7 +70,12 @@ def draw_figures(draws: Mapping[str, Array]) -> dict[str, Callable[["Axes"], obj
         By caption, functions that each draw on the Axes that they are given. It is empty if
         nothing varies.
     """
-    varying = {name: values for name, values in draws.items() if np.ptp(values) > 0}
+    items = {item.name: item for item in inputs}
+    varying = {
+        name: _Quantity(values, _axis_for(name, values, items.get(name)))
+        for name, values in draws.items()
+        if np.ptp(values) > 0
+    }
     if not varying:
         return {}
 
@@ -66,7 +89,7 @@ def draw_figures(draws: Mapping[str, Array]) -> dict[str, Callable[["Axes"], obj
     }
 
 
-def _plot_traces(draws: Mapping[str, Array], ax: "Axes") -> None:
+def _plot_traces(draws: Mapping[str, _Quantity], ax: "Axes") -> None:
     """Each quantity against the number of the draw, with a line for each chain."""
     names = list(draws)[:_MOST_TRACES]
     columns = math.ceil(len(names) / _TRACES_IN_A_COLUMN)
@@ -75,12 +98,13 @@ def _plot_traces(draws: Mapping[str, Array], ax: "Axes") -> None:
     for k, name in enumerate(names):
         row, column = divmod(k, columns)
         cell = _cell(ax, row, column, rows, columns, gap)
-        values = draws[name]
+        values = draws[name].placed
         length = values.shape[1]
         shown = np.arange(0, length, 1 + length // _MOST_POINTS)
         cell.plot(shown, values[:, shown].T, linewidth=0.4, alpha=0.7)
-        cell.set_yscale(_scale(values))
-        cell.set_title(name, loc="left", pad=2, **_LABEL)
+        draws[name].axis.mark(cell, vertical=True)
+        cell.set_title(cell.get_ylabel(), loc="left", pad=2, **_LABEL)
+        cell.set_ylabel("")
         cell.margins(x=0)
 
         at_bottom = k >= len(names) - columns
@@ -88,38 +112,38 @@ def _plot_traces(draws: Mapping[str, Array], ax: "Axes") -> None:
         cell.set_xlabel("draw" if at_bottom else "", **_LABEL)
 
 
-def _plot_pairs(draws: Mapping[str, Array], ax: "Axes") -> None:
+def _plot_pairs(draws: Mapping[str, _Quantity], ax: "Axes") -> None:
     """A histogram of each quantity, above its scatter plots against the later ones."""
     names = list(draws)[:_MOST_PAIRS]
     for column, row in combinations_with_replacement(range(len(names)), 2):
         cell = _cell(ax, row, column, len(names), len(names), gap=(_PAIR_GAP, _PAIR_GAP))
-        x = draws[names[column]].ravel()
-        cell.set_xscale(_scale(x))
+        x = draws[names[column]]
         if row == column:
             _histogram(cell, x)
         else:
-            _scatter(cell, x, draws[names[row]].ravel())
-        if np.ptp(x) > 0:
-            cell.set_xlim(x.min(), x.max())
+            _scatter(cell, x, draws[names[row]])
+        x.axis.mark(cell)
+        cell.set_xlim(x.placed.min(), x.placed.max())
 
         at_bottom = row == len(names) - 1
         at_left = column == 0 and row > 0
         cell.tick_params(labelbottom=at_bottom, labelleft=at_left)
-        cell.set_xlabel(names[column] if at_bottom else "", **_LABEL)
-        cell.set_ylabel(names[row] if at_left else "", **_LABEL)
+        cell.set_xlabel(cell.get_xlabel() if at_bottom else "", **_LABEL)
+        cell.set_ylabel(cell.get_ylabel() if at_left else "", **_LABEL)
 
 
-def _histogram(cell: "Axes", x: Array) -> None:
-    spaced = np.geomspace if _scale(x) == "log" else np.linspace
-    edges = spaced(x.min(), x.max(), _BINS + 1)
-    cell.hist(x, edges.tolist())
+def _histogram(cell: "Axes", x: _Quantity) -> None:
+    spaced = np.geomspace if x.axis.item.scale == "log" else np.linspace
+    edges = spaced(x.values.min(), x.values.max(), _BINS + 1)
+    cell.stairs(np.histogram(x.values, edges)[0], x.axis.place(edges), fill=True)
     cell.set_yticks([])
 
 
-def _scatter(cell: "Axes", x: Array, y: Array) -> None:
-    every = 1 + len(x) // _MOST_POINTS
-    cell.plot(x[::every], y[::every], ".", markersize=2, alpha=0.4, rasterized=True)
-    cell.set_yscale(_scale(y))
+def _scatter(cell: "Axes", x: _Quantity, y: _Quantity) -> None:
+    every = 1 + x.values.size // _MOST_POINTS
+    points = (x.placed.ravel()[::every], y.placed.ravel()[::every])
+    cell.plot(*points, ".", markersize=2, alpha=0.4, rasterized=True)
+    y.axis.mark(cell, vertical=True)
 
 
 def _cell(
@@ -139,7 +163,17 @@ def _cell(
     return cell
 
 
-def _scale(values: Array) -> str:
+def _axis_for(name: str, values: Array, item: Input | None) -> InputAxis:
+    """An input's own axis if it holds times, and otherwise one whose scale suits the draws."""
+    if item and item.dtype in times.TIMES:
+        return InputAxis(item)
+    # Over a narrower range a log axis would have no ticks, and would look linear anyway.
+    is_wide_log = item and item.scale == "log" and values.max() > _LOG_OVER_LEAST * values.min()
+    scale = "log" if is_wide_log else _scale(values)
+    return InputAxis(Input(name, values.min(), values.max(), scale=scale))
+
+
+def _scale(values: Array) -> Scale:
     """Logarithmic for positive draws with a long upper tail, not for even ones that reach 0."""
     wide = 0 < _LOG_OVER_LEAST * values.min() < values.max()
     skewed = values.max() > _LOG_OVER_MEDIAN * np.median(values)

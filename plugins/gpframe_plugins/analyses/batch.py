@@ -27,7 +27,7 @@ class Batch(gpframe.Findings):
     Attributes
     ----------
     design : mapping of str to ndarray
-        A column for each input, in the user's units, each of shape (runs,).
+        A column for each input, in the user's units and types, each of shape (runs,).
     scores : ndarray, shape (runs,)
         Each run's score by the criterion, when it was chosen.
     criterion : str
@@ -88,12 +88,13 @@ class Batch(gpframe.Findings):
         """
         names = list(inputs or self._free[:2])
         runs = self._model.runs
+        items = [runs.space.inputs[gpframe.index_of(n, runs.space.names, "inputs")] for n in names]
         for table, colour in ((runs.space.table(runs.inputs), "0.6"), (self.design, "C3")):
-            x, *others = (table[name] for name in names)
+            x, *others = (common.placed(item, table) for item in items)
             y = others[0] if others else np.zeros(len(x))
             ax.plot(x, y, "o", color=colour, markersize=4)
         ax.yaxis.set_visible(len(names) > 1)
-        common.frame(ax, self._model, names)
+        common.frame(ax, items)
 
     def _plot_scores(self, ax: "Axes") -> None:
         ax.bar(np.arange(len(self.scores)) + 1, self.scores, alpha=0.6)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import attrs
 import numpy as np
 
-from gpframe import Array, Distribution, Mixture, Model, SpecError, index_of
-from gpframe.numerics import thin
+from gpframe import Array, Distribution, Input, Mixture, Model, SpecError, index_of
+from gpframe.numerics import InputAxis, thin
+from gpframe_plugins.analyses.values import coded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -146,11 +147,17 @@ def probabilities(_: object, field: "attrs.Attribute[Any]", value: float | Seque
         )
 
 
-def frame(ax: "Axes", model: Model, names: Sequence[str]) -> None:
-    """Name one axis or both after inputs, and stretch them over the training ranges."""
-    for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False):
-        item = model.runs.space.inputs[model.inputs.index(name)]
-        axis.set_label_text(name, parse_math=False)
-        if not item.levels:
-            axis.set_data_interval(item.low, item.high)
+def frame(ax: "Axes", items: Sequence[Input]) -> None:
+    """Mark one axis or both for inputs, and stretch them over the declared or training ranges."""
+    for axis, item in zip((ax.xaxis, ax.yaxis), items, strict=False):
+        own = InputAxis(item)
+        own.mark(ax, vertical=axis is ax.yaxis)
+        ends = own.place(np.array(item.bounds or (item.low, item.high), dtype=float))
+        axis.update_units(ends)  # type: ignore[no-untyped-call]
+        axis.set_data_interval(*axis.convert_units(ends))  # type: ignore[no-untyped-call]
     ax.autoscale_view()
+
+
+def placed(item: Input, table: Mapping[str, Array]) -> Array:
+    """Where an input's column of a table lies along its axis."""
+    return InputAxis(item).place(coded(item, table))

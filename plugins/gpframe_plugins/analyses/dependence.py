@@ -6,13 +6,15 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from scipy import special, stats
 
-from gpframe import Array, DataTable, Model, SpecError, index_of, listing
+from gpframe import Array, DataTable, Input, Model, SpecError, index_of, listing
 from gpframe_plugins.analyses.region import Correlated, Region, Tabled
+from gpframe_plugins.analyses.values import period
 
 Sample: TypeAlias = Literal["runs"] | DataTable | None
 
 _SLACK = 1e-6  # by which a matrix that was rounded may miss symmetry, or a diagonal of 1
 _RIDGE = 1e-10  # lets a matrix be inverted although some inputs determine another
+_OPEN_ARC = 0.25  # of a period: a sample that leaves so much empty lies along an arc
 
 
 def check(options: Any, _: object, correlation: DataTable | None) -> None:
@@ -31,6 +33,7 @@ def with_rows(
     """The distribution of the inputs, in which a sample's rows are taken as they are."""
     space = model.runs.space
     observed = {} if sample is None else _observed(model, inputs, sample)
+    observed = {k: _along_arc(space.inputs[k], values) for k, values in observed.items()}
     region = Region.of(space, inputs, observed)
     if correlation is not None:
         with SpecError.under("correlation"):
@@ -51,7 +54,7 @@ def with_copula(
     region = with_rows(model, inputs, sample, correlation)
     if not isinstance(region, Tabled):
         return region
-    numeric = np.array([not region.space.inputs[k].levels for k in region.tabled])
+    numeric = np.array([_is_ordered(region.space.inputs[k]) for k in region.tabled])
     kept = numeric & np.isin(region.tabled, region.free)
     rows = region.rows[:, kept]
     if len(rows) <= kept.sum():
@@ -64,6 +67,22 @@ def with_copula(
     if kept.any():
         matrix[np.ix_(region.tabled[kept], region.tabled[kept])] = np.corrcoef(scores.T)
     return _correlated(region, matrix)
+
+
+def _is_ordered(item: Input) -> bool:
+    """Whether its values can be correlated. False comes before true, even as a category."""
+    return not item.levels or item.dtype == "bool"
+
+
+def _along_arc(item: Input, values: Array) -> Array:
+    """Angles such as 350 and 10 as -10 and 10, so that their ranks follow the arc."""
+    if item.scale != "periodic":
+        return values
+    ordered = np.sort(values)
+    gaps = np.diff(ordered, append=ordered[0] + period(item))
+    if gaps.max() < _OPEN_ARC * period(item):
+        return values
+    return np.where(values > ordered[gaps.argmax()], values - period(item), values)
 
 
 def _observed(
@@ -131,7 +150,7 @@ def _among_all(model: Model, table: DataTable) -> Array:
     full = np.eye(count)
     full[np.ix_(places, places)] = matrix
     for item, row in zip(model.runs.space.inputs, full, strict=True):
-        if item.levels and np.count_nonzero(row) > 1:
+        if not _is_ordered(item) and np.count_nonzero(row) > 1:
             raise SpecError(
                 f"{item.name!r} is categorical, and its levels have no order to correlate. "
                 "Leave it out, or give a sample instead."

@@ -7,9 +7,11 @@ import attrs
 import numpy as np
 from scipy import special
 
-from gpframe import Array, Model
+from gpframe import Array, Input, Model
+from gpframe.numerics import InputAxis, Marginal
 from gpframe_plugins.analyses import common
 from gpframe_plugins.analyses.region import Correlated, Region
+from gpframe_plugins.analyses.values import typed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +37,7 @@ class MainEffect:
     output : str
         The output's name.
     x : ndarray, shape (values,)
-        Values of the input, or its labels if it is categorical.
+        Values of the input in its own type, or the labels of a category that is not boolean.
     mean : ndarray, shape (values,)
         The output at each, averaged over the other inputs.
     low : ndarray, shape (values,)
@@ -50,6 +52,8 @@ class MainEffect:
     mean: Array
     low: Array
     high: Array
+    _axis: InputAxis
+    _codes: Array
 
     def plot(self, ax: "Axes", span: Iterable[float] = ()) -> None:
         """Draw the curve with its band.
@@ -61,15 +65,16 @@ class MainEffect:
         span : iterable of float, optional
             Values that the vertical scale must also hold.
         """
-        if self.x.dtype.kind == "U":
-            ax.vlines(self.x, self.low, self.high, color="C0", alpha=0.3, linewidth=8)
-            ax.plot(self.x, self.mean, "o", color="C0")
+        x = self._axis.place(self._codes)
+        if self._axis.separate:
+            ax.vlines(x, self.low, self.high, color="C0", alpha=0.3, linewidth=8)
+            ax.plot(x, self.mean, "o", color="C0")
         else:
-            ax.fill_between(self.x, self.low, self.high, color="C0", alpha=0.2, linewidth=0)
-            ax.plot(self.x, self.mean, color="C0")
+            ax.fill_between(x, self.low, self.high, color="C0", alpha=0.2, linewidth=0)
+            ax.plot(x, self.mean, color="C0")
+        self._axis.mark(ax)
         ax.update_datalim([(0, value) for value in span], updatex=False)
         ax.autoscale_view()
-        ax.set_xlabel(self.input, parse_math=False)
         ax.set_ylabel(self.output, parse_math=False)
 
 
@@ -82,7 +87,7 @@ def main_effects(
     offset = centre - common.mean_at(model, region.at(U)).mean()
     effects = {}
     for column, k in enumerate(region.free):
-        name = region.space.inputs[k].name
+        item = region.space.inputs[k]
         values = _values_along(region, k)
         points = _holding(region, U, column, values)
         mean = common.mean_at(model, points).mean(axis=1) + offset
@@ -91,10 +96,24 @@ def main_effects(
         variance = [common.predict(model, X[:_FOR_BAND]).covariance().mean() for X in points]
         half = special.ndtri((1 + level) / 2) * np.sqrt(np.maximum(variance, 0))
 
-        x = region.space.table(points[:, 0])[name].copy()
-        x = x.astype(str) if region.space.inputs[k].levels else x
-        effects[name] = MainEffect(name, model.outputs[0], x, mean, mean - half, mean + half)
+        effects[item.name] = MainEffect(
+            input=item.name,
+            output=model.outputs[0],
+            x=_shown(item, values),
+            mean=mean,
+            low=mean - half,
+            high=mean + half,
+            axis=InputAxis(item),
+            codes=values,
+        )
     return effects
+
+
+def _shown(item: Input, values: Array) -> Array:
+    """The values in the input's own type, but a category other than a boolean by its labels."""
+    if item.levels and item.dtype != "bool":
+        return np.take(item.levels, values.astype(int))
+    return typed(item, values)
 
 
 def _holding(region: Region, U: Array, column: int, values: Array) -> Array:
@@ -114,8 +133,12 @@ def _holding(region: Region, U: Array, column: int, values: Array) -> Array:
 
 
 def _values_along(region: Region, k: int) -> Array:
-    """Every value of an input that has few or is categorical, or else an even grid."""
+    """Every value of an input that has few or is categorical, or else a grid on its scale."""
+    item = region.space.inputs[k]
     values = np.unique(region.quantiles[k](np.linspace(_TAIL, 1 - _TAIL, _PROBES)))
-    if region.space.inputs[k].levels or len(values) <= _VALUES:
+    if item.levels:
+        return values[InputAxis(item).place(values).argsort()]
+    if len(values) <= _VALUES:
         return values
-    return np.linspace(values[0], values[-1], _VALUES)
+    ends = typed(item, values[[0, -1]])
+    return np.unique(Marginal.of(ends, item).quantiles(np.linspace(0, 1, _VALUES)))

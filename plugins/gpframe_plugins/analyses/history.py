@@ -8,21 +8,17 @@ import attrs
 import numpy as np
 
 import gpframe
-from gpframe import Array, DataTable, Model, SpecError, listing, warn
+from gpframe import Array, DataTable, Model, Space, SpecError, listing, warn
 from gpframe.numerics import require_memory
 from gpframe_plugins.analyses import common
 from gpframe_plugins.analyses.not_ruled_out import NotRuledOut
 from gpframe_plugins.analyses.region import Region, check_inputs
 from gpframe_plugins.analyses.subset import subset_simulation
+from gpframe_plugins.analyses.values import distinct, span_text, typed
+from gpframe_plugins.analyses.waves import Wave, searched_space
 
 _RUNS_PER_INPUT = 10  # the usual rule of thumb for a design
 _CHOICE = 10  # points to choose among, for each new run: more would push the runs into corners
-_LEAST_RELATIVE_SD = 1e-12  # of an observation: a miss that is smaller is rounding error
-_LEAST_SD = 1e-150  # for an observation of 0
-
-# The points behind two columns of the table of outputs, which need only be rough.
-_FOR_SD = 1024
-_FOR_SHARE = 4096
 
 
 @attrs.frozen
@@ -46,7 +42,7 @@ class HistoryMatch(gpframe.Analysis):
     earlier : tuple of Model or path, optional
         The models of earlier waves, or their files. What they rule out stays ruled out.
     inputs : mapping, optional
-        Ranges or distributions by name. The others are uniform over their training range.
+        Ranges or distributions by name. The others are uniform, as declared or as run.
     runs : int, optional
         The size of the next wave; by default, 10 for each input that varies.
     points : int, default 32768
@@ -65,16 +61,14 @@ class HistoryMatch(gpframe.Analysis):
 
     def run(self, model: Model, rng: np.random.Generator) -> NotRuledOut:
         waves = self._waves(model)
-        space = model.runs.space
-        region = Region.of(space, self.inputs)
+        space = waves[0].searched
+        region = Region.of(space, self.inputs, to_run=True)
         runs = self.runs or _RUNS_PER_INPUT * len(region.free)
         floats = 4 * (self.points + 10 * _CHOICE * runs) * (len(model.inputs) + len(model.outputs))
         require_memory(floats, "This analysis", "Ask for fewer points.")
 
         def worst(X: Array) -> Array:
-            with gpframe.collect_warnings(silent=True):  # the waves differ in their ranges
-                older = [wave.worst(wave.model.encode(space.table(X))) for wave in waves[1:]]
-            return np.asarray(np.max([waves[0].worst(X), *older], axis=0))
+            return np.asarray(np.max([wave.worst(X) for wave in waves], axis=0))
 
         U = region.sequence(self.points, rng)
         X = region.at(U)
@@ -88,16 +82,19 @@ class HistoryMatch(gpframe.Analysis):
                 "the observations and the ranges, or allow for noise_sd and discrepancy_sd."
             )
         made = model.runs.inputs[worst(model.runs.inputs) <= self.cutoff]
-        design = inside[_spread(space.to_unit(inside), space.to_unit(made), runs)]
+        new = distinct(inside)
+        for wave in waves:
+            new = new[~wave.has_run(new)]
+        design = new[_spread(space.to_unit(new), space.to_unit(made), runs)]
         if len(inside) and len(design) < runs:
             warn(f"Only {len(design)} new points were found for the next wave, not {runs}.")
         tables = {"Inputs": _ranges(region, X, inside), "Outputs": waves[0].table(X, inside)}
         names = tuple(space.names[k] for k in region.free)
         return NotRuledOut(
-            share, space.table(design), space.table(inside), model, worst, tables, names
+            share, space.table(design), space.table(inside), model, space, worst, tables, names
         )
 
-    def _waves(self, model: Model) -> list["_Wave"]:
+    def _waves(self, model: Model) -> list[Wave]:
         """This wave, and then the earlier ones."""
         earlier = [m if isinstance(m, Model) else gpframe.load(m) for m in self.earlier]
         models = [model, *earlier]
@@ -105,14 +102,14 @@ class HistoryMatch(gpframe.Analysis):
             outputs = list(dict.fromkeys(name for each in models for name in each.outputs))
             for name in self.observed:
                 gpframe.index_of(name, outputs, "observed")  # raises if no wave has it
-        waves = [self._wave(each) for each in models]
         for other in earlier:
             if set(other.inputs) != set(model.inputs):
                 message = f"An earlier wave has other inputs: {listing(other.inputs)}."
                 raise SpecError(f"{message} Give models of one simulator.", ("earlier",))
-        return waves
+        space = searched_space(models)
+        return [self._wave(each, space) for each in models]
 
-    def _wave(self, model: Model) -> "_Wave":
+    def _wave(self, model: Model, searched: Space) -> Wave:
         names = list(model.outputs)
         if self.observed.named:  # a wave may emulate only some of what was observed
             given = {name.casefold() for name in self.observed}
@@ -131,7 +128,7 @@ class HistoryMatch(gpframe.Analysis):
                 raise SpecError(f"Give finite numbers that are not negative, not {sd}.", (key,))
         columns = np.array([model.outputs.index(name) for name in names])[seen]
         variance = np.hypot(sds["noise_sd"], sds["discrepancy_sd"])[seen] ** 2
-        return _Wave(model, columns, z[seen], variance, self.cutoff, self.rank)
+        return Wave(model, searched, columns, z[seen], variance, self.cutoff, self.rank)
 
     def _row(self, option: str, names: Sequence[str]) -> Array:
         """An option's value for each of these outputs."""
@@ -144,51 +141,6 @@ class HistoryMatch(gpframe.Analysis):
             message = f"Got {len(rows)} rows. Give one value for each of {listing(names)}."
             raise SpecError(message, (option,))
         return np.asarray(rows[0])
-
-
-@attrs.frozen(eq=False)
-class _Wave:
-    """A model, and the observations of its outputs `columns` with their variances."""
-
-    model: Model
-    columns: Array
-    z: Array
-    variance: Array
-    cutoff: float
-    rank: int
-
-    def each(self, X: Array) -> Array:
-        """I, (points, observed outputs)."""
-        mean, variance = self._moments(X, noise=True)
-
-        # I = |z - E f(x)| / √(Var f(x) + the other variances)
-        sd = np.sqrt(variance + self.variance)
-
-        # The floor lets a certain prediction be met exactly.
-        floor = np.maximum(_LEAST_RELATIVE_SD * np.abs(self.z), _LEAST_SD)
-        return np.asarray(abs(self.z - mean) / np.maximum(sd, floor))
-
-    def worst(self, X: Array) -> Array:
-        """The `rank`-th largest I at each point."""
-        return np.sort(self.each(X), axis=1)[:, -self.rank]
-
-    def table(self, X: Array, inside: Array) -> common.Table:
-        """What each output rules out, and how much of its variance more runs could remove."""
-        some = inside if len(inside) else X
-        _, own = self._moments(some[:_FOR_SD], noise=False)
-        return {
-            "output": [self.model.outputs[j] for j in self.columns],
-            "observed": self.z,
-            "share ruled out": (self.each(X[:_FOR_SHARE]) > self.cutoff).mean(axis=0),
-            "emulator sd": np.sqrt(own.mean(axis=0)),
-            "other sd": np.sqrt(self.variance),
-        }
-
-    def _moments(self, X: Array, noise: bool) -> tuple[Array, Array]:
-        """The emulator's mean and variance, each (points, observed outputs)."""
-        mean, variance = common.moments_at(self.model, X, noise)
-        shape = (len(X), -1)
-        return mean.reshape(shape)[:, self.columns], variance.reshape(shape)[:, self.columns]
 
 
 def _spread(candidates: Array, made: Array, runs: int) -> list[int]:
@@ -204,11 +156,11 @@ def _ranges(region: Region, X: Array, inside: Array) -> dict[str, list[str]]:
     """A table of each input's range over the points searched, and over those left."""
 
     def span(points: Array, k: int) -> str:
-        levels = region.space.inputs[k].levels
+        item = region.space.inputs[k]
         values = np.unique(points[:, k])
-        if levels or not len(values):
-            return listing(levels[int(code)] for code in values)
-        return f"{values[0]:.5g} to {values[-1]:.5g}"
+        if item.levels or not len(values):
+            return listing(np.sort(typed(item, values)).tolist())
+        return span_text(item, values[0], values[-1], digits=5)
 
     return {
         "input": [region.space.names[k] for k in region.free],

@@ -12,7 +12,11 @@ from gpframe import Array, DataTable, Model, SpecError, warn
 from gpframe.numerics import require_memory
 from gpframe_plugins.analyses import common
 from gpframe_plugins.analyses.batch import Batch
+from gpframe_plugins.analyses.candidates import not_yet_run, read_candidates
+from gpframe_plugins.analyses.forecast import Forecast
 from gpframe_plugins.analyses.region import Region, check_inputs
+from gpframe_plugins.analyses.unexplained import noise_is_real
+from gpframe_plugins.analyses.values import distinct
 
 _CANDIDATES = 1024  # more would give better runs, but their covariance grows as the square
 _CANDIDATES_PER_RUN = 4  # at the least, so that a large batch still has a choice
@@ -28,11 +32,7 @@ _CHILDREN = 32  # of each parent
 _KEPT_FIRST = 256  # as candidates, from the wide sample
 _KEPT_LATER = 96  # and from each generation
 
-# The least noise of a run keeps rounding in the covariance from passing for information.
-_NOISE_OF_OUTPUT = 1e-14  # as a share of the output's variance over the runs
-_NOISE_OF_PREDICTION = 1e-8  # as a share of the largest predictive variance
 _TINY = 1e-300  # keeps a variance positive
-
 _LEAST_RELATIVE_SD = 1e-9  # of a gain, which keeps z² finite
 _FARTHEST_Z = 1e4  # beyond it, 1 - t Φ(-t) / φ(t) loses its digits to cancellation
 
@@ -53,11 +53,13 @@ class NextRuns(gpframe.Analysis):
     maximise : bool, default False
         Whether that extreme is the largest value.
     inputs : mapping, optional
-        Ranges or distributions by name. The others are uniform over their training range.
+        Ranges or distributions by name. The others are uniform, as declared or as run.
     outputs : str, int or tuple of them, optional
         Names or indices; by default, all, each relative to its variance over the runs.
     candidates : table, optional
         The only points allowed.
+    stochastic : bool, default False
+        Whether the simulator is random, so that a point already run may be proposed.
     """
 
     runs: int = common.at_least(1, 10)
@@ -68,6 +70,7 @@ class NextRuns(gpframe.Analysis):
     inputs: Mapping[str, Any] = attrs.field(factory=dict, validator=check_inputs)
     outputs: common.Outputs = ()
     candidates: DataTable | None = None
+    stochastic: bool = False
 
     def __attrs_post_init__(self) -> None:
         if self.maximise and not self._optimising:
@@ -80,7 +83,7 @@ class NextRuns(gpframe.Analysis):
     def run(self, model: Model, rng: np.random.Generator) -> Batch:
         space = model.runs.space
         models = self._models(model)
-        region = Region.of(space, self.inputs)
+        region = Region.of(space, self.inputs, to_run=True)
         size = max(_CANDIDATES, _CANDIDATES_PER_RUN * self.runs)
         rows = size + (_CANDIDATES if self.candidates is None else self.candidates.rows)
         floats = (len(models) + _WORKING_MATRICES) * rows**2
@@ -91,9 +94,12 @@ class NextRuns(gpframe.Analysis):
         X = self._candidates(models[0], region, sample, best, rng)
         if len(X) < self.runs:
             raise SpecError(f"There are only {len(X)} different points to choose from.", ("runs",))
+        if not (self.stochastic or any(map(noise_is_real, models))):
+            X = not_yet_run(model, X, self.runs)
+        runs = min(self.runs, len(X))
 
-        chosen, scores = self._choose(self._forecasts(models, X, sample), len(X), best)
-        missing = self.runs - len(chosen)
+        chosen, scores = self._choose(self._forecasts(models, X, sample), len(X), runs, best)
+        missing = runs - len(chosen)
         if missing:
             warn("The emulator has no uncertainty left to go by, so runs were spread evenly.")
             filling = _spread(model, X, chosen, missing)
@@ -102,13 +108,13 @@ class NextRuns(gpframe.Analysis):
         free = tuple(space.names[k] for k in region.free)
         return Batch(space.table(X[chosen]), np.array(scores), self.criterion, model, free)
 
-    def _forecasts(self, models: Sequence[Model], X: Array, sample: Array) -> list["_Forecast"]:
+    def _forecasts(self, models: Sequence[Model], X: Array, sample: Array) -> list[Forecast]:
         """Each output at the candidates X, and at a sample over which to average its variance."""
         # Candidates that follow the inputs' distribution serve for the mean variance too.
         if self.candidates is None and len(X) >= len(sample):
-            return [_Forecast.of(one, X, reference=0) for one in models]
+            return [Forecast.of(one, X, reference=0) for one in models]
         points = np.vstack([X, sample[:_CANDIDATES]])
-        return [_Forecast.of(one, points, reference=len(X)) for one in models]
+        return [Forecast.of(one, points, reference=len(X)) for one in models]
 
     def _models(self, model: Model) -> list[Model]:
         names = common.chosen(model, self.outputs)
@@ -134,18 +140,12 @@ class NextRuns(gpframe.Analysis):
         self, model: Model, region: Region, sample: Array, best: float, rng: np.random.Generator
     ) -> Array:
         if self.candidates is not None:
-            with SpecError.under("candidates"):
-                X = self.candidates.select(region.space.inputs, by_name=model.named)
-            bad = np.flatnonzero(~np.isfinite(X).all(axis=1))
-            if len(bad):
-                message = f"Rows {gpframe.listing(bad + 1)} hold a gap. Correct or remove them."
-                raise SpecError(message, ("candidates",))
+            X = read_candidates(self.candidates, model)
         elif self._optimising:
             X = np.vstack([self._promising(model, region, best, rng), sample[::2]])
         else:
             X = sample
-        _, distinct = np.unique(X, axis=0, return_index=True)
-        return X[np.sort(distinct)]
+        return distinct(X)
 
     def _promising(
         self, model: Model, region: Region, best: float, rng: np.random.Generator
@@ -164,13 +164,13 @@ class NextRuns(gpframe.Analysis):
         return region.at(np.vstack(found))
 
     def _choose(
-        self, forecasts: Sequence["_Forecast"], count: int, best: float
+        self, forecasts: Sequence[Forecast], count: int, runs: int, best: float
     ) -> tuple[list[int], list[float]]:
         """Rows among the first `count` points, for as long as any has something to offer."""
         chosen: list[int] = []
         scores: list[float] = []
         present = sum(forecast.weight * forecast.mean_variance for forecast in forecasts)
-        while len(chosen) < self.runs and present > 0:
+        while len(chosen) < runs and present > 0:
             merit = self._merit(forecasts, best)[:count]
             merit[chosen] = -np.inf
             row = int(merit.argmax())
@@ -183,7 +183,7 @@ class NextRuns(gpframe.Analysis):
                 forecast.observe(row)
         return chosen, scores
 
-    def _merit(self, forecasts: Sequence["_Forecast"], best: float) -> Array:
+    def _merit(self, forecasts: Sequence[Forecast], best: float) -> Array:
         """The criterion at every point: for expected improvement, its logarithm."""
         if self._optimising:
             [forecast] = forecasts
@@ -201,46 +201,6 @@ def _spread(model: Model, X: Array, chosen: list[int], count: int) -> list[int]:
     rest = np.setdiff1d(np.arange(len(X)), chosen)
     taken = np.vstack([model.runs.X, U[chosen]])
     return list(rest[common.farthest(U[rest], taken, count)])
-
-
-@attrs.define(eq=False)
-class _Forecast:
-    """One output at some points, of which those from `reference` on are a sample of the inputs."""
-
-    mean: Array
-    covariance: Array
-    noise: Array
-    reference: int
-    weight: float
-
-    @classmethod
-    def of(cls, model: Model, X: Array, reference: int) -> "_Forecast":
-        prediction = common.predict(model, X)
-        scale = model.runs.y.var()
-        noise = np.maximum(common.predict(model, X, True).variance - prediction.variance, 0)
-        noise += _NOISE_OF_OUTPUT * scale + _NOISE_OF_PREDICTION * prediction.variance.max() + _TINY
-        weight = 1 / scale if np.ptp(model.runs.y) else 0.0
-        return cls(prediction.mean, np.array(prediction.covariance()), noise, reference, weight)
-
-    @property
-    def variance(self) -> Array:
-        return np.maximum(self.covariance.diagonal(), 0)
-
-    @property
-    def mean_variance(self) -> float:
-        return float(self.variance[self.reference :].mean())
-
-    def reduction(self) -> Array:
-        """What a run at each point would take from the mean variance."""
-        # The mean over x of C(x, c)² / (C(c, c) + noise)
-        C = self.covariance[self.reference :]
-        return np.asarray(np.einsum("rc,rc->c", C, C) / len(C) / (self.variance + self.noise))
-
-    def observe(self, row: int) -> None:
-        """Condition on a run that comes out at its mean, which leaves the mean as it is."""
-        # C(x, x') loses C(x, c) C(c, x') / (C(c, c) + noise).
-        column = self.covariance[row] / np.sqrt(self.variance[row] + self.noise[row])
-        self.covariance -= np.outer(column, column)
 
 
 def _log_improvement(gain: Array, variance: Array) -> Array:

@@ -8,14 +8,17 @@ import attrs
 import numpy as np
 
 import gpframe
-from gpframe import Array, Model, Section
+from gpframe import Array, Input, Model, Section, Space
+from gpframe.numerics import InputAxis
 from gpframe_plugins.analyses import common
+from gpframe_plugins.analyses.values import coded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_DOTS = 3000
 _MOST_HISTOGRAMS = 6
+_BINS = 30
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -27,7 +30,7 @@ class NotRuledOut(gpframe.Findings):
     share : float
         Its probability under the inputs' distribution: for uniform inputs, its share by volume.
     design : mapping of str to ndarray
-        The next wave: a column for each input, in the user's units, each of shape (runs,).
+        The next wave: a column for each input, in the user's units and types, of shape (runs,).
     samples : mapping of str to ndarray
         Points that are not ruled out, as columns in the same way.
     warnings : tuple of str
@@ -38,6 +41,7 @@ class NotRuledOut(gpframe.Findings):
     design: Mapping[str, Array]
     samples: Mapping[str, Array]
     _model: Model
+    _space: Space
     _worst: Callable[[Array], Array]
     _tables: Mapping[str, common.Table]
     _free: tuple[str, ...]
@@ -117,32 +121,50 @@ class NotRuledOut(gpframe.Findings):
         if len(names) == 1:
             self._hist(ax, names[0])
             return
-        ax.plot(*(self.samples[n][:_MOST_DOTS] for n in names), ".", alpha=0.3, markersize=2)
-        ax.plot(*(self.design[n] for n in names), "o", color="C3", markersize=3)
-        common.frame(ax, self._model, names)
+        items = [self._input(name) for name in names]
+        dots = [common.placed(item, self.samples)[:_MOST_DOTS] for item in items]
+        ax.plot(*dots, ".", alpha=0.3, markersize=2)
+        runs = [common.placed(item, self.design) for item in items]
+        ax.plot(*runs, "o", color="C3", markersize=3)
+        common.frame(ax, items)
+
+    def _input(self, name: str) -> Input:
+        return self._space.inputs[gpframe.index_of(name, self._space.names, "inputs")]
 
     def _hist(self, ax: "Axes", name: str) -> None:
-        values = self.samples[name]
-        item = self._model.runs.space.inputs[self._model.inputs.index(name)]
-        if item.levels or values.dtype == bool:
-            values = values.astype(str)
-        elif item.dtype == "duration":
-            values = values / np.timedelta64(1, "s")
-        if values.dtype.kind == "U":
-            labels, counts = np.unique(values, return_counts=True)
-            ax.bar(labels, counts / len(values), alpha=0.5)
+        """The share of the points at each value, or in bins that are even on the input's scale."""
+        item = self._input(name)
+        axis = InputAxis(item)
+        values = coded(item, self.samples)
+        taken, counts = np.unique(values, return_counts=True)
+        if axis.separate or len(taken) < 2:
+            ax.bar(axis.place(taken), counts / len(values), alpha=0.5)
         else:
-            ax.hist(values, 30, density=True, alpha=0.5)
-        common.frame(ax, self._model, [name])
-        ax.set_ylabel("share" if values.dtype.kind == "U" else "density")
+            edges = _bin_edges(item, taken)
+            shares = np.histogram(values, edges)[0] / len(values)
+            ax.stairs(shares, axis.place(edges), fill=True, alpha=0.5)
+        common.frame(ax, [item])
+        ax.set_ylabel("share")
 
     def _narrowed(self) -> list[str]:
-        """The inputs that vary, with those that are most narrowed first."""
-        items = dict(zip(self._model.inputs, self._model.runs.space.inputs, strict=True))
+        """The inputs that vary, with those that are most narrowed on their scales first."""
 
         def spread(name: str) -> float:
-            item = items[name]
-            values = gpframe.DataTable({name: self.samples[name]}).select([item])
-            return np.inf if item.levels else values.std() / (item.high - item.low)
+            item = self._input(name)
+            if item.levels or not self.share:
+                return np.inf
+            columns = Space((item,)).to_unit(coded(item, self.samples)[:, None])
+            return float(columns.std(axis=0).mean())
 
         return sorted(self._free, key=spread)
+
+
+def _bin_edges(item: Input, taken: Array) -> Array:
+    """For these sorted values. Bins of whole numbers are equally full, so as not to look ragged."""
+    low, high = taken[[0, -1]]
+    if item.scale == "log":
+        return np.geomspace(low, high, _BINS + 1)
+    if np.array_equal(taken, taken.round()):
+        width = np.ceil((high - low + 1) / _BINS)
+        return np.arange(low - 0.5, high + width, width)
+    return np.linspace(low, high, _BINS + 1)

@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 from scipy import special
 from scipy.spatial import KDTree
 
-from gpframe import Array, Model, warn
+from gpframe import Array, Input, Model, Space, warn
 from gpframe_plugins.analyses.region import Correlated, Region, Tabled
 
 _POINTS = 512  # that are tested, which finds a share to about 0.02
@@ -76,7 +77,8 @@ def share_uncovered(model: Model, X: Array, rng: np.random.Generator) -> float:
     runs = np.unique(model.runs.X, axis=0)
     if len(runs) < _FEWEST_RUNS:
         return 0.0
-    evenly = space.quantiles(rng.random((_POINTS, len(space.inputs))))
+    spanned = Space(tuple(map(_over_its_runs, space.inputs)))
+    evenly = spanned.quantiles(rng.random((_POINTS, len(space.inputs))))
     box = _onto_levels(space.to_unit(evenly).clip(0, 1), runs)
 
     # A value beyond its own range has a warning of its own.
@@ -87,6 +89,11 @@ def share_uncovered(model: Model, X: Array, rng: np.random.Generator) -> float:
     possible = 2 + 2 * math.comb(runs.shape[1], 2)  # views, with the pairs that are passed over
     telling = [view for view in _views(runs, rng) if view.share_outside(box, possible)]
     return max((view.share_outside(points, possible) for view in telling), default=0.0)
+
+
+def _over_its_runs(item: Input) -> Input:
+    """Without its declared range, unless that is its period."""
+    return item if item.scale == "periodic" else attrs.evolve(item, bounds=None)
 
 
 def _onto_levels(X: Array, runs: Array) -> Array:

@@ -41,7 +41,7 @@ class Sobol(Analysis):
     Parameters
     ----------
     inputs : mapping, optional
-        Distributions by name. The others are uniform over their training range.
+        Distributions by name. The others are uniform, as declared or as run.
     outputs : str, int or tuple of them, optional
         Names or indices; by default, all.
     points : int, default 8192

@@ -9,7 +9,8 @@ from scipy import optimize, special, stats
 
 from gpframe import Array, Model
 from gpframe_plugins.analyses import common
-from gpframe_plugins.analyses.region import EDGE, Region, Tabled
+from gpframe_plugins.analyses.each_input import EDGE
+from gpframe_plugins.analyses.region import Region, Tabled
 from gpframe_plugins.analyses.subset import KEPT, POPULATION, THROUGH_TAILS, Level, normal_scores
 
 _RESOLUTION = 1e-12  # of the range of the outputs, to which a quantile is found

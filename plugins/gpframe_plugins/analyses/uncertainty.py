@@ -37,7 +37,7 @@ class Uncertainty(Analysis):
     Parameters
     ----------
     inputs : mapping, optional
-        Distributions by name. The others are uniform over their training range.
+        Distributions by name. The others are uniform, as declared or as run.
     outputs : str, int or tuple of them, optional
         Names or indices; by default, all.
     quantiles : tuple of float, default (0.025, 0.25, 0.5, 0.75, 0.975)

@@ -9,6 +9,7 @@ import numpy as np
 from gpframe import Analysis, DataTable, Kernel, Model, Sampler, SpecError, create, warn
 from gpframe.numerics import require_memory
 from gpframe_plugins.calibration.checks import check
+from gpframe_plugins.calibration.circles import cut_where_unlikely
 from gpframe_plugins.calibration.errors import Errors, Size
 from gpframe_plugins.calibration.field import Field, Inputs
 from gpframe_plugins.calibration.posterior import FieldPosterior
@@ -41,7 +42,7 @@ class Calibration(Analysis):
     discrepancy_sd : float, table or "estimate", default "estimate"
         Of δ before the observations: a number, or one for each output.
     priors : mapping, optional
-        Ranges or distributions of θ by name. The others are uniform over their training range.
+        Ranges or distributions of θ by name. The others are uniform, as declared or as run.
     sampler : Sampler or spec, optional
         By default `metropolis`, for longer if it mixes slowly.
     joint : bool, default False
@@ -67,7 +68,7 @@ class Calibration(Analysis):
             raise SpecError("There is no discrepancy to size. Leave it out.", ("discrepancy_sd",))
 
     def run(self, model: Model, rng: np.random.Generator) -> Calibrated:
-        target = self._posterior(model)
+        target = cut_where_unlikely(self._posterior(model), rng)
         draws = draw(target, self.sampler, self.stand_in, rng)
         check(target, draws.pooled)
         return Calibrated(target, draws)

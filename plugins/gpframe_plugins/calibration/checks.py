@@ -29,12 +29,14 @@ def check(target: FieldPosterior, draws: Array) -> None:
 def _check_bounds(target: FieldPosterior, draws: Array) -> None:
     pressed = []
     for k, prior in enumerate(target.priors):
+        if prior.is_full_circle:
+            continue
         ends = ("lower", target.low[k], prior.low), ("upper", target.high[k], prior.high)
         for side, bound, shown in ends:
             gap = np.abs(draws[:, k] - bound)
             sd = gap.std() + _LEAST_SD
             if gap.mean() < _PRESSING * sd and np.quantile(gap, _NEAREST) < _TOUCHING * sd:
-                pressed.append(f"the {side} bound of {target.names[k]} ({shown:.4g})")
+                pressed.append(f"the {side} bound of {target.names[k]} ({prior.text(shown)})")
     if pressed:
         warn(
             f"The posterior presses on {listing(pressed)}. The best value may lie beyond, or be "

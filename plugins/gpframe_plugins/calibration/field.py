@@ -6,9 +6,21 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from gpframe import Array, DataError, DataTable, Model, Space, SpecError, index_of, listing, warn
+from gpframe import (
+    Array,
+    DataError,
+    DataTable,
+    Input,
+    Model,
+    Space,
+    SpecError,
+    index_of,
+    listing,
+    warn,
+)
 
 _ROUNDING = 1e-14  # of an output's size: a smaller spread is rounding error
+_DISCRETE = {"int": "an integer", "bool": "a boolean"}
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -24,20 +36,17 @@ class Inputs:
         if not chosen or len(set(chosen)) < len(chosen):
             message = f"Name one or more of {listing(model.inputs)}, each once."
             raise SpecError(message, ("parameters",))
-        for item in (model.runs.space.inputs[k] for k in chosen):
-            if item.levels or item.low == item.high:
-                fault = "is a category" if item.levels else "never varies in the runs"
-                message = f"{item.name!r} {fault}, so it cannot be calibrated. Leave it out."
-                raise SpecError(message, ("parameters",))
+        for k in chosen:
+            _check_parameter(model.runs.space.inputs[k])
         return cls(model, chosen)
 
     @cached_property
     def parameters(self) -> Space:
-        """θ's own cube, which is linear in the user's units, as the priors are."""
-        return Space(tuple(attrs.evolve(item, scale="linear") for item in self._emulated.inputs))
+        """θ's own cube, with a column for each, on its scale. A period is unrolled as a line."""
+        return Space(tuple(map(_unrolled, self.emulated.inputs)))
 
     @cached_property
-    def _emulated(self) -> Space:
+    def emulated(self) -> Space:
         """θ on the scales on which the emulator sees it."""
         return Space(tuple(self.model.runs.space.inputs[k] for k in self.chosen))
 
@@ -66,8 +75,8 @@ class Inputs:
 
     def joined(self, points: Array, theta: Array) -> Array:
         """Every point at each θ in turn, in the model's unit cube."""
-        if self._emulated != self.parameters:
-            theta = self._emulated.to_unit(self.parameters.from_unit(theta))
+        if self.emulated != self.parameters:
+            theta = self.emulated.to_unit(self.parameters.from_unit(theta))
         pairs = np.hstack([np.tile(points, (len(theta), 1)), theta.repeat(len(points), axis=0)])
         return pairs.take(self._order, axis=1)
 
@@ -78,6 +87,31 @@ class Inputs:
         own = np.concatenate([np.flatnonzero(source == k) for k in self.chosen])
         controls = np.setdiff1d(np.arange(len(source)), own)
         return np.argsort(np.append(controls, own))
+
+
+def _check_parameter(item: Input) -> None:
+    """Chains cannot be trusted to jump between separate values, each with its own best fit."""
+    name = repr(item.name)
+    if item.low == item.high:
+        message = f"{name} never varies in the runs, so it cannot be calibrated. Leave it out."
+        raise SpecError(message, ("parameters",))
+    as_real = f'fit with bounds={{"{item.name}": "linear"}}'
+    if item.dtype == "int" and item.inferred and not item.levels:
+        warn(
+            f"{name} has only whole numbers in the runs, but is calibrated as a real number. If "
+            f"that is meant, {as_real}. If not, give each value in turn in field_inputs."
+        )
+    elif item.levels or item.dtype in ("int", "bool"):
+        nature = "a category" if item.levels else _DISCRETE[item.dtype]
+        remedy = "Move it to field_inputs, and calibrate the rest at each of its values in turn."
+        if nature == _DISCRETE["int"]:
+            remedy += f" Or to treat it as a real number, {as_real}."
+        message = f"{name} is {nature}, so it cannot be calibrated. {remedy}"
+        raise SpecError(message, ("parameters",))
+
+
+def _unrolled(item: Input) -> Input:
+    return attrs.evolve(item, scale="linear") if item.scale == "periodic" else item
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -27,7 +27,7 @@ _CANDIDATES = 8  # for each start
 class FieldPosterior(Target):
     """z ~ N(m(θ), V(θ) + E(φ)), for the emulator's moments m and V, and the errors' covariance E.
 
-    A point is θ in the model's unit cube, then φ, then any ψ of the emulator. A `stand_in`
+    A point is θ in its own unit cube, then φ, then any ψ of the emulator. A `stand_in`
     gives m and V in the emulator's place.
     """
 
@@ -169,5 +169,6 @@ class FieldPosterior(Target):
 
     def shown(self, x: Array) -> Array:
         theta, phi, psi = self.split(x)
-        own = np.moveaxis(self._space.low + self._space.width * theta, -1, 0)
+        values = self._space.from_unit(theta.reshape(-1, theta.shape[-1]))
+        own = np.moveaxis(values.reshape(theta.shape), -1, 0)
         return np.stack([*own, *self.errors.shown(phi), *self.response.shown(psi)], axis=-1)

@@ -40,6 +40,11 @@ def predict(target: FieldPosterior, draws: Array, points: Array, what: Quantity)
     return flat if count == 1 else _Folded(flat, count)
 
 
+def band(prediction: Distribution) -> Array:
+    """The mean and the ends of the 95% interval, along the first axis."""
+    return np.array([prediction.mean, *prediction.interval(0.95)])
+
+
 def _given(target: FieldPosterior, draws: Array, new: Array, what: Quantity) -> Iterator[Moments]:
     """Conditioning on the observations corrects the emulator's error as well as the simulator's."""
     field = target.field

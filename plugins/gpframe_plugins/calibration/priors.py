@@ -3,40 +3,74 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
 
-from gpframe import Array, Input, SpecError, index_of, warn
+from gpframe import Array, Input, Space, SpecError, index_of, warn
 from gpframe.numerics import Marginal
 from gpframe_plugins.calibration.field import Inputs
 
 _BEYOND = 0.25  # of the training range: how far a prior may reach past it without a warning
+_SLACK = 1e-9  # of a period, by which rounding may shorten a range that covers it
 _KNOTS = 1000  # of a density's table: this many evenly spaced, and as many at even quantiles
 
 
 @attrs.frozen
 class ParameterPrior:
-    """A distribution cut to two bounds. None is uniform."""
+    """A distribution of one input, cut to two bounds. None is uniform on the input's scale."""
 
+    item: Input
     low: float
     high: float
     shape: Marginal | None = None
 
+    @property
+    def period(self) -> float:
+        """That of a periodic input, and otherwise infinite."""
+        return _period(self.item)
+
+    @property
+    def is_full_circle(self) -> bool:
+        """Whether it covers a whole period, so that its two ends are one value and no bound."""
+        return self.high - self.low >= (1 - _SLACK) * self.period
+
     def log_density(self, rough: bool) -> Callable[[float], Array | float] | None:
-        """If `rough`, from a table: one call of scipy.stats costs more than a step of a chain."""
+        """Of the value on the input's scale.
+
+        If `rough`, from a table: one call of scipy.stats costs more than a step of a chain.
+        """
         if not (self.shape and self.shape.log_density):
             return None
+        exact = self.shape.log_density
+        if self.item.scale == "log":
+            exact = partial(_of_logarithm, exact)
         if not rough:
-            return self.shape.log_density
+            return exact
         u: Array = np.linspace(0, 1, _KNOTS)
-        evenly = self.low + u * (self.high - self.low)
-        knots = np.append(evenly, self.shape.quantiles(u))
-        knots = np.unique(knots.clip(self.low, self.high))
-        logs = self.shape.log_density(knots)
+        low, high = _scaled(self.item, np.array([self.low, self.high]))
+        evenly = low + u * (high - low)
+        by_mass = _scaled(self.item, self.shape.quantiles(u).clip(self.low, self.high))
+        knots = np.union1d(evenly, by_mass)
+        logs = exact(knots)
         finite = np.isfinite(logs)
         return partial(np.interp, xp=knots[finite], fp=logs[finite])
+
+    def typed(self, values: Array) -> Array:
+        """Values as the user has them: within the period, or as times to a fitting precision."""
+        item = self.item
+        if item.dtype == "int":  # which was only inferred, and is drawn as a real number
+            return values
+        if item.scale != "periodic":
+            item = attrs.evolve(item, bounds=(self.low, self.high))
+        space = Space((item,))
+        column = space.table(space.snap(values.reshape(-1, 1)))[item.name]
+        return column.reshape(values.shape)
+
+    def text(self, value: float) -> str:
+        """One value, as a message gives it."""
+        return _text(self.item, value, digits=4)
 
 
 def parameter_priors(priors: Mapping[Any, Any], inputs: Inputs) -> list[ParameterPrior]:
@@ -46,38 +80,74 @@ def parameter_priors(priors: Mapping[Any, Any], inputs: Inputs) -> list[Paramete
         message = f"{inputs.model.inputs[k]!r} is not among the parameters. Add it, or its value."
         raise SpecError(message, ("priors",))
     result = []
-    for k, item in zip(inputs.chosen, inputs.parameters.inputs, strict=True):
+    for k, item in zip(inputs.chosen, inputs.emulated.inputs, strict=True):
         with SpecError.under("priors", item.name):
             result.append(_prior(given.get(k), item))
     return result
 
 
 def _prior(spec: object, item: Input) -> ParameterPrior:
+    usual = item.bounds or (item.low, item.high)
     if spec is None:
-        return ParameterPrior(item.low, item.high)
-    shape = Marginal.of(spec)
+        return _checked(ParameterPrior(item, *usual))
+
+    # Chains move smoothly, even through days or through what was inferred to be whole.
+    smooth = {"int": "float", "date": "datetime"}.get(item.dtype, item.dtype)
+    shape = Marginal.of(spec, attrs.evolve(item, dtype=cast("Any", smooth)))
     if shape.log_density is None:
         raise SpecError(
             "A prior needs a density. Give a range or a continuous distribution, or to hold an "
             "input fixed, move it from parameters to field_inputs."
         )
-    least, most = shape.quantiles(np.array([0.0, 1.0]))
+    least, median, most = shape.quantiles(np.array([0.0, 0.5, 1.0]))
+    if item.scale == "periodic":
+        usual = (median - _period(item) / 2, median + _period(item) / 2)
+
     # A stated end stands, unless the support stops short of it, as at 0 for a log-normal.
-    low = shape.low if math.isfinite(shape.low) else item.low
-    high = shape.high if math.isfinite(shape.high) else item.high
-    return _checked(ParameterPrior(max(low, least), min(high, most), shape), item)
-
-
-def _checked(prior: ParameterPrior, item: Input) -> ParameterPrior:
-    if not prior.low < prior.high:
+    low = max(shape.low if math.isfinite(shape.low) else usual[0], least)
+    high = min(shape.high if math.isfinite(shape.high) else usual[1], most)
+    if not low < high:
+        whose = "declared range" if item.bounds else "range of the runs"
         raise SpecError(
-            f"It allows no values, only {prior.low:.6g} up to {prior.high:.6g}. Unless low and "
-            f"high are given it is cut to the range of the runs, {item.low:.6g} to {item.high:.6g}."
+            f"It allows no values, only {_text(item, low)} up to {_text(item, high)}. Unless low "
+            f"and high are given it is cut to the {whose}, "
+            f"{_text(item, usual[0])} to {_text(item, usual[1])}."
         )
-    overreach = max(item.low - prior.low, prior.high - item.high)
-    if overreach > _BEYOND * (item.high - item.low):
+    if item.scale == "log" and low <= 0:
+        raise SpecError('It reaches 0 or less, and the input is declared "log". Start above 0.')
+    return _checked(ParameterPrior(item, low, high, shape))
+
+
+def _checked(prior: ParameterPrior) -> ParameterPrior:
+    """Warn if it reaches far beyond the runs, on the input's scale."""
+    item = prior.item
+    first, last = _scaled(item, np.array([item.low, item.high]))
+    values = _scaled(item, np.linspace(prior.low, prior.high, _KNOTS))
+    margin = _BEYOND * (last - first)
+    along = values - first + margin
+    if item.scale == "periodic":  # a value may be near the runs the other way round
+        along %= prior.period
+    if along.min() < 0 or along.max() > last - first + 2 * margin:
         warn(
-            f"The prior of {item.name} reaches far beyond its range in the runs, {item.low:.6g} to "
-            f"{item.high:.6g}. The emulator knows little there."
+            f"The prior of {item.name} reaches far beyond its range in the runs, "
+            f"{_text(item, item.low)} to {_text(item, item.high)}. The emulator knows little there."
         )
     return prior
+
+
+def _period(item: Input) -> float:
+    return item.bounds[1] - item.bounds[0] if item.bounds and item.scale == "periodic" else math.inf
+
+
+def _scaled(item: Input, values: Array) -> Array:
+    return np.log(values) if item.scale == "log" else values
+
+
+def _of_logarithm(log_density: Callable[[Any], Any], s: Any) -> Any:
+    # p(s) = p(x) x, for s = ln x
+    return log_density(np.exp(s)) + s
+
+
+def _text(item: Input, value: float, digits: int = 6) -> str:
+    own = Space((item,)).table(np.array([[value]], dtype=float))[item.name][0].item()
+    return f"{own:.{digits}g}" if isinstance(own, float) else str(own)

@@ -1,23 +1,18 @@
 """What a calibration finds."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
 
 from gpframe import Array, DataTable, Distribution, Draws, Findings, Section, listing
-from gpframe.numerics import draw_figures, summarise_draws
+from gpframe.numerics import summarise_draws
+from gpframe_plugins.calibration.figures import Figures
 from gpframe_plugins.calibration.posterior import FieldPosterior
-from gpframe_plugins.calibration.predictions import Quantity, predict
+from gpframe_plugins.calibration.predictions import Quantity, band, predict
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_CURVE = 60  # points
-_SIMULATOR_DRAWS = 100  # the most that the simulator's curve is averaged over
-_MOST_LABELS = 30  # of outputs along an axis
 _MOST_NAMED = 20  # parameters in a sentence
 
 
@@ -41,13 +36,21 @@ class Calibrated(Findings):
 
     @property
     def draws(self) -> Array:
-        """The draws of θ in the user's units, chain after chain, shape (draws, parameters)."""
-        return self._target.split(self._target.shown(self._draws.pooled))[0]
+        """The draws of θ in the user's units, chain after chain, shape (draws, parameters).
+
+        If any parameter is a date or a duration, the array holds Python objects.
+        """
+        chains = self.chains
+        columns = [chains[name].ravel() for name in self.parameters]
+        if any(column.dtype != float for column in columns):
+            columns = [column.astype(object) for column in columns]
+        return np.column_stack(columns)
 
     @property
     def chains(self) -> Mapping[str, Array]:
-        """Everything that was drawn, by name, each (chains, draws)."""
-        return self._target.named(self._draws.values)
+        """Everything that was drawn, by name and in its own type, each (chains, draws)."""
+        chains = self._target.named(self._draws.values)
+        return chains | {p.item.name: p.typed(chains[p.item.name]) for p in self._target.priors}
 
     @property
     def r_hat(self) -> Array:
@@ -118,18 +121,12 @@ class Calibrated(Findings):
         sequence of Section
             The summary with its warnings, then figures of the predictions and of the draws.
         """
-        system = "The real system"
-        if not self._is_curve:
-            system += " less each observed value"
-        figures = {f"{system}, with 95% intervals": partial(self._plot, "system")}
-        if self._target.errors.discrepant:
-            figures["The discrepancy, with 95% intervals"] = partial(self._plot, "discrepancy")
+        figures = Figures(self._target, self._draws, self._observations)
         rest = {key: table for key, table in self._draws.tables.items() if key != "Posterior"}
-        own = {name: self.chains[name] for name in self.parameters}
         return [
             *super().report(),
-            Section("Calibrated predictions", (), {}, figures),
-            Section("Calibration draws", (), rest, self._marginals() | draw_figures(own)),
+            Section("Calibrated predictions", (), {}, figures.of_predictions()),
+            Section("Calibration draws", (), rest, figures.of_draws()),
         ]
 
     def tables(self) -> Mapping[str, Mapping[str, Any]]:
@@ -148,7 +145,12 @@ class Calibrated(Findings):
     @cached_property
     def _posterior(self) -> Mapping[str, list[Any]]:
         own = self._draws.tables.get("Posterior", {})
-        return summarise_draws(self.chains) | {k: own[k] for k in ("r_hat", "ess") if k in own}
+        # Quantiles are taken before angles are wrapped, so an interval may run from 358 to 2.
+        table = summarise_draws(self._target.named(self._draws.values))
+        for key in table.keys() - {"parameter"}:
+            for k, prior in enumerate(self._target.priors):
+                table[key][k] = prior.typed(np.array(table[key][k])).item()
+        return table | {k: own[k] for k in ("r_hat", "ess") if k in own}
 
     @cached_property
     def _observations(self) -> Mapping[str, Array]:
@@ -156,8 +158,8 @@ class Calibrated(Findings):
         table = {"row": field.row + 1, "output": np.take(field.inputs.model.outputs, field.output)}
         table["observed"] = field.values
         for what in self._quantities:
-            band = _band(self._predict(field.points, what)).reshape(3, -1)[:, field.observed]
-            table |= dict(zip([what, f"{what} 2.5%", f"{what} 97.5%"], band, strict=True))
+            ends = band(self._predict(field.points, what)).reshape(3, -1)[:, field.observed]
+            table |= dict(zip([what, f"{what} 2.5%", f"{what} 97.5%"], ends, strict=True))
         return table
 
     @property
@@ -174,76 +176,3 @@ class Calibrated(Findings):
 
     def _predict(self, points: Array, what: Quantity) -> Distribution:
         return predict(self._target, self._draws.pooled, points, what)
-
-    @property
-    def _is_curve(self) -> bool:
-        """Whether there is one output, and one numeric field input that varies."""
-        field = self._target.field
-        controls = field.inputs.controls
-        single = len(controls.inputs) == field.table.shape[1] == 1
-        return single and not controls.inputs[0].levels and len(controls.source) > 0
-
-    def _marginals(self) -> dict[str, Callable[["Axes"], object]]:
-        caption = "Each parameter within the range of its prior: median, 50% and 95% intervals"
-        return {caption: self._plot_marginals}
-
-    def _plot_marginals(self, ax: "Axes") -> None:
-        low, high = np.array([(b.low, b.high) for b in self._target.priors]).T
-        ends = np.quantile((self.draws - low) / (high - low), [0.025, 0.25, 0.5, 0.75, 0.975], 0)
-        y = np.arange(len(low))
-        ax.hlines(y, ends[0], ends[4], alpha=0.6)
-        ax.hlines(y, ends[1], ends[3], linewidth=4, alpha=0.6)
-        ax.plot(ends[2], y, "k|")
-        ax.set_yticks(y, self.parameters, parse_math=False)
-        ax.set_xticks([0, 1], ["lower bound", "upper bound"])
-        ax.set(xlim=(0, 1), ylim=(len(y) - 0.5, -0.5))
-
-    def _plot(self, what: Quantity, ax: "Axes") -> None:
-        if self._is_curve:
-            self._plot_curve(what, ax)
-        else:
-            self._plot_values(what, ax)
-        if what == "discrepancy":
-            ax.axhline(0, color="black", linewidth=0.6)
-
-    def _plot_curve(self, what: Quantity, ax: "Axes") -> None:
-        field = self._target.field
-        controls = field.inputs.controls
-        start = field.points.min(initial=0)
-        stop = field.points.max(initial=1)
-        grid = np.linspace(start, stop, _CURVE)[:, None]
-        x = controls.from_unit(grid)[:, 0]
-        mean, low, high = _band(self._predict(grid, what))
-        ax.fill_between(x, low, high, alpha=0.25, linewidth=0)
-        ax.plot(x, mean, label="real system" if what == "system" else None)
-        if what == "system":
-            theta = self._target.split(self._draws.pooled)[0]
-            some = theta[:: 1 + len(theta) // _SIMULATOR_DRAWS]
-            runs = field.inputs.model.fitted.predict(field.inputs.joined(grid, some), False).mean
-            ax.plot(x, runs.reshape(len(some), -1).mean(axis=0), "--", label="simulator")
-            ax.plot(controls.from_unit(field.points), field.table, "k.", label="observed")
-            ax.legend()
-        ax.set_xlabel(controls.names[0], parse_math=False)
-        ax.set_ylabel(field.inputs.model.outputs[0] if what == "system" else what, parse_math=False)
-
-    def _plot_values(self, what: Quantity, ax: "Axes") -> None:
-        """Each observed value in turn. The system is shown less that value, to make misses seen."""
-        table = self._observations
-        field = self._target.field
-        offset = table["observed"] if what == "system" else 0.0
-        mean, low, high = (table[what + end] - offset for end in ("", " 2.5%", " 97.5%"))
-        x = np.arange(1, len(mean) + 1)
-        ax.vlines(x, low, high, alpha=0.6)
-        ax.plot(x, mean, ".")
-        if len(field.table) == 1 and len(x) <= _MOST_LABELS:
-            ax.set_xticks(x, table["output"], rotation=60, ha="right", parse_math=False)
-        else:
-            ax.set_xlabel("observed value, row by row")
-        if what == "system":
-            ax.axhline(0, color="black", linewidth=0.6)
-        ax.set_ylabel("real system − observed" if what == "system" else what)
-
-
-def _band(prediction: Distribution) -> Array:
-    """The mean and the ends of the 95% interval, along the first axis."""
-    return np.array([prediction.mean, *prediction.interval(0.95)])

@@ -1,0 +1,52 @@
+"""What an emulator would know, once further runs had been made."""
+
+import attrs
+import numpy as np
+
+from gpframe import Array, Model
+from gpframe_plugins.analyses import common
+
+# The least noise of a run keeps rounding in the covariance from passing for information.
+_NOISE_OF_OUTPUT = 1e-14  # as a share of the output's variance over the runs
+_NOISE_OF_PREDICTION = 1e-8  # as a share of the largest predictive variance
+_TINY = 1e-300  # keeps a variance positive
+
+
+@attrs.define(eq=False)
+class Forecast:
+    """One output at some points, of which those from `reference` on are a sample of the inputs."""
+
+    mean: Array
+    covariance: Array
+    noise: Array
+    reference: int
+    weight: float
+
+    @classmethod
+    def of(cls, model: Model, X: Array, reference: int) -> "Forecast":
+        prediction = common.predict(model, X)
+        scale = model.runs.y.var()
+        noise = np.maximum(common.predict(model, X, True).variance - prediction.variance, 0)
+        noise += _NOISE_OF_OUTPUT * scale + _NOISE_OF_PREDICTION * prediction.variance.max() + _TINY
+        weight = 1 / scale if np.ptp(model.runs.y) else 0.0
+        return cls(prediction.mean, np.array(prediction.covariance()), noise, reference, weight)
+
+    @property
+    def variance(self) -> Array:
+        return np.maximum(self.covariance.diagonal(), 0)
+
+    @property
+    def mean_variance(self) -> float:
+        return float(self.variance[self.reference :].mean())
+
+    def reduction(self) -> Array:
+        """What a run at each point would take from the mean variance."""
+        # The mean over x of C(x, c)² / (C(c, c) + noise)
+        C = self.covariance[self.reference :]
+        return np.asarray(np.einsum("rc,rc->c", C, C) / len(C) / (self.variance + self.noise))
+
+    def observe(self, row: int) -> None:
+        """Condition on a run that comes out at its mean, which leaves the mean as it is."""
+        # C(x, x') loses C(x, c) C(c, x') / (C(c, c) + noise).
+        column = self.covariance[row] / np.sqrt(self.variance[row] + self.noise[row])
+        self.covariance -= np.outer(column, column)

@@ -1,0 +1,60 @@
+"""The values of inputs: as text, round a period, and among the runs that were already made."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gpframe import Array, DataTable, Input, Model, Space
+
+ROUNDING = 1e-9
+"""Of an input's range: values that differ by less are the same."""
+
+
+def typed(item: Input, values: Array) -> Array:
+    """From codes to the input's own type."""
+    return Space((item,)).table(values[:, None])[item.name]
+
+
+def coded(item: Input, table: Mapping[str, Array]) -> Array:
+    """The codes of an input's column in a table, which may be empty."""
+    column = table[item.name]
+    return DataTable({item.name: column}).select([item])[:, 0] if len(column) else np.empty(0)
+
+
+def span_text(item: Input, low: float, high: float, digits: int = 6) -> str:
+    """Two codes as the user would write them."""
+    ends = typed(item, np.array([low, high], dtype=float)).tolist()
+    return " to ".join(f"{end:.{digits}g}" if isinstance(end, float) else str(end) for end in ends)
+
+
+def period(item: Input) -> float:
+    """That of a periodic input."""
+    assert item.bounds is not None
+    return item.bounds[1] - item.bounds[0]
+
+
+def wrapped(space: Space, X: Array) -> Array:
+    """The points, with each periodic input brought within its period."""
+    periodic = [item.scale == "periodic" for item in space.inputs]
+    return np.where(periodic, space.snap(X), X) if any(periodic) else X
+
+
+def distinct(X: Array) -> Array:
+    """The first of each point, in their order."""
+    _, first = np.unique(X, axis=0, return_index=True)
+    return X[np.sort(first)]
+
+
+def already_run(model: Model, X: Array) -> Array:
+    """Whether each point is one of the model's runs, or one that failed, but for rounding."""
+    space = model.runs.space
+    failed = np.column_stack([coded(item, model.failed) for item in space.inputs])
+    made = np.vstack([model.runs.inputs, failed])
+    ignored = np.setdiff1d(np.arange(len(space.inputs)), space.source)
+
+    def placed(points: Array) -> Array:
+        return np.hstack([space.to_unit(points), points[:, ignored]])
+
+    gaps, _ = KDTree(placed(made)).query(placed(X), distance_upper_bound=ROUNDING)
+    return np.asarray(np.isfinite(gaps))
