@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_VALUES = 20  # of an integer input, to have a tick each; more would not be legible
+_DATE_TICKS = {"minticks": 3, "maxticks": 7}  # more would overlap in a small figure
 _SECONDS_IN = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 
 
@@ -88,7 +89,7 @@ class InputAxis:
             labels = item.levels or [shown(item, value) for value in values]
             axis.set_ticks(self.place(values), labels, parse_math=False)
         elif item.dtype in times.DATES:
-            locator = AutoDateLocator()  # type: ignore[no-untyped-call]
+            locator = AutoDateLocator(**_DATE_TICKS)  # type: ignore[no-untyped-call]
             axis.set_major_locator(locator)
             axis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
         elif item.scale == "log":

@@ -41,7 +41,7 @@ def table_of(bounds, runs):
 
 
 def rotor_runs():
-    table = table_of(ROTOR, 60)
+    table = table_of(ROTOR, 60).astype({"blades": int, "flap": bool})
     return table, np.sin(table.blades) + 2 * table.flap + table.pitch**2
 
 
@@ -161,7 +161,6 @@ def test_a_distribution_is_read_in_the_inputs_own_terms(mixed, name, spec, mean)
     ("inputs", "message"),
     [
         ({"k": [0, 1]}, "inputs.k: .*above 0"),
-        ({"k": {"name": "norm", "loc": 0.1, "scale": 0.1}}, 'inputs.k: .*"low" above 0'),
         ({"blades": 2.5}, "inputs.blades: It holds no whole number"),
         ({"blades": [8, 9]}, "outside the declared range of 'blades', 2 to 6"),
         ({"blades": {"name": "randint", "low": 2}}, "inputs.blades: .*randint"),
@@ -173,6 +172,11 @@ def test_a_distribution_is_read_in_the_inputs_own_terms(mixed, name, spec, mean)
 def test_a_distribution_that_does_not_suit_its_input_is_explained(summed, inputs, message):
     with pytest.raises(gpframe.InputError, match=message):
         analyse(summed, "next_runs", inputs=inputs)
+
+
+def test_an_uncertain_log_input_is_not_cut_unasked(summed):
+    with pytest.raises(gpframe.SpecError, match=r'inputs.k: .*"low" above 0'):
+        analyse(summed, "uncertainty", inputs={"k": {"name": "norm", "loc": 0.1, "scale": 0.1}})
 
 
 def test_what_was_only_inferred_to_be_whole_may_be_asked_about_in_between():

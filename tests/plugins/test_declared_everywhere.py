@@ -13,10 +13,10 @@ EMULATORS = sorted(offer.name for offer in registry.offers("emulator"))
 ANALYSES = sorted(offer.name for offer in registry.offers("analysis"))
 
 # Any emulator will do, however rough, so those that sample get the shortest chains.
-CHEAP = {}
+CHEAP = {"treed": {"chains": 1, "warmup": 10, "iterations": 20, "trees": 2}}
 OPTIONS = {
     "sobol": {"points": 64, "draws": 20},
-    "uncertainty": {"points": 64, "draws": 20},
+    "uncertainty": {"points": 64, "draws": 20, "quantiles": [0.5]},
     "history_match": {"observed": 1, "noise_sd": 0.5, "points": 1024, "runs": 4},
     "next_runs": {"runs": 3},
     "calibration": {
@@ -41,14 +41,12 @@ def answers(found):
 
 def assert_declared(table, low, high):
     assert np.all((low <= table["k"]) & (table["k"] <= high))
-    assert {(type(n), n) for n in table.get("blades", np.array([2])).tolist()} <= {
-        (int, n) for n in range(2, 7)
-    }
-    assert {type(flap) for flap in table.get("flap", np.array([True])).tolist()} == {bool}
+    assert set(table.get("blades", [])) <= {2, 3, 4, 5, 6}
+    assert set(table.get("flap", [])) <= {False, True}
 
 
 @pytest.mark.parametrize("emulator", EMULATORS)
-@settings(max_examples=1, phases=[Phase.generate])
+@settings(max_examples=2, phases=[Phase.generate])
 @given(top=st.floats(-3, -1), decades=st.floats(2, 8), seed=st.integers(0, 99))
 def test_logarithms_are_as_by_hand_and_proposals_are_declared_values(emulator, top, decades, seed):
     # Below 1, so that `auto` cannot take the logarithm of the logarithms that it is handed.

@@ -156,6 +156,8 @@ def _named(
         )
     discrete = isinstance(family, stats.rv_discrete)
     if name == "randint":  # whose own parameters have these names, and leave `high` out
+        if low == -math.inf or high == math.inf:
+            raise SpecError("randint needs low and high, and gives from low to high - 1.")
         parameters |= {"low": low, "high": high}
     try:
         frozen = family(**parameters)

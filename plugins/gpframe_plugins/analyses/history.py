@@ -82,7 +82,7 @@ class HistoryMatch(gpframe.Analysis):
                 "the observations and the ranges, or allow for noise_sd and discrepancy_sd."
             )
         made = model.runs.inputs[worst(model.runs.inputs) <= self.cutoff]
-        new = distinct(inside)
+        new = inside[distinct(inside)]
         for wave in waves:
             new = new[~wave.has_run(new)]
         design = new[_spread(space.to_unit(new), space.to_unit(made), runs)]

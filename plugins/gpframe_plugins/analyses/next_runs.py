@@ -145,7 +145,7 @@ class NextRuns(gpframe.Analysis):
             X = np.vstack([self._promising(model, region, best, rng), sample[::2]])
         else:
             X = sample
-        return distinct(X)
+        return np.asarray(X[distinct(X)])
 
     def _promising(
         self, model: Model, region: Region, best: float, rng: np.random.Generator
@@ -154,6 +154,7 @@ class NextRuns(gpframe.Analysis):
         U = region.sequence(_SEARCHED, rng)
         found: list[Array] = []
         for stride in _STRIDES:
+            U = U[distinct(region.at(U))]  # as many may be rounded to one point
             mean, variance = common.moments_at(model, region.at(U))
             order = np.argsort(-_log_improvement(best - self._sign * mean, variance))
             kept = _KEPT_LATER if found else _KEPT_FIRST

@@ -214,5 +214,6 @@ def _curves(effects: Mapping[str, MainEffect]) -> common.Table:
     """The main effects on one output, each below the last."""
     table = {"input": [name for name, effect in effects.items() for _ in effect.x]}
     for key in ("x", "mean", "low", "high"):
-        table[key] = [value for effect in effects.values() for value in getattr(effect, key)]
+        columns = [getattr(effect, key).tolist() for effect in effects.values()]
+        table[key] = [value for column in columns for value in column]
     return table

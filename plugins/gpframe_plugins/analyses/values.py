@@ -41,9 +41,9 @@ def wrapped(space: Space, X: Array) -> Array:
 
 
 def distinct(X: Array) -> Array:
-    """The first of each point, in their order."""
+    """The rows at which each point first appears, in their order."""
     _, first = np.unique(X, axis=0, return_index=True)
-    return X[np.sort(first)]
+    return np.sort(first)
 
 
 def already_run(model: Model, X: Array) -> Array:
