@@ -136,6 +136,7 @@ def test_a_study_covers_its_whole_declared_range_on_its_scale(cli):
         ("angle", {"name": "norm", "scale": np.degrees(1)}, np.exp(-0.5)),
         ("flap", None, 0.5),
         ("flap", True, 1),
+        ("flap", [True, False], 0.5),
         ("flap", {"true": 1, "false": 3}, 0.25),
         ("flap", {"name": "bernoulli", "p": 0.25}, 0.25),
         ("mesh", {"levels": [4, 8]}, 2.5),

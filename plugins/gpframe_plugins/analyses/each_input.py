@@ -31,7 +31,7 @@ def quantiles_of(item: Input, spec: Any) -> Quantiles:
         return _categorical(item, _weights_under(spec))
     if item.levels:
         return _categorical(item, _levels_named(item, spec))
-    if item.dtype == "bool" and isinstance(spec, Mapping) and not _is_distribution(spec):
+    if item.dtype == "bool" and _names_truths(spec):
         return _categorical(item, spec)
     if spec is None and item.low == item.high:  # the emulator knows no other value
         return partial(among, np.array([item.low], dtype=float))
@@ -97,6 +97,13 @@ def is_named(spec: object) -> bool:
 
 def _is_distribution(spec: object) -> bool:
     return is_named(spec) or hasattr(spec, "ppf") or hasattr(spec, "icdf")
+
+
+def _names_truths(spec: object) -> bool:
+    """Whether it lists or weights true and false, as it would the levels of a category."""
+    if isinstance(spec, Mapping):
+        return not is_named(spec)
+    return bool(np.asarray(spec).dtype == bool)
 
 
 def _finite(marginal: Marginal, u: Array) -> Array:

@@ -152,9 +152,9 @@ class NextRuns(gpframe.Analysis):
     ) -> Array:
         """Points of large expected improvement, from ever finer searches about the best so far."""
         U = region.sequence(_SEARCHED, rng)
+        U = U[distinct(region.at(U))]  # as many may be rounded to one point
         found: list[Array] = []
         for stride in _STRIDES:
-            U = U[distinct(region.at(U))]  # as many may be rounded to one point
             mean, variance = common.moments_at(model, region.at(U))
             order = np.argsort(-_log_improvement(best - self._sign * mean, variance))
             kept = _KEPT_LATER if found else _KEPT_FIRST
