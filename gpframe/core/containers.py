@@ -20,6 +20,8 @@ def keyed_columns(data: Any, what: str) -> dict[Any, Any] | None:
         raise DataError(f"{what} is a lazy table. Call its collect() first.")
     if hasattr(data, "_asdict"):  # a named tuple
         return dict(data._asdict())
+    if hasattr(getattr(data, "dtype", None), "to_schema"):  # a polars series of structs
+        data = data.struct.unnest()
     if isinstance(data, list | tuple):
         return _of_records(data, what)
     keys = _column_keys(data)
@@ -84,14 +86,15 @@ def as_array(data: Any, what: str) -> Array:
 def _with_gaps(data: Any) -> Array:
     if isinstance(data, list | tuple) and any(map(_may_hide_gaps, {*map(type, data)})):
         return np.array([_with_gaps(item)[()] for item in data])
-    if isinstance(data, np.ma.MaskedArray):
-        return _blanked(np.asarray(data.data), np.ma.getmaskarray(data))
     if _is_data_array(data):
         fills = [data.attrs[key] for key in _FILL_VALUES if key in data.attrs]
         return _blanked(data.values, np.isin(data.values, fills)) if fills else data.values
     if _has_null_integers(data):  # which as floats would no longer be known for integers
         return np.array(data.to_list(), dtype=object)
-    return np.asarray(data)
+    values = np.asanyarray(data)  # which is masked if it comes from a NetCDF variable, too
+    if isinstance(values, np.ma.MaskedArray):
+        return _blanked(np.asarray(values.data), np.ma.getmaskarray(values))
+    return np.asarray(values)
 
 
 def _may_hide_gaps(cls: type) -> bool:

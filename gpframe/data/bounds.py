@@ -16,9 +16,11 @@ from gpframe.data.declarations import Declarations, declared_input, in_order, wr
 from gpframe.data.values import codes, dtype_of, label, numbers
 from gpframe.io.config import read_config
 from gpframe.io.reading import AUTOMATIC, Reading
+from gpframe.io.text import opened
 
 _REQUIRED = {"name", "low", "high"}
 _OPTIONAL = {"scale", "levels"}
+_HEADER = re.compile(rb'(?:\xef\xbb\xbf)?"?name"?([,;\t])', re.IGNORECASE)
 
 
 @attrs.frozen
@@ -82,7 +84,9 @@ def read_bounds(path: Path, reading: Reading = AUTOMATIC) -> Mapping[str, object
         return config["bounds"] if isinstance(config.get("bounds"), dict) else config
     from gpframe.io.tables import read_table
 
-    table = {str(key).lower(): column for key, column in read_table(path, reading).items()}
+    # The bars between levels could pass for the separator, and the header has none.
+    read = read_table(path, attrs.evolve(reading, separator=reading.separator or _separator(path)))
+    table = {str(key).lower(): column for key, column in read.items()}
     if not _REQUIRED <= set(table) <= _REQUIRED | _OPTIONAL:
         raise FormatError(
             f"{path} has the columns {list(table)}. Give it a row for each input, under the "
@@ -93,6 +97,15 @@ def read_bounds(path: Path, reading: Reading = AUTOMATIC) -> Mapping[str, object
         raise FormatError(f"Give each input in {path} a name of its own.")
     rows = ({key: column[k] for key, column in table.items()} for k in range(len(names)))
     return {str(name): _of_row(row) for name, row in zip(names, rows, strict=True)}
+
+
+def _separator(path: Path) -> str | None:
+    """What follows `name`, if the file is text that starts so."""
+    if not path.is_file():
+        return None
+    with opened(path) as file:
+        start = _HEADER.match(file.read(len('\ufeff"name",'.encode())))
+    return start[1].decode() if start else None
 
 
 def _of_row(row: Mapping[str, object]) -> object:

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from gpframe.core import containers
 from gpframe.core.errors import DataError, SpecError
 from gpframe.core.options import converter
 from gpframe.core.space import Input
 from gpframe.core.types import Array
-from gpframe.data.columns import Columns, codes, find_column, numbers
+from gpframe.data.columns import Columns, codes, find_column, has_columns, numbers
 
 
 class DataTable(Mapping[str, Array]):
@@ -43,7 +44,11 @@ class DataTable(Mapping[str, Array]):
 
             self.path = converter.structure(data, Path)
             data = read_table(self.path)
-        columns = Columns.of(data, "The table")
+        # A series whose index is text is one row, unless `select` finds that it labels the rows.
+        is_series = containers.row_index(data) is not None and np.ndim(data) == 1  # type: ignore[arg-type]
+        record = containers.as_record(data) if is_series else None
+        self._series = Columns.of(data, "The table") if record else None
+        columns = Columns.of(record or data, "The table")
         names = columns.names or _positions(len(columns.vectors))
         self._columns = dict(zip(names, map(np.array, columns.vectors), strict=True))
         if not self.rows:
@@ -81,6 +86,8 @@ class DataTable(Mapping[str, Array]):
         names = [item if isinstance(item, str) else item.name for item in wanted]
         shape = (self.rows,) if len(self) == 1 else (self.rows, len(self))
         columns = Columns(list(self.values()), tuple(self) if self.named else None, shape)
+        if self._series and not any(has_columns([name], list(self)) for name in names):
+            columns = self._series
         pairs = zip(columns.matching(names, by_name, "The table"), wanted, strict=True)
         return np.column_stack(
             [numbers(v, item) if isinstance(item, str) else codes(v, item) for v, item in pairs]

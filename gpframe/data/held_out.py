@@ -22,7 +22,7 @@ def read_test_runs(
     vectors, outputs, variances = matched(X, y, training, named, noise)
     inputs = np.column_stack(list(map(codes, vectors, training.space.inputs)))
     outputs = failures.marked(outputs)
-    warn_of_markers(outputs, training.outputs, fitting=False)
+    warn_of_markers(outputs, training.outputs)
     rows = np.arange(len(outputs))
     return Runs(training.space, inputs, outputs, rows, variances, training.outputs)
 

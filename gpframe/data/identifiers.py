@@ -23,7 +23,10 @@ _NAMES = (
     r".*[ _.-]id|uuid|file|reali[sz]ation|unnamed: ?\d+|level_0",
 )
 _NAME = re.compile(rf"(?i:{'|'.join(_NAMES)})|.*[a-z]I[dD]")
-_REMARKS = re.compile(r"(?:.*[ _.-])?(?:remark|comment|note|description|memo)s?", re.IGNORECASE)
+# A description of anything but the run, such as of a surface, may be a categorical input.
+_REMARKS = re.compile(
+    rf"(?:.*[ _.-])?(?:remark|comment|note|memo)s?|(?:{_WHAT}{_JOIN})?descriptions?", re.IGNORECASE
+)
 _ROW_LABELS = re.compile(r"row_name|Unnamed: 0")
 _SERIAL = re.compile(r"[^\W\d]\D*\d+\D*")
 _DECIMAL = re.compile(r"[+-]?\d*[.,]\d+")

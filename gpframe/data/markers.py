@@ -23,8 +23,8 @@ _ENDS = 2  # values that are examined at each end, as a program may have more th
 _MOST_NAMED = 3  # outputs
 
 
-def warn_of_markers(y: Array, names: Sequence[str], *, fitting: bool = True) -> None:
-    """Name the rows, and how to leave them out of a fit, or else of its test runs."""
+def warn_of_markers(y: Array, names: Sequence[str]) -> None:
+    """Name the rows, and the option that leaves them out."""
     columns = y.reshape(len(y), -1).T
     found = {name: _markers(column) for name, column in zip(names, columns, strict=True)}
     values = sorted({value for own in found.values() for value in own})
@@ -33,13 +33,11 @@ def warn_of_markers(y: Array, names: Sequence[str], *, fitting: bool = True) -> 
     suspect = np.any([np.isin(c, own) for c, own in zip(columns, found.values(), strict=True)], 0)
     outputs = listing((repr(name) for name, own in found.items() if own), _MOST_NAMED)
     given = ",".join(repr(value).removesuffix(".0") for value in values)
-    remedy = f'give failed_values=[{given}], or on the command line --set "failed_values=[{given}]"'
-    if not fitting:
-        remedy = f"remove those rows, or fit the model with failed_values=[{given}]"
     warn(
         f"Output {outputs} is {given.replace(',', ' or ')} in rows "
         f"{listing(np.flatnonzero(suspect) + 1)}, far from its other values. If that marks a "
-        f"failed run, {remedy}."
+        f"failed run, remove those rows, or fit the model with failed_values=[{given}] "
+        f'(for gpframe fit, --set "failed_values=[{given}]").'
     )
 
 

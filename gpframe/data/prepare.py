@@ -185,7 +185,7 @@ def _without_identifiers(
     kept = [k for k in places if k in chosen or not is_identifier(names[k], vectors[k])]
     left_out = listing(repr(names[k]) for k in places if k not in kept)
     if left_out:
-        remedy = "If it is an input, list it in --inputs, or rename it."
+        remedy = "If it is an input, list it in --inputs, declare it in bounds, or rename it."
         if not kept:
             raise DataError(
                 f"Column {left_out} only names the runs, and there is no other. {remedy}"

@@ -35,7 +35,10 @@ def numbers(vector: Array, name: str, offset: int = 0) -> Array:
     parsed = [_number(item) for item in vector]
     if None in parsed:
         row = parsed.index(None)
-        remedy = f"Correct it, or if it is an input with categories, use categorical=[{name!r}]."
+        remedy = (
+            "Correct it. If the run failed, empty the cell and give drop_failed. If it is an input "
+            f"with categories, use categorical=[{name!r}]."
+        )
         raise _unreadable(vector[row], name, offset + row, f"is not a number. {remedy}")
     return np.array(parsed, dtype=float)
 

@@ -185,10 +185,10 @@ class _BadOutput(Exception):
 
 
 def _values_of(result: object, names: Sequence[str]) -> Array:
-    """A run's result as finite numbers, one for each of `names` if there are any."""
+    """A run's result as numbers, not all of them gaps, one for each of `names` if there are any."""
     given = [result.get(name) for name in names] if isinstance(result, Mapping) else result
     values = np.ravel(cast(ArrayLike, given))
-    if values.dtype.kind not in "biuf" or not values.size or not np.isfinite(values).all():
+    if values.dtype.kind not in "biuf" or not values.size or not np.isfinite(values).any():
         wanted = f"a finite number for {listing(names)}" if names else "a finite number"
         raise _BadOutput(f"Returned {_brief(result)} instead of {wanted}.")
     if names and len(values) != len(names):

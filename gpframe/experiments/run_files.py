@@ -71,6 +71,6 @@ def restore_runs(experiment: Experiment, folder: Path) -> None:
                     "lose them. Restore the seed, bounds and design, or write to another folder."
                 )
             rows = waiting[key(x)]
-            if rows and np.isfinite(y).all():
+            if rows and np.isfinite(y).any():
                 row = rows.pop(0 if path.name == TRAINING else -1)
                 experiment.record(row, dict(zip(outputs, y, strict=True)))

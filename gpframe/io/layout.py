@@ -18,6 +18,7 @@ _UNIT = re.compile(
     r"|[-–1%]|[\[(].*[\])]|.*[/°^²³·].*|units?|text|deg ?[CF]?|rad|bar|atm|psi|rpm|ppm|min|yr|days?"
     r"|[kMGcmµμun]?(m[23]?|g|s|Pa|N|J|Wh?|V|A|K|Hz|[lL]|mol|eV)|[CFh]"
 )
+_TIME = re.compile(r"\d+[-./:]\d+[-./:]\d")  # the start of a date or a duration, which is no unit
 
 
 @attrs.frozen
@@ -105,6 +106,8 @@ class _Shape:
     def is_preamble(self, row: Record, under_header: bool) -> bool:
         """Whether a row above the runs is a title or, under a header, a row of units."""
         words, numbers = self.tally(row.cells)
+        if under_header and any(map(_TIME.match, row.cells)):
+            return False
         if under_header:
             units = all(_UNIT.fullmatch(row.cells[k]) for k in self.numeric if k < len(row.cells))
             return words > numbers and (units or (words > 1 and not numbers))

@@ -23,11 +23,12 @@ from gpframe.data.held_out import read_test_runs, usable
 from gpframe.data.points import count_far, finite_points, warn_of_far
 from gpframe.data.prepare import extended, prepare
 from gpframe.model import plots, saving
+from gpframe.model.labelled import Labelled
 from gpframe.model.recipe import Recipe
 from gpframe.model.rescaling import rescaled, stretch_of
 from gpframe.model.summary import describe
 from gpframe.numerics.distributions.chunked import in_chunks
-from gpframe.numerics.distributions.vector import VectorFitted
+from gpframe.numerics.distributions.vector import VectorDistribution, VectorFitted
 from gpframe.numerics.runtime.threads import threads_for
 
 if TYPE_CHECKING:
@@ -142,7 +143,10 @@ class Model(Reportable):
         True
         """
         unit = self.runs.space.to_unit(self.encode(X))
-        return in_chunks(partial(self.fitted.predict, noise=noise), unit, self._chunk)
+        prediction = in_chunks(partial(self.fitted.predict, noise=noise), unit, self._chunk)
+        if isinstance(prediction, VectorDistribution):
+            return Labelled(prediction, self.outputs)
+        return prediction
 
     def gradient(self, X: object) -> Array:
         """The gradient of the predictive mean, in the user's units.

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import ClassVar
 
 import attrs
+import numpy as np
 
 from gpframe.core.errors import FormatError, SpecError, collect_warnings
 from gpframe.core.kinds.simulator import Simulator
@@ -81,7 +82,8 @@ class Simulated(Source):
             experiment.check()
         sample = _sample(experiment, self.program)
         failed = experiment.failures if experiment.errors else None
-        return Gathered(sample, warnings, [self._account(experiment)], failed)
+        gaps = not np.isfinite(list(experiment.results.values())).all()
+        return Gathered(sample, warnings, [self._account(experiment)], failed, gaps)
 
     def population(self, categorical: Sequence[str | int], failures: Failures) -> "FreshRuns":
         self.program.load(self.folder, self.bounds)

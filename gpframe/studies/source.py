@@ -39,6 +39,7 @@ class Gathered:
     warnings: Sequence[str]
     sections: Sequence[Section] = ()
     failed: Table | None = None  # the inputs of runs that gave no outputs at all
+    gaps: bool = False  # whether some gave only some, which there is no file to correct
 
 
 class Population(Protocol):

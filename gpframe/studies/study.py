@@ -72,7 +72,8 @@ def run_study(study: StudyFile, folder: Path, *, resume: bool = False) -> StudyR
 
 def _fit(study: StudyFile, gathered: Gathered) -> Model:
     """The model, which also keeps the warnings about its runs, and where any failed."""
-    model = gathered.sample.fit(study.recipe)
+    drop_failed = study.recipe.drop_failed or gathered.gaps
+    model = gathered.sample.fit(attrs.evolve(study.recipe, drop_failed=drop_failed))
     if gathered.failed:
         dropped = together([model._dropped, failed_at(gathered.failed, model._given)])
         model = attrs.evolve(model, dropped=dropped)

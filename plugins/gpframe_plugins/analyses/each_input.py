@@ -35,6 +35,11 @@ def quantiles_of(item: Input, spec: Any) -> Quantiles:
         return _categorical(item, spec)
     if spec is None and item.low == item.high:  # the emulator knows no other value
         return partial(among, np.array([item.low], dtype=float))
+    if spec is None and item.inferred and item.dtype == "int":
+        warn(
+            f"{item.name!r} has only whole numbers in the runs, and is kept to them. If it is a "
+            f'real number, fit with bounds={{"{item.name}": "linear"}}; if not, with "integer".'
+        )
     return partial(_finite, Marginal.of(spec, item))
 
 

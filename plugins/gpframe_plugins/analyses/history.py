@@ -12,6 +12,7 @@ from gpframe import Array, DataTable, Model, Space, SpecError, listing, warn
 from gpframe.numerics import require_memory
 from gpframe_plugins.analyses import common
 from gpframe_plugins.analyses.not_ruled_out import NotRuledOut
+from gpframe_plugins.analyses.outside import warn_if_proposals_stray
 from gpframe_plugins.analyses.region import Region, check_inputs
 from gpframe_plugins.analyses.subset import subset_simulation
 from gpframe_plugins.analyses.values import distinct, span_text, typed
@@ -88,6 +89,9 @@ class HistoryMatch(gpframe.Analysis):
         design = new[_spread(space.to_unit(new), space.to_unit(made), runs)]
         if len(inside) and len(design) < runs:
             warn(f"Only {len(design)} new points were found for the next wave, not {runs}.")
+        # The first wave's runs show any constraint. A later wave's leave out what was ruled out.
+        if not self.earlier:
+            warn_if_proposals_stray(model, region, "Fit without any input that the rest fix.", rng)
         tables = {"Inputs": _ranges(region, X, inside), "Outputs": waves[0].table(X, inside)}
         names = tuple(space.names[k] for k in region.free)
         return NotRuledOut(

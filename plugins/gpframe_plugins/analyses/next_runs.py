@@ -14,6 +14,7 @@ from gpframe_plugins.analyses import common
 from gpframe_plugins.analyses.batch import Batch
 from gpframe_plugins.analyses.candidates import not_yet_run, read_candidates
 from gpframe_plugins.analyses.forecast import Forecast
+from gpframe_plugins.analyses.outside import warn_if_proposals_stray
 from gpframe_plugins.analyses.region import Region, check_inputs
 from gpframe_plugins.analyses.unexplained import noise_is_real
 from gpframe_plugins.analyses.values import distinct
@@ -105,6 +106,8 @@ class NextRuns(gpframe.Analysis):
             filling = _spread(model, X, chosen, missing)
             chosen += filling
             scores += [0.0] * len(filling)
+        if self.candidates is None:
+            warn_if_proposals_stray(model, region, "Give candidates that obey.", rng)
         free = tuple(space.names[k] for k in region.free)
         return Batch(space.table(X[chosen]), np.array(scores), self.criterion, model, free)
 

@@ -26,6 +26,7 @@ _OUTLYING = 0.05  # the share of the runs that may lie apart without stretching 
 _MARGIN = 1.25  # times the yardstick: a point that is only just farther is not outside
 _FALSE_ALARM = 0.001  # about the chance of a warning on a random design, without that margin
 _LEAST_SHARE = 0.1  # of the points: fewer outside pass without a warning
+_MOSTLY = 0.3  # a design that leaves less empty may merely have holes, which are worth filling
 _RIDGE = 1e-8  # gives a direction in which the runs do not vary a width, of about its root
 
 
@@ -69,6 +70,19 @@ def warn_if_uncovered(
         f"{share:.0%} of the sampled inputs lie outside the region that the runs cover, where the "
         f"emulator can only guess. {remedy}"
     )
+
+
+def warn_if_proposals_stray(
+    model: Model, region: Region, remedy: str, rng: np.random.Generator
+) -> None:
+    """A model does not know what constraints its design obeyed, but its runs show them."""
+    [spare] = rng.spawn(1)  # so that the proposals do not depend on this check
+    share = share_uncovered(model, region.at(region.sequence(_POINTS, spare)), spare)
+    if share > _MOSTLY:
+        warn(
+            f"The runs leave out {share:.0%} of the inputs' ranges, from which these points are "
+            f"chosen. If the inputs are constrained, the points may break that. {remedy}"
+        )
 
 
 def share_uncovered(model: Model, X: Array, rng: np.random.Generator) -> float:
