@@ -92,14 +92,22 @@ def extends(line, earlier):
     return all(word in words for word in re.findall(r"[^\s,()]+", earlier))
 
 
-def test_the_public_interface_is_as_recorded():
+def brought_up_to_date():
+    """The present lines, each after any recorded ones that it has outgrown."""
     current = list(interface())
-    assert recorded()[: len(current)] == current
-    for earlier in recorded()[len(current) :]:
-        assert any(extends(line, earlier) for line in current), f"{earlier} must keep working."
+    outgrown = [line for line in recorded() if line not in current]
+    lines = []
+    for line in current:
+        earlier = [each for each in outgrown if extends(line, each)]
+        outgrown = [each for each in outgrown if each not in earlier]
+        lines += [*earlier, line]
+    assert not outgrown, f"These must keep working: {outgrown}"
+    return lines
+
+
+def test_the_public_interface_is_as_recorded():
+    assert recorded() == brought_up_to_date()
 
 
 if __name__ == "__main__":
-    current = list(interface())
-    outgrown = [line for line in recorded() if line not in current]
-    RECORD.write_text("\n".join([*current, *dict.fromkeys(outgrown)]) + "\n", encoding="utf-8")
+    RECORD.write_text("\n".join(brought_up_to_date()) + "\n", encoding="utf-8")

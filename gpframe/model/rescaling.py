@@ -2,7 +2,7 @@
 
 Let sᵢ be the least stretch at which test run i is inside its interval. If the n test runs and a
 new one are exchangeable, the ⌈level (n + 1)⌉-th smallest sᵢ holds the new run with probability at
-least `level`, and at most 1/(n + 1) more: Lei et al. (2018), section 2.2.
+least `level`, and at most 1/(n + 1) more: Lei et al. (2018).
 """
 
 import math
