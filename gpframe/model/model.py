@@ -110,7 +110,7 @@ class Model(Reportable):
         k = find_column(which, self.outputs)
         if not isinstance(self.fitted, VectorFitted):
             return self
-        given = one_output(self._given, k, gaps=True)
+        given = together([one_output(part, k, gaps=True) for part in (self.runs, self._dropped)])
         dropped = attrs.evolve(given.take(~is_complete(given)), noise=None)
         runs = one_output(self.runs, k)
         return attrs.evolve(self, runs=runs, fitted=self.fitted.output(k), dropped=dropped)

@@ -70,8 +70,8 @@ def emulator(
     y = _column(runs.y, j)
     size = _marker_size(on_line.sum())
     ax.plot(axis.place(runs.inputs[on_line, k]), y[on_line], "o", color="0.15", markersize=size)
-    ends = [(0, np.nanmin(y)), (0, np.nanmax(y))]
-    ax.update_datalim(ends, updatex=False)  # so that slices compare
+    extremes = [(0, np.nanmin(y)), (0, np.nanmax(y))]
+    ax.update_datalim(extremes, updatex=False)  # so that slices compare
     axis.mark(ax)
     ax.autoscale_view()
     ax.set_ylabel(runs.outputs[j], parse_math=False)

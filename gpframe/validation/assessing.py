@@ -15,6 +15,7 @@ from gpframe.validation.answers import Answers
 from gpframe.validation.blind_spots import blind_spot
 from gpframe.validation.intervals import Coverage, reaches
 from gpframe.validation.skill import PERFECT, root_mean_square, skill
+from gpframe.validation.trials import is_exact
 
 # Times the standard deviation at the held-out runs. In space-filling designs that between the runs
 # is the smaller, as they lie nearer the middle.
@@ -70,11 +71,8 @@ class Assessor:
 
     @cached_property
     def _reach(self) -> Array:
-        """It is 0 for a run that is predicted to within rounding, and claims to be."""
         holdout = self.holdout
-        larger = np.maximum(np.abs(holdout.errors), holdout.prediction.sd)
-        exact = larger <= resolution(holdout.training_y)
-        return np.where(exact, 0.0, reaches(holdout.prediction, holdout.y))
+        return np.where(is_exact(holdout), 0.0, reaches(holdout.prediction, holdout.y))
 
     @cached_property
     def _sites(self) -> int:
@@ -83,8 +81,10 @@ class Assessor:
     @cached_property
     def _blind_spot(self) -> str | None:
         by_design = blind_spot(self.model.runs, self.test)
-        if by_design or self._easier_than_new_points():
-            return by_design or _EASIER
+        if by_design:
+            return by_design
+        if self._easier_than_new_points():
+            return _EASIER
         return FLATTERED if self.flattered else None
 
     def _easier_than_new_points(self) -> bool:

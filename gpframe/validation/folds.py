@@ -19,7 +19,7 @@ from gpframe.numerics.folds import FoldFits, outside_each, predict_runs
 from gpframe.validation.fold_trials import ClosedFolds, RefittedFolds, users_order
 from gpframe.validation.request import Options, Truth
 from gpframe.validation.transposed import Transposed
-from gpframe.validation.trials import Trial
+from gpframe.validation.trials import Trial, one_run_each
 
 # With so many distinct runs for each input, and for the noise, the estimates hardly feel any one
 # run. Leave-one-out at fixed parameters then overstated the median coverage by under 0.015.
@@ -129,11 +129,10 @@ def _fit_without(model: Model, rest: Runs, rng: np.random.Generator, *, fresh: b
 
 def _sites(runs: Runs, folds: int | None) -> list[Array]:
     """The places of the runs at each distinct point, which are held out together if they can be."""
-    _, first, which = np.unique(runs.inputs, axis=0, return_index=True, return_inverse=True)
-    if len(first) == len(runs) or len(first) < max(_FEWEST_SITES, folds or 0):
-        return list(np.arange(len(runs))[:, None])
-    which = which.ravel()
-    return np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+    _, which, counts = np.unique(runs.inputs, axis=0, return_inverse=True, return_counts=True)
+    if len(counts) == len(runs) or len(counts) < max(_FEWEST_SITES, folds or 0):
+        return one_run_each(len(runs))
+    return np.split(np.argsort(which.ravel(), kind="stable"), np.cumsum(counts)[:-1])
 
 
 def _folds_to_refit(model: Model, sites: Sequence[Array]) -> int:

@@ -61,8 +61,7 @@ class Trial(ABC):
     def index(self) -> Array:
         """Which of the observed runs are tested."""
         observed = self.observed
-        larger = np.maximum(np.abs(observed.errors), observed.prediction.sd)
-        exact = larger <= resolution(self._runs.y)
+        exact = is_exact(observed)
         if exact.any() and not exact.all():
             warn(
                 f"Rows {listing(observed.rows[exact] + 1)} are predicted to within rounding, with "
@@ -197,6 +196,12 @@ class TestRuns(Predicted):
         outputs = predict_runs(source, X, noise).sample(1, self._rng)[0]
         prediction = predict_runs(self._refit(y), X, noise)
         return attrs.evolve(self.tested, prediction=prediction, y=outputs, training_y=y)
+
+
+def is_exact(holdout: Holdout) -> Array:
+    """For each run, whether it is predicted to within rounding, and claims to be."""
+    larger = np.maximum(np.abs(holdout.errors), holdout.prediction.sd)
+    return np.asarray(larger <= resolution(holdout.training_y))
 
 
 def name_test_runs(count: int) -> str:

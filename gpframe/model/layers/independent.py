@@ -142,14 +142,14 @@ def _gather(jobs: Sequence[Callable[[], Fitted]], runs: Runs) -> FittedApart:
         raise errors[0]
     parts: list[Fitted] = []
     said = {}
-    for name, own, (result, warnings) in zip(runs.outputs, _each(runs), outcomes, strict=True):
+    for k, (result, warnings) in enumerate(outcomes):
         if isinstance(result, Exception):
-            result = Unfitted(own.y, f"{type(result).__name__}: {result}")
+            result = Unfitted(one_output(runs, k).y, f"{type(result).__name__}: {result}")
             warnings = [
                 "The fit failed, so predictions ignore the inputs: they are the mean and spread "
                 f"of the runs. {result.failure}"
             ]
         parts.append(result)
-        said[name] = warnings
+        said[runs.outputs[k]] = warnings
     warn_by_output(said)
     return FittedApart(runs.outputs, parts)
